@@ -1,0 +1,2 @@
+//! `cargo obligo`.
+fn main() {}

@@ -1,0 +1,2 @@
+//! The producer/consumer program.
+fn main() {}

@@ -1,0 +1,182 @@
+//! A report as plain data.
+
+use super::Kind;
+use std::panic::Location;
+
+/// A violation: what went wrong, in which threads, at which lines, and how to mend it.
+#[derive(Clone)]
+pub struct Report(pub(crate) Box<Body>);
+
+#[derive(Clone, Debug)]
+pub(crate) struct Body {
+    pub kind: Kind,
+    pub severity: Severity,
+    /// One sentence, without the `error[obligo::KIND]: ` in front.
+    pub headline: String,
+    pub primary: Option<Label>,
+    pub notes: Vec<Note>,
+    /// One row per thread, offender first. Views group the identical ones.
+    pub threads: Vec<ThreadRow>,
+    /// The wait-for graph.
+    pub edges: Vec<Edge>,
+    pub help: Vec<String>,
+    /// The test that failed, where there is one.
+    pub test: Option<String>,
+    pub trace: Option<Trace>,
+    /// Set by the explorer, whose trace is also printed as a table.
+    pub schedule: Option<Schedule>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Severity {
+    Error,
+    Warning,
+}
+
+/// A place in the user's code. The column counts characters from 1, and is 0 where unknown.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Place {
+    pub file: String,
+    pub line: u32,
+    pub column: u32,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Label {
+    pub place: Place,
+    pub text: String,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Note {
+    pub text: String,
+    pub labels: Vec<Label>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct ThreadRow {
+    pub name: String,
+    /// Such as `running` or `waiting on ready`.
+    pub state: String,
+    /// Where it waits.
+    pub place: Option<Place>,
+    pub holds: Vec<String>,
+    pub balances: Vec<Balance>,
+    /// Unresolved until a view needs it.
+    #[cfg(feature = "monitor")]
+    pub backtrace: Option<backtrace::Backtrace>,
+}
+
+/// Credits when positive, obligations when negative.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Balance {
+    pub condvar: String,
+    pub amount: i64,
+}
+
+/// `waiter` waits for `object`, which `holder` holds or owes. With no holder, the signal is missing.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Edge {
+    pub waiter: String,
+    pub object: String,
+    pub holder: Option<String>,
+    /// Part of the circle, or the missing signal, that the report is about.
+    pub marked: bool,
+}
+
+/// The steps of a run, oldest first.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Trace {
+    pub threads: Vec<String>,
+    pub steps: Vec<Step>,
+    /// How many earlier steps were left out to bound memory.
+    pub omitted: u64,
+}
+
+/// One thing that a thread did, with that thread's state after it.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Step {
+    /// An index into [`Trace::threads`].
+    pub thread: usize,
+    /// Such as `lock queue` or `notify_one ready, waking consumer`.
+    pub action: String,
+    pub place: Option<Place>,
+    /// The inferred ghost commands, such as `g_inc(ready)`.
+    pub ghosts: Vec<String>,
+    pub holds: Vec<String>,
+    pub balances: Vec<Balance>,
+    /// The gauges that this step read; the others keep their last value.
+    pub gauges: Vec<GaugeReading>,
+    /// The object that the thread is blocked on after this step.
+    pub awaits: Option<String>,
+    /// Whether the step takes a lock, and so starts a critical section.
+    pub enters: bool,
+    /// At a spawn or a join: the other thread, and its balances after the step.
+    pub partner: Option<(usize, Vec<Balance>)>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct GaugeReading {
+    pub condvar: String,
+    pub value: i64,
+    pub shared: i64,
+}
+
+/// How the explorer found a failure.
+#[derive(Clone, Debug)]
+pub(crate) struct Schedule {
+    /// The value for `OBLIGO_REPLAY`.
+    pub token: String,
+    /// How many schedules ran, the failing one included.
+    pub searched: u64,
+}
+
+impl From<&Location<'_>> for Place {
+    fn from(site: &Location<'_>) -> Place {
+        Place { file: site.file().to_owned(), line: site.line(), column: site.column() }
+    }
+}
+
+impl Label {
+    pub fn new(place: impl Into<Place>, text: impl Into<String>) -> Label {
+        Label { place: place.into(), text: text.into() }
+    }
+}
+
+impl Report {
+    pub(crate) fn new(kind: Kind, headline: impl Into<String>) -> Report {
+        Report(Box::new(Body {
+            kind,
+            severity: Severity::Error,
+            headline: headline.into(),
+            primary: None,
+            notes: Vec::new(),
+            threads: Vec::new(),
+            edges: Vec::new(),
+            help: Vec::new(),
+            test: None,
+            trace: None,
+            schedule: None,
+        }))
+    }
+
+    pub(crate) fn at(mut self, place: impl Into<Place>, text: impl Into<String>) -> Report {
+        self.0.primary = Some(Label::new(place, text));
+        self
+    }
+
+    pub(crate) fn note(mut self, text: impl Into<String>, labels: impl IntoIterator<Item = Label>) -> Report {
+        self.0.notes.push(Note { text: text.into(), labels: labels.into_iter().collect() });
+        self
+    }
+
+    pub(crate) fn help(mut self, text: impl Into<String>) -> Report {
+        self.0.help.push(text.into());
+        self
+    }
+
+    /// The rule that was broken.
+    pub fn kind(&self) -> Kind {
+        self.0.kind
+    }
+}

@@ -1,0 +1,1 @@
+//! std, with `sync` and `thread` swapped.
