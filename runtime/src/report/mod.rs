@@ -1,8 +1,33 @@
 //! One [`Report`] value; text, JSON and HTML are views of it. Nothing here knows the monitor.
 
+// Without the monitor no report is ever made, so most of the model is unused.
+#![cfg_attr(not(feature = "monitor"), allow(dead_code, unused_imports))]
+
+mod api;
 mod kind;
 mod model;
+
+#[cfg(feature = "monitor")]
+pub(crate) mod files;
+#[cfg(feature = "monitor")]
+mod frames;
+#[cfg(feature = "monitor")]
+mod json;
+#[cfg(feature = "monitor")]
+pub(crate) mod ledger;
+#[cfg(feature = "monitor")]
+mod page;
+#[cfg(feature = "monitor")]
+mod source;
+#[cfg(feature = "monitor")]
+mod surroundings;
+#[cfg(feature = "monitor")]
+mod text;
+#[cfg(feature = "monitor")]
+mod words;
 
 pub use kind::Kind;
 pub use model::Report;
 pub(crate) use model::*;
+#[cfg(feature = "monitor")]
+pub(crate) use surroundings::wants_colour;

@@ -1,9 +1,21 @@
 //! A report as plain data.
 
 use super::Kind;
+use std::fmt;
 use std::panic::Location;
 
 /// A violation: what went wrong, in which threads, at which lines, and how to mend it.
+///
+/// `Display` and `Debug` both give the report as text, without colour, so `unwrap()` prints it in full.
+///
+/// ```
+/// let report = obligo::check(|| {
+///     let lock = obligo::sync::Mutex::new(()).named("lock");
+///     let _both = (lock.lock(), lock.lock());
+/// })
+/// .unwrap_err();
+/// assert!(report.to_string().starts_with("error[obligo::deadlock]: "));
+/// ```
 #[derive(Clone)]
 pub struct Report(pub(crate) Box<Body>);
 
@@ -94,7 +106,7 @@ pub(crate) struct Trace {
 }
 
 /// One thing that a thread did, with that thread's state after it.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Step {
     /// An index into [`Trace::threads`].
     pub thread: usize,
@@ -115,7 +127,7 @@ pub(crate) struct Step {
     pub partner: Option<(usize, Vec<Balance>)>,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct GaugeReading {
     pub condvar: String,
     pub value: i64,
@@ -134,6 +146,35 @@ pub(crate) struct Schedule {
 impl From<&Location<'_>> for Place {
     fn from(site: &Location<'_>) -> Place {
         Place { file: site.file().to_owned(), line: site.line(), column: site.column() }
+    }
+}
+
+impl fmt::Display for Place {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.column {
+            0 => write!(f, "{}:{}", self.file, self.line),
+            column => write!(f, "{}:{}:{column}", self.file, self.line),
+        }
+    }
+}
+
+impl Severity {
+    pub fn name(self) -> &'static str {
+        match self {
+            Severity::Error => "error",
+            Severity::Warning => "warning",
+        }
+    }
+}
+
+impl Trace {
+    /// The name of the thread with this index.
+    pub fn thread(&self, index: usize) -> &str {
+        self.threads.get(index).map_or("?", String::as_str)
+    }
+
+    pub fn critical_sections(&self) -> usize {
+        self.steps.iter().filter(|step| step.enters).count()
     }
 }
 
@@ -173,10 +214,5 @@ impl Report {
     pub(crate) fn help(mut self, text: impl Into<String>) -> Report {
         self.0.help.push(text.into());
         self
-    }
-
-    /// The rule that was broken.
-    pub fn kind(&self) -> Kind {
-        self.0.kind
     }
 }

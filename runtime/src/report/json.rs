@@ -1,0 +1,117 @@
+//! The report as JSON. `docs/reports.md` has the schema: fields may be added to a version, never changed or removed.
+
+use super::frames::{self, Frame, Stack};
+use super::surroundings::Surroundings;
+use super::{Balance, Body, Edge, GaugeReading, Label, Note, Place, Step, ThreadRow, Trace, text};
+use serde_json::{Value, json};
+use std::collections::HashMap;
+
+const VERSION: u32 = 1;
+
+pub(super) fn report(body: &Body, surroundings: &Surroundings) -> String {
+    let stacks: Vec<Stack<'_>> = frames::stacks(body, surroundings);
+    let trace: String = body.trace.as_ref().map_or_else(|| Value::Null.to_string(), trace);
+    with_field(&summary(body, &stacks, surroundings), "trace", &trace)
+}
+
+/// All of the report but its trace.
+pub(super) fn summary(body: &Body, stacks: &[Stack<'_>], surroundings: &Surroundings) -> Value {
+    let frames: HashMap<*const ThreadRow, &[Frame]> = stacks
+        .iter()
+        .filter(|_| surroundings.backtraces)
+        .flat_map(|stack| stack.threads.iter().map(|row| (std::ptr::from_ref(*row), stack.frames.as_slice())))
+        .collect();
+    json!({
+        "version": VERSION,
+        "kind": body.kind.name(),
+        "severity": body.severity.name(),
+        "headline": body.headline,
+        "test": body.test,
+        "primary": body.primary.as_ref().map(label),
+        "notes": each(&frames::notes(body, stacks, surroundings), note),
+        "threads": each(&body.threads, |row| thread(row, frames.get(&std::ptr::from_ref(row)).copied())),
+        "edges": each(&body.edges, edge),
+        "help": body.help,
+        "text": text::render_resolved(body, stacks, surroundings, false),
+        "replay": body.schedule.as_ref().map(|schedule| json!({
+            "token": schedule.token,
+            "searched": schedule.searched,
+            "command": text::replay_command(body, schedule, surroundings),
+        })),
+    })
+}
+
+/// Written a step at a time: as one `Value`, a long trace would take a few kilobytes of memory per step.
+fn trace(trace: &Trace) -> String {
+    let steps: Vec<String> = trace.steps.iter().map(|one| step(one).to_string()).collect();
+    let rest: Value =
+        json!({ "threads": trace.threads, "omitted": trace.omitted, "critical_sections": trace.critical_sections() });
+    with_field(&rest, "steps", &format!("[{}]", steps.join(",")))
+}
+
+/// The text of `object`, which has fields already, with one more whose value is JSON text.
+fn with_field(object: &Value, name: &str, value: &str) -> String {
+    let mut text: String = object.to_string();
+    text.pop();
+    text + ",\"" + name + "\":" + value + "}"
+}
+
+pub(super) fn each<T>(items: &[T], view: impl FnMut(&T) -> Value) -> Value {
+    items.iter().map(view).collect()
+}
+
+fn place(place: &Place) -> Value {
+    json!({ "file": place.file, "line": place.line, "column": place.column })
+}
+
+fn label(label: &Label) -> Value {
+    let mut value: Value = place(&label.place);
+    value["text"] = label.text.as_str().into();
+    value
+}
+
+fn note(note: &Note) -> Value {
+    json!({ "text": note.text, "labels": each(&note.labels, label) })
+}
+
+fn thread(row: &ThreadRow, frames: Option<&[Frame]>) -> Value {
+    json!({
+        "name": row.name,
+        "state": row.state,
+        "place": row.place.as_ref().map(place),
+        "holds": row.holds,
+        "balances": each(&row.balances, balance),
+        "backtrace": frames.map(|frames| each(frames, frame)),
+    })
+}
+
+fn frame(frame: &Frame) -> Value {
+    json!({ "function": frame.function, "place": frame.place.as_ref().map(place) })
+}
+
+fn balance(balance: &Balance) -> Value {
+    json!({ "condvar": balance.condvar, "amount": balance.amount })
+}
+
+fn edge(edge: &Edge) -> Value {
+    json!({ "waiter": edge.waiter, "object": edge.object, "holder": edge.holder, "marked": edge.marked })
+}
+
+fn gauge(reading: &GaugeReading) -> Value {
+    json!({ "condvar": reading.condvar, "value": reading.value, "shared": reading.shared })
+}
+
+pub(super) fn step(step: &Step) -> Value {
+    json!({
+        "thread": step.thread,
+        "action": step.action,
+        "place": step.place.as_ref().map(place),
+        "ghosts": step.ghosts,
+        "holds": step.holds,
+        "balances": each(&step.balances, balance),
+        "gauges": each(&step.gauges, gauge),
+        "awaits": step.awaits,
+        "enters": step.enters,
+        "partner": step.partner.as_ref().map(|(thread, balances)| json!({ "thread": thread, "balances": each(balances, balance) })),
+    })
+}

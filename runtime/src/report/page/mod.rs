@@ -1,0 +1,84 @@
+//! The report as one HTML page. The page's script draws it from the data that is embedded here.
+
+use super::frames::{self, Stack};
+use super::source::{Excerpt, Sources};
+use super::surroundings::Surroundings;
+use super::{Body, Note, Place, Step, Trace, json, ledger, words};
+use serde_json::{Map, Value, json};
+use std::collections::HashMap;
+
+const TEMPLATE: &str = include_str!("page.html");
+const STYLE: &str = include_str!("page.css");
+const SCRIPT: &str = include_str!("main.js");
+
+/// Lines of code shown on each side of a place.
+const CONTEXT: u32 = 3;
+/// In characters, for a line of code and for the part of one before a place.
+const LONGEST_CODE: usize = 200;
+
+pub(super) fn report(body: &Body, surroundings: &Surroundings) -> String {
+    let stacks: Vec<Stack<'_>> = frames::stacks(body, surroundings);
+    let notes: Vec<Note> = frames::notes(body, &stacks, surroundings);
+    let labels = body.primary.iter().chain(notes.iter().flat_map(|note| &note.labels));
+    let steps = body.trace.iter().flat_map(|trace| &trace.steps);
+    let places = labels.map(|label| &label.place).chain(steps.filter_map(|step| step.place.as_ref()));
+    assemble(&json!({
+        "title": body.test,
+        "report": json::summary(body, &stacks, surroundings),
+        "trace": body.trace.as_ref().map(packed),
+        "code": code(places, surroundings),
+    }))
+}
+
+/// The page of a run that broke no rule.
+pub(super) fn passing(title: &str, trace: &Trace, surroundings: &Surroundings) -> String {
+    let places = trace.steps.iter().filter_map(|step| step.place.as_ref());
+    assemble(&json!({ "title": title, "report": null, "trace": packed(trace), "code": code(places, surroundings) }))
+}
+
+fn assemble(data: &Value) -> String {
+    // With no `<` in it, the data can neither close its script element nor open a comment there.
+    let data: String = data.to_string().replace('<', "\\u003c");
+    // The data goes in last, so that nothing in it is taken for a slot.
+    TEMPLATE.replacen("/*STYLE*/", STYLE, 1).replacen("/*SCRIPT*/", SCRIPT, 1).replacen("/*DATA*/", &data, 1)
+}
+
+/// The trace as its distinct steps and their order. A long run repeats a few steps, so this keeps its page small.
+fn packed(trace: &Trace) -> Value {
+    let mut positions: HashMap<&Step, usize> = HashMap::new();
+    let mut distinct: Vec<Value> = Vec::new();
+    let mut order: Vec<usize> = Vec::with_capacity(trace.steps.len());
+    for step in &trace.steps {
+        order.push(*positions.entry(step).or_insert_with(|| {
+            let mut value: Value = json::step(step);
+            value["state"] = ledger::state(step).into();
+            distinct.push(value);
+            distinct.len() - 1
+        }));
+    }
+    let mut packed: Value = json!({ "threads": trace.threads, "omitted": trace.omitted, "order": order });
+    packed["distinct"] = Value::Array(distinct);
+    packed
+}
+
+/// The code around each place whose source can be read, by `FILE:LINE:COLUMN`.
+fn code<'a>(places: impl Iterator<Item = &'a Place>, surroundings: &Surroundings) -> Map<String, Value> {
+    let mut sources: Sources<'_> = Sources::new(surroundings);
+    let distinct = words::grouped(places, |place| *place).into_iter().map(|same| same[0]);
+    distinct.filter_map(|place| Some((place.to_string(), surrounding_code(place, &mut sources)?))).collect()
+}
+
+fn surrounding_code(place: &Place, sources: &mut Sources<'_>) -> Option<Value> {
+    let excerpt: Excerpt = sources.excerpt(place)?;
+    let mut lines = |numbers: std::ops::Range<u32>| -> Vec<String> {
+        let shown = |line: &str| words::printable_code(&words::shortened(line, LONGEST_CODE));
+        numbers.filter_map(|number| sources.line(&place.file, number).map(shown)).collect()
+    };
+    Some(json!({
+        "above": lines(place.line.saturating_sub(CONTEXT)..place.line),
+        "before": words::shortened(&excerpt.line[..excerpt.token.start], LONGEST_CODE),
+        "token": excerpt.line[excerpt.token.clone()],
+        "after": excerpt.line[excerpt.token.end..],
+        "below": lines(place.line + 1..place.line + 1 + CONTEXT),
+    }))
+}

@@ -1,0 +1,60 @@
+//! What the views learn from the process: where the sources are, and what the user asked to see.
+
+use std::env;
+use std::ffi::OsString;
+use std::io::IsTerminal;
+use std::path::{Path, PathBuf};
+use std::time::SystemTime;
+
+/// All that a view depends on beside the report itself.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Surroundings {
+    /// Where a relative source path may start, likeliest first.
+    pub roots: Vec<PathBuf>,
+    /// When this program was built. A source file that is newer may no longer match its places.
+    pub built: Option<SystemTime>,
+    /// Whether `RUST_BACKTRACE` asks for backtraces.
+    pub backtraces: bool,
+    /// Whether `cargo obligo` started this program, and so must start a replay too.
+    pub under_cargo_obligo: bool,
+}
+
+impl Surroundings {
+    pub fn of_process() -> Surroundings {
+        let workspace: Option<PathBuf> = non_empty("OBLIGO_WORKSPACE").map(PathBuf::from);
+        let starts: [Option<PathBuf>; 2] =
+            [non_empty("CARGO_MANIFEST_DIR").map(PathBuf::from), env::current_dir().ok()];
+        Surroundings {
+            under_cargo_obligo: workspace.is_some(),
+            roots: workspace.into_iter().chain(roots_above(starts.iter().flatten())).collect(),
+            built: env::current_exe().and_then(|program| program.metadata()?.modified()).ok(),
+            backtraces: non_empty("RUST_BACKTRACE").is_some_and(|value| value != "0"),
+        }
+    }
+
+    /// The root of the user's own code.
+    pub fn workspace(&self) -> Option<&Path> {
+        self.roots.first().map(PathBuf::as_path)
+    }
+}
+
+/// The starts and their ancestors. Those with a `Cargo.lock` come first: rustc names files from the workspace's root,
+/// so `src/lib.rs` is the root package's even in a test of a member that has one too.
+pub(super) fn roots_above<'a>(starts: impl IntoIterator<Item = &'a PathBuf>) -> Vec<PathBuf> {
+    let mut roots: Vec<PathBuf> = starts.into_iter().flat_map(|start| start.ancestors()).map(Path::to_owned).collect();
+    roots.sort_by_cached_key(|root| !root.join("Cargo.lock").is_file());
+    roots
+}
+
+/// Whether a report on stderr should be in colour.
+pub(crate) fn wants_colour() -> bool {
+    colour_allowed(std::io::stderr().is_terminal(), env::var_os("NO_COLOR"), env::var_os("TERM"))
+}
+
+pub(super) fn colour_allowed(terminal: bool, no_color: Option<OsString>, term: Option<OsString>) -> bool {
+    terminal && no_color.is_none_or(|value| value.is_empty()) && term.is_none_or(|name| name != "dumb")
+}
+
+fn non_empty(variable: &str) -> Option<OsString> {
+    env::var_os(variable).filter(|value| !value.is_empty())
+}

@@ -1,0 +1,53 @@
+//! The table of threads.
+
+use super::table::{self, cell};
+use super::{Pen, left_out};
+use crate::report::{Balance, Place, ThreadRow, words};
+
+const MOST_ROWS: usize = 16;
+const MOST_NAMES: usize = 3;
+const MOST_OBJECTS: usize = 4;
+
+pub(super) fn render(threads: &[ThreadRow], pen: Pen) -> String {
+    let groups: Vec<Vec<&ThreadRow>> =
+        words::grouped(threads, |row| (&row.state, &row.place, &row.holds, &row.balances));
+    let shown: Vec<&[&ThreadRow]> = selection(&groups);
+    let rows: Vec<[String; 6]> = shown.iter().map(|group| cells(group)).collect();
+    let mut lines: Vec<String> = table::lines(["thread", "state", "holds", "owes", "credits", "at"], &rows, pen);
+    let rest: usize = threads.len() - shown.iter().map(|group| group.len()).sum::<usize>();
+    if rest > 0 {
+        lines.push(format!("  {}", left_out(rest, "more thread")));
+    }
+    lines.join("\n")
+}
+
+/// The groups to show, in their order. Each place gets a row before any gets a second, so that the one thread that
+/// stands elsewhere is not lost behind a thousand in a circle.
+fn selection<'a, 'b>(groups: &'a [Vec<&'b ThreadRow>]) -> Vec<&'a [&'b ThreadRow]> {
+    let by_place: Vec<Vec<usize>> = words::grouped(0..groups.len(), |index| &groups[*index][0].place);
+    let mut ranked: Vec<(usize, usize)> =
+        by_place.into_iter().flat_map(|indices| indices.into_iter().enumerate()).collect();
+    ranked.sort_unstable();
+    let mut chosen: Vec<usize> = ranked.into_iter().take(MOST_ROWS).map(|(_, index)| index).collect();
+    chosen.sort_unstable();
+    chosen.into_iter().map(|index| groups[index].as_slice()).collect()
+}
+
+fn cells(group: &[&ThreadRow]) -> [String; 6] {
+    let row: &ThreadRow = group[0];
+    let names: Vec<&str> = group.iter().map(|row| row.name.as_str()).collect();
+    [
+        cell(&words::listed(&names, MOST_NAMES)),
+        cell(&row.state),
+        cell(&words::listed(&row.holds, MOST_OBJECTS)),
+        amounts(row.balances.iter().filter(|balance| balance.amount < 0)),
+        amounts(row.balances.iter().filter(|balance| balance.amount > 0)),
+        row.place.as_ref().map(Place::to_string).unwrap_or_default(),
+    ]
+}
+
+fn amounts<'a>(balances: impl Iterator<Item = &'a Balance>) -> String {
+    let amounts: Vec<String> =
+        balances.map(|balance| format!("{} x{}", balance.condvar, balance.amount.unsigned_abs())).collect();
+    cell(&words::listed(&amounts, MOST_OBJECTS))
+}
