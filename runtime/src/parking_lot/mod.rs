@@ -1,0 +1,47 @@
+//! The API of the `parking_lot` crate, on the same monitor as [`sync`](crate::sync).
+//!
+//! Locks of both families take part in one lock order and one search for deadlocks. Nothing here is poisoned by a
+//! panic. The locks are [`lock_api`]'s, so a name or a level goes on the raw lock:
+//!
+//! ```
+//! use obligo::parking_lot::{Mutex, RawMutex};
+//!
+//! static JOBS: Mutex<Vec<u32>> = Mutex::from_raw(RawMutex::new().named("jobs").with_level(1), Vec::new());
+//! JOBS.lock().push(7);
+//! ```
+//!
+//! # Differences from `parking_lot`
+//!
+//! - A fair unlock is an ordinary one: it does not hand the lock to the longest waiter.
+//! - `lock_api`'s `new` does not tell the raw lock who called it, so reports cannot say where such a lock was made.
+//!   [`const_mutex`], [`const_rwlock`] and `from_raw` do record the place.
+//! - When a guard's `unlocked` takes the lock again, the place on record is a line in `lock_api`.
+
+mod condvar;
+mod mutex;
+mod once;
+mod reentrant;
+mod rwlock;
+
+use std::time::{Duration, Instant};
+
+pub use lock_api;
+
+pub use condvar::{Condvar, WaitTimeoutResult};
+pub use mutex::{
+    FairMutex, FairMutexGuard, MappedFairMutexGuard, MappedMutexGuard, Mutex, MutexGuard, RawFairMutex, RawMutex,
+    const_fair_mutex, const_mutex,
+};
+pub use once::Once;
+pub use parking_lot::OnceState;
+pub use reentrant::{
+    MappedReentrantMutexGuard, RawThreadId, ReentrantMutex, ReentrantMutexGuard, const_reentrant_mutex,
+};
+pub use rwlock::{
+    MappedRwLockReadGuard, MappedRwLockWriteGuard, RawRwLock, RwLock, RwLockReadGuard, RwLockUpgradableReadGuard,
+    RwLockWriteGuard, const_rwlock,
+};
+
+fn time_until(deadline: Instant) -> Duration {
+    deadline.saturating_duration_since(crate::raw::now())
+}

@@ -1,0 +1,306 @@
+use std::cell::{Cell, RefCell};
+use std::{fmt, mem, ptr};
+
+use super::AccessError;
+use crate::raw;
+
+/// Declares [`LocalKey`]s, with the syntax of [`std::thread_local!`].
+///
+/// Under the explorer all threads share one thread of the operating system, and so would share std's thread-locals.
+/// These are each explored thread's own.
+///
+/// ```
+/// use std::cell::{Cell, RefCell};
+///
+/// obligo::thread_local! {
+///     static DEPTH: Cell<u32> = const { Cell::new(0) };
+///     pub static PATH: RefCell<String> = RefCell::new("/".into());
+/// }
+///
+/// DEPTH.set(1);
+/// obligo::thread::spawn(|| assert_eq!(DEPTH.get(), 0)).join().unwrap();
+/// ```
+#[macro_export]
+macro_rules! thread_local {
+    () => {};
+
+    ($(#[$attr:meta])* $vis:vis static $name:ident: $t:ty = const $init:block $(; $($rest:tt)*)?) => {
+        $(#[$attr])*
+        $vis const $name: $crate::thread::LocalKey<$t> = {
+            const fn __obligo_init() -> $t {
+                const { $init }
+            }
+            $crate::thread::__native_thread_local!(static __OBLIGO_NATIVE: $t = const { __obligo_init() });
+            static __OBLIGO_INIT: fn() -> $t = __obligo_init;
+            $crate::thread::LocalKey::__new(&__OBLIGO_NATIVE, &__OBLIGO_INIT)
+        };
+        $($crate::thread_local!($($rest)*);)?
+    };
+
+    ($(#[$attr:meta])* $vis:vis static $name:ident: $t:ty = $init:expr $(; $($rest:tt)*)?) => {
+        $(#[$attr])*
+        $vis const $name: $crate::thread::LocalKey<$t> = {
+            #[inline]
+            fn __obligo_init() -> $t {
+                $init
+            }
+            $crate::thread::__native_thread_local!(static __OBLIGO_NATIVE: $t = __obligo_init());
+            static __OBLIGO_INIT: fn() -> $t = __obligo_init;
+            $crate::thread::LocalKey::__new(&__OBLIGO_NATIVE, &__OBLIGO_INIT)
+        };
+        $($crate::thread_local!($($rest)*);)?
+    };
+}
+
+/// A value that each thread has its own copy of, made on first use and dropped when the thread ends. It is declared
+/// with [`thread_local!`](crate::thread_local), and stands in for [`std::thread::LocalKey`].
+///
+/// Each method but [`try_with`](Self::try_with) panics if the thread's copy has been dropped, or is being dropped.
+///
+/// ```
+/// obligo::thread_local!(static ROLE: String = "worker".into());
+/// assert_eq!(ROLE.with(String::len), 6);
+/// ```
+pub struct LocalKey<T: 'static> {
+    native: &'static std::thread::LocalKey<T>,
+    /// Points into a static, whose address identifies the key. A key is a constant, and has no one address itself.
+    init: &'static fn() -> T,
+}
+
+impl<T: 'static> LocalKey<T> {
+    #[doc(hidden)]
+    pub const fn __new(native: &'static std::thread::LocalKey<T>, init: &'static fn() -> T) -> LocalKey<T> {
+        LocalKey { native, init }
+    }
+
+    /// Calls `f` with this thread's copy.
+    ///
+    /// ```
+    /// obligo::thread_local!(static SEED: u64 = 12);
+    /// assert_eq!(SEED.with(|seed| seed + 1), 13);
+    /// ```
+    #[inline]
+    #[track_caller]
+    pub fn with<F, R>(&'static self, f: F) -> R
+    where
+        F: FnOnce(&T) -> R,
+    {
+        expect_alive(self.try_with(f))
+    }
+
+    /// Calls `f` with this thread's copy, if it is still there.
+    ///
+    /// # Errors
+    ///
+    /// If the copy has been dropped or is being dropped, as the destructor of a thread-local may find.
+    ///
+    /// ```
+    /// obligo::thread_local!(static SEED: u64 = 12);
+    /// assert_eq!(SEED.try_with(|seed| *seed), Ok(12));
+    /// ```
+    #[inline]
+    pub fn try_with<F, R>(&'static self, f: F) -> Result<R, AccessError>
+    where
+        F: FnOnce(&T) -> R,
+    {
+        if raw::is_simulated() { self.with_simulated(*self.init, f) } else { self.native.try_with(f) }
+    }
+
+    fn with_simulated<R>(&self, init: impl FnOnce() -> T, f: impl FnOnce(&T) -> R) -> Result<R, AccessError> {
+        match raw::simulated_local(ptr::from_ref(self.init).cast(), init) {
+            // SAFETY: the value lasts until this thread's locals are destroyed, which cannot start while it runs `f`.
+            Some(value) => Ok(f(unsafe { &*value })),
+            // SAFETY: `AccessError` has no constructor, but also no fields and so no invariant. Were it to gain any,
+            // the sizes would differ and this would not compile.
+            None => Err(unsafe { mem::transmute::<(), AccessError>(()) }),
+        }
+    }
+
+    /// Starts the explored thread's copy as `value`, or passes both to `overwrite` if there is a copy already.
+    #[track_caller]
+    fn set_simulated(&self, value: T, overwrite: impl FnOnce(&T, T)) {
+        let unused: Cell<Option<T>> = Cell::new(Some(value));
+        let init = || unused.take().expect("the initialiser runs at most once");
+        expect_alive(self.with_simulated(init, |copy: &T| {
+            if let Some(value) = unused.take() {
+                overwrite(copy, value);
+            }
+        }));
+    }
+}
+
+impl<T: 'static> LocalKey<Cell<T>> {
+    /// Sets this thread's value. If it has none yet, the declared initialiser is skipped.
+    ///
+    /// ```
+    /// # use std::cell::Cell;
+    /// obligo::thread_local!(static SHARD: Cell<u8> = panic!("set it first"));
+    /// SHARD.set(3);
+    /// assert_eq!(SHARD.get(), 3);
+    /// ```
+    #[inline]
+    #[track_caller]
+    pub fn set(&'static self, value: T) {
+        if raw::is_simulated() {
+            self.set_simulated(Cell::new(value), |copy: &Cell<T>, new: Cell<T>| copy.set(new.into_inner()));
+        } else {
+            self.native.set(value);
+        }
+    }
+
+    /// A copy of this thread's value.
+    ///
+    /// ```
+    /// # use std::cell::Cell;
+    /// obligo::thread_local!(static SHARD: Cell<u8> = const { Cell::new(3) });
+    /// assert_eq!(SHARD.get(), 3);
+    /// ```
+    #[inline]
+    #[track_caller]
+    pub fn get(&'static self) -> T
+    where
+        T: Copy,
+    {
+        self.with(Cell::get)
+    }
+
+    /// Takes this thread's value, and leaves the default.
+    ///
+    /// ```
+    /// # use std::cell::Cell;
+    /// obligo::thread_local!(static SHARD: Cell<u8> = const { Cell::new(3) });
+    /// assert_eq!((SHARD.take(), SHARD.get()), (3, 0));
+    /// ```
+    #[inline]
+    #[track_caller]
+    pub fn take(&'static self) -> T
+    where
+        T: Default,
+    {
+        self.with(Cell::take)
+    }
+
+    /// Sets this thread's value, and returns the one before.
+    ///
+    /// ```
+    /// # use std::cell::Cell;
+    /// obligo::thread_local!(static SHARD: Cell<u8> = const { Cell::new(3) });
+    /// assert_eq!((SHARD.replace(4), SHARD.get()), (3, 4));
+    /// ```
+    #[inline]
+    #[track_caller]
+    pub fn replace(&'static self, value: T) -> T {
+        self.with(|copy: &Cell<T>| copy.replace(value))
+    }
+}
+
+impl<T: 'static> LocalKey<RefCell<T>> {
+    /// Lends this thread's value to `f`.
+    ///
+    /// # Panics
+    ///
+    /// If it is borrowed mutably.
+    ///
+    /// ```
+    /// # use std::cell::RefCell;
+    /// obligo::thread_local!(static TRAIL: RefCell<Vec<u8>> = RefCell::new(vec![1]));
+    /// assert_eq!(TRAIL.with_borrow(Vec::len), 1);
+    /// ```
+    #[track_caller]
+    pub fn with_borrow<F, R>(&'static self, f: F) -> R
+    where
+        F: FnOnce(&T) -> R,
+    {
+        self.with(|copy: &RefCell<T>| f(&copy.borrow()))
+    }
+
+    /// Lends this thread's value to `f`, to change it.
+    ///
+    /// # Panics
+    ///
+    /// If it is borrowed.
+    ///
+    /// ```
+    /// # use std::cell::RefCell;
+    /// obligo::thread_local!(static TRAIL: RefCell<Vec<u8>> = RefCell::new(vec![1]));
+    /// assert_eq!(TRAIL.with_borrow_mut(Vec::pop), Some(1));
+    /// ```
+    #[track_caller]
+    pub fn with_borrow_mut<F, R>(&'static self, f: F) -> R
+    where
+        F: FnOnce(&mut T) -> R,
+    {
+        self.with(|copy: &RefCell<T>| f(&mut copy.borrow_mut()))
+    }
+
+    /// Sets this thread's value. If it has none yet, the declared initialiser is skipped.
+    ///
+    /// # Panics
+    ///
+    /// If it is borrowed.
+    ///
+    /// ```
+    /// # use std::cell::RefCell;
+    /// obligo::thread_local!(static TRAIL: RefCell<Vec<u8>> = panic!("set it first"));
+    /// TRAIL.set(vec![1, 2]);
+    /// assert_eq!(TRAIL.with_borrow(Vec::len), 2);
+    /// ```
+    #[track_caller]
+    pub fn set(&'static self, value: T) {
+        if raw::is_simulated() {
+            self.set_simulated(RefCell::new(value), |copy: &RefCell<T>, new: RefCell<T>| {
+                *copy.borrow_mut() = new.into_inner();
+            });
+        } else {
+            self.native.set(value);
+        }
+    }
+
+    /// Takes this thread's value, and leaves the default.
+    ///
+    /// # Panics
+    ///
+    /// If it is borrowed.
+    ///
+    /// ```
+    /// # use std::cell::RefCell;
+    /// obligo::thread_local!(static TRAIL: RefCell<Vec<u8>> = RefCell::new(vec![1]));
+    /// assert_eq!((TRAIL.take(), TRAIL.take()), (vec![1], vec![]));
+    /// ```
+    #[track_caller]
+    pub fn take(&'static self) -> T
+    where
+        T: Default,
+    {
+        self.with(RefCell::take)
+    }
+
+    /// Sets this thread's value, and returns the one before.
+    ///
+    /// # Panics
+    ///
+    /// If it is borrowed.
+    ///
+    /// ```
+    /// # use std::cell::RefCell;
+    /// obligo::thread_local!(static TRAIL: RefCell<Vec<u8>> = RefCell::new(vec![1]));
+    /// assert_eq!(TRAIL.replace(vec![2]), [1]);
+    /// ```
+    #[track_caller]
+    pub fn replace(&'static self, value: T) -> T {
+        self.with(|copy: &RefCell<T>| copy.replace(value))
+    }
+}
+
+impl<T: 'static> fmt::Debug for LocalKey<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("LocalKey").finish_non_exhaustive()
+    }
+}
+
+#[inline]
+#[track_caller]
+fn expect_alive<R>(access: Result<R, AccessError>) -> R {
+    // std's message, which `should_panic` tests match.
+    access.expect("cannot access a Thread Local Storage value during or after destruction")
+}
