@@ -1,0 +1,110 @@
+// The panels of text: the header, the step with its source, the sums, and the rest of the report.
+
+const [MOST_SUMS, MOST_TERMS, MOST_NOTES, MOST_LABELS] = [4, 4, 24, 6];
+
+/** @param {Run} run @param {?string} title */
+function drawHeader(run, title) {
+  const { report, steps, omitted, sections, lanes } = run;
+  const verdict = report ? `${report.severity}[obligo::${report.kind}]` : "passed";
+  document.title = [title, verdict].filter(Boolean).join(": ");
+  fill(byId("verdict"), [icon(report ? "failure" : "end"), verdict]).className = report?.severity ?? "passed";
+  titled(fill(byId("title"), [title]));
+  fill(byId("headline"), prose(report?.headline ?? "This run broke no rule"));
+  const facts = [
+    lanes.length && counted(lanes.length, "thread"),
+    steps.length && counted(steps.length, "step"),
+    sections.length && counted(sections.length, "critical section"),
+    omitted && `${counted(omitted, "earlier step")} not recorded`,
+    report?.replay && `${counted(report.replay.searched, "schedule")} searched`,
+  ];
+  fill(byId("facts"), [facts.filter(Boolean).join(" \u00b7 ")]);
+  if (report?.help.length) fill(byId("advice"), [el("b", "", "help: "), ...prose(report.help[0])]);
+}
+
+/** The code at `place`, with up to `context` lines on each side. @param {Run} run @param {?Place} place @param {number} context @param {boolean} failed */
+function codeAt(run, place, context, failed) {
+  const code = place && run.code.get(placeText(place));
+  if (!code) return place && el("p", "quiet", "The source of this place was not available.");
+  const [above, below] = [code.above.slice(-context), code.below.slice(0, context)];
+  const indents = [...above, code.before + code.token, ...below].map((text) => text.search(/\S/)).filter((indent) => indent >= 0);
+  const indent = Math.min(...indents);
+  const line = (offset, ...text) => el("div", offset ? "" : "here", el("span", "number", String(place.line + offset)), el("span", "text", ...text));
+  return el(
+    "div",
+    failed ? "code failed" : "code",
+    ...above.map((text, index) => line(index - above.length, text.slice(indent))),
+    line(0, code.before.slice(indent), el("mark", "", code.token), code.after),
+    ...below.map((text, index) => line(index + 1, text.slice(indent))),
+  );
+}
+
+/** @param {Run} run @param {number} position */
+function drawStep(run, position) {
+  const caption = (text, place) => el("div", "caption", el("h2", "", text), place && el("span", "place", placeText(place)));
+  const step = run.steps[position];
+  if (run.isFailure(position)) {
+    const { primary, headline, severity } = run.report;
+    const words = el("h3", "", ...prose(primary?.text || headline));
+    return fill(byId("step"), [caption(`The ${severity}`, primary), words, codeAt(run, primary, 3, true)]);
+  }
+  if (!step) return fill(byId("step"), [el("p", "quiet", "No step was recorded.")]);
+  const entry = (term, text) => (text ? [el("dt", "", term), el("dd", "", text)] : []);
+  fill(byId("step"), [
+    caption(`Step ${number(run.omitted + position + 1)}`, step.place),
+    el("h3", "", el("code", "", run.lanes[step.thread].name), " ", ...prose(step.action)),
+    codeAt(run, step.place, 2, false),
+    el("dl", "outline", ...entry("ghost", step.ghosts.join("; ")), ...entry("state", step.state)),
+  ]);
+}
+
+/** @param {{condvar: string, value: number, shared: number, terms: {name: string, amount: number}[]}} sum */
+function drawSum({ condvar, value, shared, terms }) {
+  const total = (some) => some.reduce((sum, term) => sum + term.amount, 0);
+  const merged = (some, name) => (some.length > 1 ? [{ name: `${number(some.length)} ${name}`, amount: total(some) }] : some);
+  const sides = () => [...merged(terms.filter((term) => term.amount < 0), "owe"), ...merged(terms.filter((term) => term.amount > 0), "with credit")];
+  const shown = [...(terms.length > MOST_TERMS ? sides() : terms), ...(shared ? [{ name: "shared", amount: shared }] : [])];
+  const rest = value - total(shown);
+  const term = (classes, amount, name) => titled(el("span", `term ${classes}`, el("b", "", amount), el("small", "", name)), name);
+  const left = shown.map(({ name, amount }) => term(amount < 0 ? "owes" : "credit", (amount > 0 ? "+" : "") + number(amount), name));
+  return el(
+    "div",
+    rest ? "sum open" : "sum",
+    el("div", "caption", el("code", "", condvar), el("span", "status", rest ? `${number(rest)} not in the trace` : "\u2713 adds up")),
+    el("div", "terms", ...(left.length ? left : [term("", "0", "no balances")]), rest ? "\u2260" : "=", term("gauge", number(value), "gauge")),
+  );
+}
+
+/** @param {Run} run @param {number} position */
+function drawSums(run, position) {
+  const sums = run.sums(position);
+  const latest = new Set(sums.toSorted((a, b) => b.read - a.read).slice(0, MOST_SUMS));
+  fill(byId("sum-list"), [
+    ...sums.filter((sum) => latest.has(sum)).map(drawSum),
+    sums.length > MOST_SUMS && el("p", "quiet", `and ${counted(sums.length - MOST_SUMS, "gauge")} read less recently`),
+    !sums.length && el("p", "quiet", "No gauge has been read yet."),
+  ]);
+}
+
+/** @param {Run} run @param {{text: string, labels: (Place & {text: string})[]}} note */
+function drawNote(run, { text, labels }) {
+  const places = grouped(labels, placeText);
+  const snippets = places.slice(0, MOST_LABELS).flatMap(([label, ...others]) => [
+    el("div", "caption", el("span", "", ...prose(label.text), others.length > 0 && ` (and ${number(others.length)} more here)`), el("span", "place", placeText(label))),
+    codeAt(run, label, 1, false),
+  ]);
+  const rest = places.length > MOST_LABELS && el("p", "quiet", `and ${counted(places.length - MOST_LABELS, "more place")}`);
+  return el("section", "card", el("h2", "", "Note"), el("p", "", ...prose(text)), ...snippets, rest);
+}
+
+/** What does not change from step to step. @param {Run} run */
+function drawReport(run) {
+  const { notes, help, replay, text } = run.report;
+  const card = (title, ...children) => el("section", "card wide", el("h2", "", title), ...children);
+  fill(byId("report"), [
+    ...notes.slice(0, MOST_NOTES).map((note) => drawNote(run, note)),
+    notes.length > MOST_NOTES && el("p", "quiet wide", `${counted(notes.length - MOST_NOTES, "more note")} left out`),
+    help.length > 0 && card("Help", ...help.slice(0, MOST_NOTES).map((line) => el("p", "", ...prose(line)))),
+    replay && card("Run this schedule again", el("pre", "", replay.command)),
+    card("As printed", el("pre", "", text)),
+  ]);
+}
