@@ -112,6 +112,7 @@ pub(super) fn step(step: &Step) -> Value {
         "gauges": each(&step.gauges, gauge),
         "awaits": step.awaits,
         "enters": step.enters,
+        "cancels": step.cancels,
         "partner": step.partner.as_ref().map(|(thread, balances)| json!({ "thread": thread, "balances": each(balances, balance) })),
     })
 }

@@ -21,6 +21,8 @@ mod page;
 mod source;
 #[cfg(feature = "monitor")]
 mod surroundings;
+#[cfg(all(test, feature = "monitor"))]
+mod tests;
 #[cfg(feature = "monitor")]
 mod text;
 #[cfg(feature = "monitor")]

@@ -69,7 +69,7 @@ function drawRing(circle, verb) {
   const stops = circle.flatMap((edge) =>
     circle.length * 2 <= MOST_ON_RING
       ? [thread(edge, verb), { label: edge.object, classes: "object marked", word: edge.tie }]
-      : [thread(edge, fitted(edge.object, 130), true)],
+      : [thread(edge, fitted(edge.object, 115), true)],
   );
   if (stops.length > MOST_ON_RING) {
     const hidden = stops.length - MOST_ON_RING + 1;
@@ -80,9 +80,14 @@ function drawRing(circle, verb) {
     const angle = 2 * Math.PI * (first + stop / stops.length);
     return [WIDTH / 2 + 195 * Math.cos(angle), HEIGHT / 2 + 108 * Math.sin(angle)];
   };
-  const boxes = stops.map((stop, index) => ({ ...stop, x: on(index)[0], y: on(index)[1], room: 158 }));
-  // At the top and the bottom an arrow is level and short, so its word goes outside the ring.
-  const shift = (x, y) => [x, Math.abs(x - WIDTH / 2) < 50 ? y + 25 * Math.sign(y - HEIGHT / 2) : y];
+  // A box in the middle of the top or the bottom has the row to itself.
+  const roomAt = (stop) => (Math.abs(on(stop)[0] - WIDTH / 2) < 1 ? 230 : 158);
+  const boxes = stops.map((stop, index) => ({ ...stop, x: on(index)[0], y: on(index)[1], room: roomAt(index) }));
+  // A word goes outside the ring: above or below a level arrow, and otherwise beside it.
+  const shift = (x, y) => {
+    const [side, up] = [Math.sign(x - WIDTH / 2), Math.sign(y - HEIGHT / 2)];
+    return Math.abs(x - WIDTH / 2) < 50 ? [x, y + 25 * up] : [x + 44 * side, y + 13 * up];
+  };
   const arrows = boxes.flatMap((box, index) => {
     const look = { classes: "marked", word: box.word, named: box.named, shift };
     return drawArrow(box, boxes[(index + 1) % boxes.length], (t) => on(index + t), look);
@@ -113,27 +118,40 @@ function drawLayers(shown, verb) {
   };
   for (const bundle of shown) {
     const { waiter, object, holder, marked, tie } = bundle[0];
-    const [look, middle] = [marked ? "marked" : "", box("object", object, marked)];
-    link(box("thread", bundle.length > 1 ? `${waiter} +${number(bundle.length - 1)}` : waiter, marked), middle, verb, look);
+    const look = marked ? "marked" : "";
+    const first = box("thread", bundle.length > 1 ? `${waiter} +${number(bundle.length - 1)}` : waiter, marked);
+    // What the other thread neither holds nor owes is its end, as in a join, and needs no box.
+    if (holder !== null && holder !== waiter && tie === NO_TIE) {
+      link(first, box("thread", holder, marked), object.includes(holder) ? verb : fitted(object, 160), look);
+      continue;
+    }
+    const middle = box("object", object, marked);
+    link(first, middle, verb, look);
     if (holder !== null) link(middle, box("thread", holder, marked), tie, look);
     else if (marked) link(middle, box("nobody", "\u2715 no signal", true), "missing", "marked missing");
   }
   for (let pass = 0; pass < boxes.size; pass++) {
     for (const { from, to, back } of arrows.values()) if (!back) to.depth = Math.max(to.depth, from.depth + 1);
   }
+  // A waiter that nobody waits for sits just before its object, so that its arrow crosses no layer.
+  for (const one of boxes.values()) {
+    const onward = [...arrows.values()].filter(({ from, back }) => from === one && !back).map(({ to }) => to.depth);
+    if (one.depth === 0 && onward.length) one.depth = Math.min(...onward) - 1;
+  }
   const layers = grouped([...boxes.values()].sort((a, b) => a.depth - b.depth), (one) => one.depth);
   // Names are wide and flat, so a crowded layer stands as a column, and a long chain runs downwards.
   const across = layers.length <= 3 && layers.some((layer) => layer.length > 3);
+  const span = layers.some((layer) => layer.length > 2) ? WIDTH : WIDTH * 0.8;
   const pitch = Math.min(112, (HEIGHT - BOX_HEIGHT - 6) / (layers.length - 1));
   layers.forEach((layer, depth) => layer.forEach((one, index) => {
     const [along, beside] = [depth - (layers.length - 1) / 2, (index + 0.5) / layer.length];
     if (across) Object.assign(one, { x: WIDTH / 2 + along * 208, y: beside * HEIGHT, room: 138 });
-    else Object.assign(one, { x: beside * WIDTH, y: HEIGHT / 2 + along * pitch, room: WIDTH / layer.length - 12 });
+    else Object.assign(one, { x: WIDTH / 2 + (beside - 0.5) * span, y: HEIGHT / 2 + along * pitch, room: span / layer.length - 12 });
   }));
   const drawn = [...arrows.values()].flatMap(({ from, to, word, classes, back }) => {
     const bulge = back || to.depth - from.depth > 1 ? 600 : 0;
     const curve = (t) => [from.x + (to.x - from.x) * t + bulge * t * (1 - t), from.y + (to.y - from.y) * t];
-    const shift = (x, y) => (across ? [x, y - 14] : [from.x === to.x ? x + 46 : x, y]);
+    const shift = (x, y) => (across ? [x, y - 14] : [x + (x < WIDTH / 2 - 1 ? -1 : 1) * (word.length * 4 + (from.x === to.x ? 14 : 30)), y]);
     return drawArrow(from, to, curve, { classes, word: across && to.depth === 1 ? "" : word, shift });
   });
   return [...drawn, ...[...boxes.values()].map(drawBox)];

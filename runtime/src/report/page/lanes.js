@@ -2,6 +2,8 @@
 
 /** In rem: the least width of a step, and the least in which its action is written under it. */
 const [COLUMN, ROOMY_COLUMN] = [1.65, 3.6];
+/** A run of up to this many steps can be shown whole, with dots for icons. */
+const MOST_IN_OVERVIEW = 400;
 const MOST_CHIPS = 4;
 
 /** @type {[string, RegExp][]} The icon for an action, by its first word. */
@@ -29,6 +31,7 @@ class Lanes {
     /** The position in the leftmost column. */
     this.start = 0;
     this.columns = 1;
+    this.zoomed = false;
     placed(byId("threads"), { count: Math.max(1, run.lanes.length) }).classList.toggle("still", !run.steps.length);
     byId("threads").hidden = !run.lanes.length;
     byId("viewport").addEventListener("scroll", () => this.draw());
@@ -40,7 +43,7 @@ class Lanes {
     const used = new Set([...new Set(this.run.steps)].map(iconOf));
     const icons = ["lock", "unlock", "wait", "notify", "spawn", "join", "end"].filter((name) => used.has(name));
     fill(byId("legend"), [
-      ...icons.map((name) => el("span", "", icon(name), name)),
+      ...icons.map((name) => el("span", "", el("i", `node ${name}`, icon(name)), name)),
       el("span", "", el("i", "holding"), "holds a lock"),
       el("span", "", el("i", "blocked"), "blocked"),
     ]);
@@ -56,7 +59,13 @@ class Lanes {
     const width = byId("legend").getBoundingClientRect().width / rem;
     const total = this.run.last + 1;
     this.position = position;
-    this.columns = Math.max(1, Math.min(total, Math.floor(width / COLUMN)));
+    const fitting = Math.max(1, Math.floor(width / COLUMN));
+    const squeezable = fitting < total && total <= MOST_IN_OVERVIEW;
+    const overview = squeezable && !this.zoomed;
+    this.columns = overview ? total : Math.min(total, fitting);
+    byId("threads").classList.toggle("overview", overview);
+    byId("zoom").hidden = !squeezable;
+    byId("zoom").textContent = overview ? "Zoom in" : "Whole run";
     this.roomy = width / this.columns >= ROOMY_COLUMN && this.laneHeight() / rem >= 4;
     const margin = Math.floor(this.columns / 5);
     const near = Math.min(Math.max(this.start, position + margin + 1 - this.columns), position - margin);
@@ -65,6 +74,11 @@ class Lanes {
     const [viewport, height, row] = [byId("viewport"), this.laneHeight(), Math.max(0, this.run.actor(position))];
     viewport.scrollTop = Math.min(Math.max(viewport.scrollTop, (row + 1) * height - viewport.clientHeight), row * height);
     this.draw();
+  }
+
+  switchZoom() {
+    this.zoomed = !this.zoomed;
+    this.show(this.position);
   }
 
   draw() {
@@ -140,7 +154,7 @@ class Lanes {
     const when = position === this.position ? "current" : position > this.position ? "later" : "";
     const node = titled(el("div", `node ${name} ${when}`, icon(name)), action);
     node.addEventListener("click", () => this.go(position));
-    const parts = this.roomy ? [node, el("div", `tag ${when}`, action.split(",")[0])] : [node];
+    const parts = this.roomy ? [node, el("div", `tag ${when}`, el("span", "", action.split(",")[0]))] : [node];
     return parts.map((part) => placed(part, { from: this.x(position) }));
   }
 

@@ -47,6 +47,7 @@ function main() {
     // Many keyboards type brackets with AltGr or Option; any other combination is the browser's.
     if (event.metaKey || ((event.ctrlKey || event.altKey) && !"[]".includes(event.key))) return;
     if (event.key.toLowerCase() === "t") switchTheme();
+    if (event.key.toLowerCase() === "z") lanes.switchZoom();
     if (!moves.has(event.key) || !run.steps.length) return;
     event.preventDefault();
     go(moves.get(event.key)(event.shiftKey ? 10 : 1));
@@ -56,6 +57,7 @@ function main() {
   }
   byId("slider").max = run.last;
   byId("slider").addEventListener("input", (event) => go(event.target.valueAsNumber));
+  byId("zoom").addEventListener("click", () => lanes.switchZoom());
   byId("theme").addEventListener("click", switchTheme);
   addEventListener("resize", () => lanes.show(position));
   addEventListener("hashchange", followAddress);

@@ -9,7 +9,15 @@ use std::collections::HashMap;
 
 const TEMPLATE: &str = include_str!("page.html");
 const STYLE: &str = concat!(include_str!("page.css"), include_str!("lanes.css"));
-const SCRIPT: &str = concat!("\"use strict\";\n", include_str!("dom.js"), include_str!("run.js"), include_str!("lanes.js"), include_str!("graph.js"), include_str!("panels.js"), include_str!("main.js"));
+const SCRIPT: &str = concat!(
+    "\"use strict\";\n",
+    include_str!("dom.js"),
+    include_str!("run.js"),
+    include_str!("lanes.js"),
+    include_str!("graph.js"),
+    include_str!("panels.js"),
+    include_str!("main.js")
+);
 
 /// Lines of code shown on each side of a place.
 const CONTEXT: u32 = 3;

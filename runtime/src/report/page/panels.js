@@ -1,6 +1,6 @@
 // The panels of text: the header, the step with its source, the sums, and the rest of the report.
 
-const [MOST_SUMS, MOST_TERMS, MOST_NOTES, MOST_LABELS] = [4, 4, 24, 6];
+const [MOST_SUMS, MOST_TERMS, MOST_REMARKS, MOST_NOTES, MOST_LABELS] = [4, 4, 6, 24, 6];
 
 /** @param {Run} run @param {?string} title */
 function drawHeader(run, title) {
@@ -43,9 +43,10 @@ function drawStep(run, position) {
   const caption = (text, place) => el("div", "caption", el("h2", "", text), place && el("span", "place", placeText(place)));
   const step = run.steps[position];
   if (run.isFailure(position)) {
-    const { primary, headline, severity } = run.report;
+    const { primary, headline, severity, notes } = run.report;
+    const remarks = notes.slice(0, MOST_REMARKS).map((note) => el("p", "remark", el("b", "", "note: "), ...prose(note.text)));
     const words = el("h3", "", ...prose(primary?.text || headline));
-    return fill(byId("step"), [caption(`The ${severity}`, primary), words, codeAt(run, primary, 3, true)]);
+    return fill(byId("step"), [caption(`The ${severity}`, primary), words, codeAt(run, primary, notes.length ? 2 : 3, true), ...remarks]);
   }
   if (!step) return fill(byId("step"), [el("p", "quiet", "No step was recorded.")]);
   const entry = (term, text) => (text ? [el("dt", "", term), el("dd", "", text)] : []);
@@ -66,11 +67,12 @@ function drawSum({ condvar, value, shared, terms }) {
   const rest = value - total(shown);
   const term = (classes, amount, name) => titled(el("span", `term ${classes}`, el("b", "", amount), el("small", "", name)), name);
   const left = shown.map(({ name, amount }) => term(amount < 0 ? "owes" : "credit", (amount > 0 ? "+" : "") + number(amount), name));
+  const result = el("span", "result", rest ? "\u2260" : "=", term("gauge", number(value), "gauge"));
   return el(
     "div",
     rest ? "sum open" : "sum",
     el("div", "caption", el("code", "", condvar), el("span", "status", rest ? `${number(rest)} not in the trace` : "\u2713 adds up")),
-    el("div", "terms", ...(left.length ? left : [term("", "0", "no balances")]), rest ? "\u2260" : "=", term("gauge", number(value), "gauge")),
+    el("div", "terms", ...(left.length ? left : [term("", "0", "no balances")]), result),
   );
 }
 
@@ -81,7 +83,7 @@ function drawSums(run, position) {
   fill(byId("sum-list"), [
     ...sums.filter((sum) => latest.has(sum)).map(drawSum),
     sums.length > MOST_SUMS && el("p", "quiet", `and ${counted(sums.length - MOST_SUMS, "gauge")} read less recently`),
-    !sums.length && el("p", "quiet", "No gauge has been read yet."),
+    !sums.length && el("p", "quiet", "No condvar is tracked at this step."),
   ]);
 }
 

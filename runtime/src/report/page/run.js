@@ -5,12 +5,15 @@
  * @typedef {{condvar: string, amount: number}} Balance
  * @typedef {{waiter: string, object: string, holder: ?string, marked: boolean}} Edge
  * @typedef {{thread: number, action: string, place: ?Place, ghosts: string[], holds: string[], balances: Balance[],
- *   gauges: {condvar: string, value: number, shared: number}[], awaits: ?string, enters: boolean,
+ *   gauges: {condvar: string, value: number, shared: number}[], awaits: ?string, enters: boolean, cancels: ?string,
  *   partner: ?{thread: number, balances: Balance[]}, state: string}} Step
  * @typedef {{name: string, holds: string[], balances: Balance[], awaits: ?string}} Standing
  * @typedef {{name: string, own: number[], touched: number[], row: ?Object}} Lane
  *   `own` are the positions of its steps, `touched` those that set its balances, and `row` is the report's for it.
  */
+
+/** The word on an edge to a thread that neither holds nor owes the object. */
+const NO_TIE = "needs";
 
 /** The index of the last of the ascending `positions` that is at most `position`, or -1. @param {number[]} positions @param {number} position */
 function lastUpTo(positions, position) {
@@ -37,6 +40,8 @@ class Run {
     this.lanes = [];
     /** @type {Map<string, number[]>} The positions at which each gauge was read. */
     this.readings = new Map();
+    /** @type {Map<string, number[]>} The positions at which a condvar of each name was dropped. */
+    this.drops = new Map();
     /** @type {number[]} The positions at which a critical section starts. */
     this.sections = [];
     trace?.threads.forEach((name) => this.addLane(name));
@@ -57,10 +62,15 @@ class Run {
     this.lanes[step.thread].touched.push(position);
     if (step.partner) this.lanes[step.partner.thread].touched.push(position);
     if (step.enters) this.sections.push(position);
-    for (const { condvar } of step.gauges) {
-      if (!this.readings.has(condvar)) this.readings.set(condvar, []);
-      this.readings.get(condvar).push(position);
-    }
+    const note = (map, condvar) => (map.get(condvar) ?? map.set(condvar, []).get(condvar)).push(position);
+    for (const { condvar } of step.gauges) note(this.readings, condvar);
+    if (step.cancels !== null) note(this.drops, step.cancels);
+  }
+
+  /** Whether what the step at `since` said of `condvar` still stands at `position`. @param {string} condvar @param {number} since @param {number} position */
+  stands(condvar, since, position) {
+    const drops = this.drops.get(condvar) ?? [];
+    return (drops[lastUpTo(drops, position)] ?? -1) < since;
   }
 
   /** Gives each of the report's rows a lane of its name. Names need not be unique. @param {Object[]} rows */
@@ -83,8 +93,10 @@ class Run {
   /** A thread's state after the step at `position`, as the trace has it. @param {Lane} lane @param {number} position @returns {Standing} */
   traced(lane, position) {
     const own = this.steps[lane.own[lastUpTo(lane.own, position)]];
-    const touched = this.steps[lane.touched[lastUpTo(lane.touched, position)]];
-    const balances = touched && (this.lanes[touched.thread] === lane ? touched : touched.partner).balances;
+    const since = lane.touched[lastUpTo(lane.touched, position)];
+    const touched = this.steps[since];
+    const stated = touched && (this.lanes[touched.thread] === lane ? touched : touched.partner).balances;
+    const balances = stated?.filter(({ condvar }) => this.stands(condvar, since, position));
     return { name: lane.name, holds: own?.holds ?? [], balances: balances ?? [], awaits: own?.awaits ?? null };
   }
 
@@ -94,13 +106,13 @@ class Run {
     return this.isFailure(position) && lane.row ? { ...traced, holds: lane.row.holds, balances: lane.row.balances } : traced;
   }
 
-  /** Each gauge that has been read by `position`, latest first, with the balances for it. @param {number} position */
+  /** Each gauge that has been read by `position`, with the balances for it. @param {number} position */
   sums(position) {
     const sums = new Map();
     for (const [condvar, positions] of this.readings) {
       const read = positions[lastUpTo(positions, position)];
       const reading = this.steps[read]?.gauges.findLast((gauge) => gauge.condvar === condvar);
-      if (reading) sums.set(condvar, { ...reading, read, terms: [] });
+      if (reading && this.stands(condvar, read, position)) sums.set(condvar, { ...reading, read, terms: [] });
     }
     for (const lane of this.lanes) {
       for (const { condvar, amount } of this.traced(lane, position).balances) {
@@ -119,7 +131,7 @@ class Run {
     ]);
     const bound = new Map(grouped(duties, (duty) => duty.object).map((same) => [same[0].object, same]));
     if (this.isFailure(position) && this.report.edges.length) {
-      const tie = (edge) => bound.get(edge.object)?.find((duty) => duty.holder === edge.holder)?.tie ?? "needs";
+      const tie = (edge) => bound.get(edge.object)?.find((duty) => duty.holder === edge.holder)?.tie ?? NO_TIE;
       return this.report.edges.map((edge) => ({ ...edge, tie: tie(edge) }));
     }
     // A few holders stand for all, or a thousand waiters on a thousand debtors would be a million edges.

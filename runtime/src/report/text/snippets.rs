@@ -21,8 +21,13 @@ pub(super) fn render(body: &Body, notes: &[Note], surroundings: &Surroundings, p
         Severity::Error => Level::ERROR,
         Severity::Warning => Level::WARNING,
     };
-    let mut writer: Writer<'_> =
-        Writer { sources: Sources::new(surroundings), groups: Vec::new(), cited: HashSet::new(), snippets: 0 };
+    let mut writer: Writer<'_> = Writer {
+        sources: Sources::new(surroundings),
+        groups: Vec::new(),
+        cited: HashSet::new(),
+        snippets: 0,
+        shows_code: false,
+    };
     let headline: Title<'static> =
         level.clone().primary_title(line(&body.headline)).id(format!("obligo::{}", body.kind));
     writer.section(level, headline, body.primary.as_slice());
@@ -35,7 +40,8 @@ pub(super) fn render(body: &Body, notes: &[Note], surroundings: &Surroundings, p
         writer.remark(left_out(notes.len() - shown.len(), "more note"));
     }
     writer.cite_the_rest(notes);
-    pen.renderer().render(&writer.groups)
+    // With no line numbers the margin would be empty. Anonymous ones give it their width, and are never shown.
+    pen.renderer().anonymized_snippet_line_numbers(!writer.shows_code).render(&writer.groups)
 }
 
 /// The notes to show. A long circle has a note per link, mostly at the same places, and those must not crowd out the
@@ -62,6 +68,7 @@ struct Writer<'a> {
     groups: Vec<Group<'static>>,
     cited: HashSet<&'a Place>,
     snippets: usize,
+    shows_code: bool,
 }
 
 impl<'a> Writer<'a> {
@@ -89,6 +96,7 @@ impl<'a> Writer<'a> {
             let messages = texts.into_iter().map(|text| Level::NOTE.no_name().message(text).into());
             return std::iter::once(origin.into()).chain(messages).collect();
         };
+        self.shows_code = true;
         let labels: Vec<Option<String>> =
             if texts.is_empty() { vec![None] } else { texts.into_iter().map(Some).collect() };
         let marks = labels.into_iter().map(|text| AnnotationKind::Primary.span(excerpt.token.clone()).label(text));
