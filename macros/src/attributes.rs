@@ -1,6 +1,6 @@
 //! Recognises the other attributes on a function. A macro cannot resolve names, so this goes by spelling.
 
-use proc_macro2::TokenStream;
+use proc_macro2::{Group, TokenStream, TokenTree};
 use quote::{ToTokens, quote};
 use syn::{Attribute, Meta, MetaNameValue};
 
@@ -34,6 +34,18 @@ pub fn role(attribute: &Attribute) -> Role {
 
 pub fn any(attributes: &[Attribute], wanted: Role) -> bool {
     attributes.iter().any(|attribute: &Attribute| role(attribute) == wanted)
+}
+
+/// Whether this is a case that `#[test_case]` made and has registered already.
+///
+/// Its `#[test]` is expanded before any attribute that it copies, and leaves no trace. So this goes by the generated
+/// body, `let _result = super::...`, whose tokens, unlike a user's, do not stand in the source as they read.
+pub fn is_registered_case(body: &Group) -> bool {
+    let start: Vec<TokenTree> = body.stream().into_iter().take(4).collect();
+    matches!(start.as_slice(), [_, TokenTree::Ident(variable), _, TokenTree::Ident(module)]
+        if variable == "_result"
+            && module == "super"
+            && variable.span().source_text().is_some_and(|text: String| text.starts_with("#[")))
 }
 
 /// The text that `#[should_panic]` expects, which is empty for the bare attribute.

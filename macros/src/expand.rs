@@ -15,19 +15,21 @@ pub fn test(arguments: TokenStream, item: TokenStream) -> TokenStream {
 }
 
 fn try_test(written: TokenStream, item: TokenStream) -> Result<TokenStream> {
-    let arguments: Arguments = Arguments::parse(written.clone())?;
+    let mut arguments: Arguments = Arguments::parse(written.clone())?;
     let mut function: Function = syn::parse2(item)?;
     if let Some(second) = function.attributes.iter().find(|other| attributes::role(other) == Role::ObligoTest) {
         return Err(Error::new_spanned(second, "`#[obligo::test]` is given twice; put all arguments in one"));
     }
+    let doubled: bool = attributes::any(&function.attributes, Role::PlainTest);
+    arguments.registered |= !doubled && attributes::is_registered_case(&function.body);
     function.attributes.retain(|other: &Attribute| attributes::role(other) != Role::PlainTest);
 
     let has = |role: Role| attributes::any(&function.attributes, role);
-    if has(Role::Cases) {
-        return Ok(after_the_others(function, quote!(::obligo::test(__registered, #written))));
-    }
-    if has(Role::Serial) || has(Role::Rewriter) {
-        return Ok(after_the_others(function, quote!(::obligo::test(#written))));
+    if has(Role::Cases) || has(Role::Serial) || has(Role::Rewriter) {
+        // `#[test_case]` leaves the registering of an async case to the attribute that makes it a plain function.
+        let registered: bool = arguments.registered || (has(Role::Cases) && function.asyncness.is_none());
+        let mark: Option<TokenStream> = registered.then(|| quote!(__registered,));
+        return Ok(after_the_others(function, quote!(::obligo::test(#mark #written))));
     }
     function.check_callable("obligo::test")?;
     Ok(watched_test(function, &arguments, &quote!(::obligo::__private)))

@@ -9,7 +9,7 @@ pub struct Function {
     pub attributes: Vec<Attribute>,
     visibility: Visibility,
     constness: Option<Token![const]>,
-    asyncness: Option<Token![async]>,
+    pub asyncness: Option<Token![async]>,
     unsafety: Option<Token![unsafe]>,
     abi: Option<Abi>,
     keyword: Token![fn],
