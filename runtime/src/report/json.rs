@@ -2,8 +2,8 @@
 
 use super::frames::{self, Frame, Stack};
 use super::surroundings::Surroundings;
+use super::value::{Value, object};
 use super::{Balance, Body, Edge, GaugeReading, Label, Note, Place, Step, ThreadRow, Trace, text};
-use serde_json::{Value, json};
 use std::collections::HashMap;
 
 const VERSION: u32 = 1;
@@ -21,7 +21,7 @@ pub(super) fn summary(body: &Body, stacks: &[Stack<'_>], surroundings: &Surround
         .filter(|_| surroundings.backtraces)
         .flat_map(|stack| stack.threads.iter().map(|row| (std::ptr::from_ref(*row), stack.frames.as_slice())))
         .collect();
-    json!({
+    object! {
         "version": VERSION,
         "kind": body.kind.name(),
         "severity": body.severity.name(),
@@ -33,19 +33,19 @@ pub(super) fn summary(body: &Body, stacks: &[Stack<'_>], surroundings: &Surround
         "edges": each(&body.edges, edge),
         "help": body.help,
         "text": text::render_resolved(body, stacks, surroundings, false),
-        "replay": body.schedule.as_ref().map(|schedule| json!({
+        "replay": body.schedule.as_ref().map(|schedule| object! {
             "token": schedule.token,
             "searched": schedule.searched,
             "command": text::replay_command(body, schedule, surroundings),
-        })),
-    })
+        }),
+    }
 }
 
 /// Written a step at a time: as one `Value`, a long trace would take a few kilobytes of memory per step.
 fn trace(trace: &Trace) -> String {
     let steps: Vec<String> = trace.steps.iter().map(|one| step(one).to_string()).collect();
     let rest: Value =
-        json!({ "threads": trace.threads, "omitted": trace.omitted, "critical_sections": trace.critical_sections() });
+        object! { "threads": trace.threads, "omitted": trace.omitted, "critical_sections": trace.critical_sections() };
     with_field(&rest, "steps", &format!("[{}]", steps.join(",")))
 }
 
@@ -57,52 +57,50 @@ fn with_field(object: &Value, name: &str, value: &str) -> String {
 }
 
 pub(super) fn each<T>(items: &[T], view: impl FnMut(&T) -> Value) -> Value {
-    items.iter().map(view).collect()
+    Value::Array(items.iter().map(view).collect())
 }
 
 fn place(place: &Place) -> Value {
-    json!({ "file": place.file, "line": place.line, "column": place.column })
+    object! { "file": place.file, "line": place.line, "column": place.column }
 }
 
 fn label(label: &Label) -> Value {
-    let mut value: Value = place(&label.place);
-    value["text"] = label.text.as_str().into();
-    value
+    place(&label.place).with("text", Value::Text(label.text.clone()))
 }
 
 fn note(note: &Note) -> Value {
-    json!({ "text": note.text, "labels": each(&note.labels, label) })
+    object! { "text": note.text, "labels": each(&note.labels, label) }
 }
 
 fn thread(row: &ThreadRow, frames: Option<&[Frame]>) -> Value {
-    json!({
+    object! {
         "name": row.name,
         "state": row.state,
         "place": row.place.as_ref().map(place),
         "holds": row.holds,
         "balances": each(&row.balances, balance),
         "backtrace": frames.map(|frames| each(frames, frame)),
-    })
+    }
 }
 
 fn frame(frame: &Frame) -> Value {
-    json!({ "function": frame.function, "place": frame.place.as_ref().map(place) })
+    object! { "function": frame.function, "place": frame.place.as_ref().map(place) }
 }
 
 fn balance(balance: &Balance) -> Value {
-    json!({ "condvar": balance.condvar, "amount": balance.amount })
+    object! { "condvar": balance.condvar, "amount": balance.amount }
 }
 
 fn edge(edge: &Edge) -> Value {
-    json!({ "waiter": edge.waiter, "object": edge.object, "holder": edge.holder, "marked": edge.marked })
+    object! { "waiter": edge.waiter, "object": edge.object, "holder": edge.holder, "marked": edge.marked }
 }
 
 fn gauge(reading: &GaugeReading) -> Value {
-    json!({ "condvar": reading.condvar, "value": reading.value, "shared": reading.shared })
+    object! { "condvar": reading.condvar, "value": reading.value, "shared": reading.shared }
 }
 
 pub(super) fn step(step: &Step) -> Value {
-    json!({
+    object! {
         "thread": step.thread,
         "action": step.action,
         "place": step.place.as_ref().map(place),
@@ -113,6 +111,6 @@ pub(super) fn step(step: &Step) -> Value {
         "awaits": step.awaits,
         "enters": step.enters,
         "cancels": step.cancels,
-        "partner": step.partner.as_ref().map(|(thread, balances)| json!({ "thread": thread, "balances": each(balances, balance) })),
-    })
+        "partner": step.partner.as_ref().map(|(thread, balances)| object! { "thread": thread, "balances": each(balances, balance) }),
+    }
 }

@@ -26,6 +26,8 @@ mod tests;
 #[cfg(feature = "monitor")]
 mod text;
 #[cfg(feature = "monitor")]
+mod value;
+#[cfg(feature = "monitor")]
 mod words;
 
 pub use kind::Kind;

@@ -3,8 +3,8 @@
 use super::frames::{self, Stack};
 use super::source::{Excerpt, Sources};
 use super::surroundings::Surroundings;
+use super::value::{Value, object};
 use super::{Body, Note, Place, Step, Trace, json, ledger, words};
-use serde_json::{Map, Value, json};
 use std::collections::HashMap;
 
 const TEMPLATE: &str = include_str!("page.html");
@@ -30,18 +30,20 @@ pub(super) fn report(body: &Body, surroundings: &Surroundings) -> String {
     let labels = body.primary.iter().chain(notes.iter().flat_map(|note| &note.labels));
     let steps = body.trace.iter().flat_map(|trace| &trace.steps);
     let places = labels.map(|label| &label.place).chain(steps.filter_map(|step| step.place.as_ref()));
-    assemble(&json!({
+    assemble(&object! {
         "title": body.test,
         "report": json::summary(body, &stacks, surroundings),
         "trace": body.trace.as_ref().map(packed),
         "code": code(places, surroundings),
-    }))
+    })
 }
 
 /// The page of a run that broke no rule.
 pub(super) fn passing(title: &str, trace: &Trace, surroundings: &Surroundings) -> String {
     let places = trace.steps.iter().filter_map(|step| step.place.as_ref());
-    assemble(&json!({ "title": title, "report": null, "trace": packed(trace), "code": code(places, surroundings) }))
+    assemble(
+        &object! { "title": title, "report": Value::Null, "trace": packed(trace), "code": code(places, surroundings) },
+    )
 }
 
 fn assemble(data: &Value) -> String {
@@ -58,22 +60,21 @@ fn packed(trace: &Trace) -> Value {
     let mut order: Vec<usize> = Vec::with_capacity(trace.steps.len());
     for step in &trace.steps {
         order.push(*positions.entry(step).or_insert_with(|| {
-            let mut value: Value = json::step(step);
-            value["state"] = ledger::state(step).into();
-            distinct.push(value);
+            distinct.push(json::step(step).with("state", Value::Text(ledger::state(step))));
             distinct.len() - 1
         }));
     }
-    let mut packed: Value = json!({ "threads": trace.threads, "omitted": trace.omitted, "order": order });
-    packed["distinct"] = Value::Array(distinct);
-    packed
+    let packed: Value = object! { "threads": trace.threads, "omitted": trace.omitted, "order": order };
+    packed.with("distinct", Value::Array(distinct))
 }
 
 /// The code around each place whose source can be read, by `FILE:LINE:COLUMN`.
-fn code<'a>(places: impl Iterator<Item = &'a Place>, surroundings: &Surroundings) -> Map<String, Value> {
+fn code<'a>(places: impl Iterator<Item = &'a Place>, surroundings: &Surroundings) -> Value {
     let mut sources: Sources<'_> = Sources::new(surroundings);
     let distinct = words::grouped(places, |place| *place).into_iter().map(|same| same[0]);
-    distinct.filter_map(|place| Some((place.to_string(), surrounding_code(place, &mut sources)?))).collect()
+    Value::Object(
+        distinct.filter_map(|place| Some((place.to_string(), surrounding_code(place, &mut sources)?))).collect(),
+    )
 }
 
 fn surrounding_code(place: &Place, sources: &mut Sources<'_>) -> Option<Value> {
@@ -82,11 +83,11 @@ fn surrounding_code(place: &Place, sources: &mut Sources<'_>) -> Option<Value> {
         let shown = |line: &str| words::printable_code(&words::shortened(line, LONGEST_CODE));
         numbers.filter_map(|number| sources.line(&place.file, number).map(shown)).collect()
     };
-    Some(json!({
+    Some(object! {
         "above": lines(place.line.saturating_sub(CONTEXT)..place.line),
         "before": words::shortened(&excerpt.line[..excerpt.token.start], LONGEST_CODE),
         "token": excerpt.line[excerpt.token.clone()],
         "after": excerpt.line[excerpt.token.end..],
         "below": lines(place.line + 1..place.line + 1 + CONTEXT),
-    }))
+    })
 }

@@ -67,7 +67,7 @@ fn a_wait_in_a_dependency_is_traced_to_the_users_own_code() {
         assert_eq!(text.matches("backtrace of `t`, `u`, `own`").count(), usize::from(backtraces), "{text}");
         assert_eq!(text.contains("at src/outer.rs:7:9"), backtraces, "{text}");
 
-        let json = json::summary(&report.0, &stacks, &surroundings);
+        let json: serde_json::Value = json::summary(&report.0, &stacks, &surroundings).to_string().parse().unwrap();
         assert_eq!(json["notes"][0]["labels"][0]["file"], "src/inner.rs");
         assert_eq!(json["threads"][1]["backtrace"].is_array(), backtraces);
     }
