@@ -1,0 +1,93 @@
+//! What an object is called, and its level, in two words.
+
+use super::Site;
+use std::fmt;
+use std::panic::Location;
+use std::path::Path;
+
+/// The type of an object, for those that have no name.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Noun {
+    Mutex,
+    RwLock,
+    Condvar,
+    Once,
+    OnceLock,
+    LazyLock,
+    Barrier,
+    Channel,
+    Atomic,
+    Thread,
+}
+
+/// A name or the place of making, and a level. It is packed so that `Mutex<()>` fits 48 bytes.
+#[derive(Clone, Copy)]
+pub(crate) struct Label {
+    /// A `&'static str` of `length` bytes if `named`; otherwise a `Site` or null.
+    origin: *const u8,
+    /// The level plus 1, or 0 without a level.
+    pub rank: u32,
+    length: u16,
+    named: bool,
+    pub noun: Noun,
+}
+
+// SAFETY: `origin` only ever points at immutable statics.
+unsafe impl Send for Label {}
+// SAFETY: as for `Send`.
+unsafe impl Sync for Label {}
+
+impl Label {
+    pub const fn new(noun: Noun, made: Option<Site>) -> Label {
+        let origin: *const u8 = match made {
+            Some(site) => std::ptr::from_ref(site).cast(),
+            None => std::ptr::null(),
+        };
+        Label { origin, rank: 0, length: 0, named: false, noun }
+    }
+
+    pub const fn set_name(&mut self, name: &'static str) {
+        assert!(name.len() <= u16::MAX as usize, "obligo: a name has at most 65,535 bytes");
+        (self.origin, self.length, self.named) = (name.as_ptr(), name.len() as u16, true);
+    }
+
+    pub const fn set_level(&mut self, level: u32) {
+        assert!(level < u32::MAX, "obligo: the highest level is u32::MAX - 1");
+        self.rank = level + 1;
+    }
+
+    pub fn level(&self) -> Option<u32> {
+        self.rank.checked_sub(1)
+    }
+
+    pub fn name(&self) -> Option<&'static str> {
+        // SAFETY: `set_name` took the pointer and the length from one `&'static str`.
+        self.named.then(|| unsafe { str::from_utf8_unchecked(std::slice::from_raw_parts(self.origin, self.length.into())) })
+    }
+
+    pub fn made(&self) -> Option<Site> {
+        // SAFETY: until it is named, `origin` is null or the `Site` that `new` was given.
+        if self.named { None } else { unsafe { self.origin.cast::<Location<'static>>().as_ref() } }
+    }
+}
+
+impl fmt::Display for Label {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match (self.name(), self.made()) {
+            (Some(name), _) => f.write_str(name),
+            (None, None) => write!(f, "{:?}", self.noun),
+            (None, Some(site)) => {
+                // A dependency's path is absolute, and too long to serve as a name.
+                let path: &Path = Path::new(site.file());
+                let short: &Path = path.file_name().filter(|_| path.is_absolute()).map_or(path, Path::new);
+                write!(f, "{:?}@{}:{}:{}", self.noun, short.display(), site.line(), site.column())
+            }
+        }
+    }
+}
+
+impl fmt::Debug for Label {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}

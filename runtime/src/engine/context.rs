@@ -1,0 +1,77 @@
+//! Which logical thread runs on this OS thread. The simulator swaps it at each switch.
+
+use std::cell::Cell;
+use std::ptr::null;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Role {
+    /// The user's code.
+    Program,
+    /// obligo's own work. A lock taken now, by the allocator or a subscriber, is taken unchecked.
+    Internal,
+    /// A callback that looks at a simulation between two steps.
+    Observer,
+    /// The thread has exited as far as the monitor knows, and only the C library's destructors are left.
+    Retired,
+}
+
+pub(super) struct Context {
+    /// The monitor's record of the thread: null before its first operation, and in any role but `Program`.
+    pub record: Cell<*const ()>,
+    /// The simulation, if the thread is one of its tasks.
+    pub simulation: Cell<*const ()>,
+    pub role: Cell<Role>,
+}
+
+std::thread_local! {
+    pub(super) static CONTEXT: Context = const {
+        Context { record: Cell::new(null()), simulation: Cell::new(null()), role: Cell::new(Role::Program) }
+    };
+}
+
+#[inline(always)]
+pub(crate) fn record() -> *const () {
+    CONTEXT.with(|context| context.record.get())
+}
+
+pub(crate) fn set_record(record: *const ()) {
+    CONTEXT.with(|context| context.record.set(record));
+}
+
+#[inline]
+pub(crate) fn role() -> Role {
+    CONTEXT.with(|context| context.role.get())
+}
+
+/// Steps out of the program until it is dropped.
+pub(crate) struct Aside(*const (), *const (), Role);
+
+impl Aside {
+    #[inline]
+    pub fn new(role: Role) -> Aside {
+        CONTEXT.with(|now| Aside(now.record.replace(null()), now.simulation.replace(null()), now.role.replace(role)))
+    }
+}
+
+impl Drop for Aside {
+    #[inline]
+    fn drop(&mut self) {
+        CONTEXT.with(|context| {
+            context.record.set(self.0);
+            context.simulation.set(self.1);
+            context.role.set(self.2);
+        });
+    }
+}
+
+/// Runs obligo's own `work`, unchecked and unscheduled.
+#[inline]
+pub(crate) fn internally<R>(work: impl FnOnce() -> R) -> R {
+    let _aside: Aside = Aside::new(Role::Internal);
+    work()
+}
+
+/// Steps out of the program for good.
+pub(crate) fn retire() {
+    std::mem::forget(Aside::new(Role::Retired));
+}

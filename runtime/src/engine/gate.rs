@@ -1,0 +1,92 @@
+//! Waiting for a condition on an object's own state: the one blocking loop behind locks, channels and joins.
+
+use super::{Line, Ticket, Wake, sim};
+
+/// Something to wait for. Whoever opens it calls [`wake`](super::wake) with its key, if there may be sleepers.
+pub(crate) trait Gate: Sync {
+    /// Whether `enter` would succeed now. It only reads atomics.
+    fn is_open(&self) -> bool;
+
+    /// Tries to pass. `others_asleep` is set for a thread that was woken ahead of others.
+    fn enter(&self, _others_asleep: bool) -> bool {
+        self.is_open()
+    }
+
+    /// Tells whoever opens the gate that a thread is about to sleep. False if it need not.
+    fn before_sleep(&self) -> bool {
+        !self.is_open()
+    }
+
+    /// Follows each `before_sleep`.
+    fn after_sleep(&self) {}
+
+    /// Whether a sleeper should be woken.
+    fn is_worth_waking(&self) -> bool {
+        self.is_open()
+    }
+
+    /// Whether one thread that passes shuts the rest out.
+    fn is_exclusive(&self) -> bool {
+        false
+    }
+}
+
+impl<F: Fn() -> bool + Sync> Gate for F {
+    fn is_open(&self) -> bool {
+        self()
+    }
+}
+
+/// Tries `attempt` for a few microseconds, which is less than a sleep and a wake-up cost.
+#[inline]
+pub(crate) fn spin(mut attempt: impl FnMut() -> bool) -> bool {
+    for round in 1..=7 {
+        if attempt() {
+            return true;
+        }
+        for _ in 0..1_u32 << round {
+            std::hint::spin_loop();
+        }
+    }
+    attempt()
+}
+
+/// Passes `gate`, calling `block` each time that the thread has to sleep.
+pub(crate) fn pass(gate: &impl Gate, key: u64, mut block: impl FnMut(&Ticket<'_>) -> Wake) -> Wake {
+    let worth_waking = || gate.is_worth_waking();
+    let ticket: Ticket<'_> = Ticket::new(key, Some((&worth_waking, gate.is_exclusive())));
+    let mut others_asleep: bool = false;
+    loop {
+        let wake: Wake = if sim::current().is_some() {
+            block(&ticket)
+        } else if spin(|| gate.enter(others_asleep)) {
+            return Wake::Ready;
+        } else {
+            let wake: Wake = sleep(gate, &ticket, &mut block);
+            others_asleep |= ticket.was_not_last();
+            wake
+        };
+        if wake != Wake::Interrupted && gate.enter(others_asleep) {
+            return Wake::Ready;
+        }
+        if wake != Wake::Ready {
+            // The wake-up that this thread may have used up goes to the next.
+            super::wake(key);
+            return wake;
+        }
+    }
+}
+
+fn sleep(gate: &impl Gate, ticket: &Ticket<'_>, block: &mut impl FnMut(&Ticket<'_>) -> Wake) -> Wake {
+    let mut line: Line = Line::of(ticket.key());
+    let must_sleep: bool = gate.before_sleep();
+    if must_sleep {
+        // SAFETY: the ticket stays in the caller's frame, and it left the line after its last sleep.
+        unsafe { line.join(ticket) };
+    }
+    drop(line);
+    let wake: Wake = if must_sleep { block(ticket) } else { Wake::Ready };
+    ticket.leave();
+    gate.after_sleep();
+    wake
+}

@@ -1,0 +1,226 @@
+//! Lines of waiting threads, keyed by object. The tickets live on the waiters' stacks, so waiting allocates nothing.
+
+use super::os;
+use crate::base::{SysVec, fold, locked, sys_vec};
+use std::cell::Cell;
+use std::ptr::null;
+use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
+use std::sync::{Mutex, MutexGuard};
+use std::time::Instant;
+
+const CALLED: u32 = 1;
+const INTERRUPTED: u32 = 2;
+const ASLEEP: u32 = 4;
+/// Others were still in the line when this ticket was called.
+const NOT_LAST: u32 = 8;
+
+/// A place in a line. It leaves the line when dropped, and must not move while it is in one.
+pub(crate) struct Ticket<'a> {
+    word: AtomicU32,
+    key: u64,
+    /// Whether calling it would be of use, and whether it then shuts out those behind it.
+    filter: Option<(&'a (dyn Fn() -> bool + Sync), bool)>,
+    /// Whether the owner has to look for it in the line.
+    queued: Cell<bool>,
+    links: [Cell<*const Ticket<'static>>; 2],
+    /// Who called it, for traces.
+    pub owner: AtomicU64,
+}
+
+struct Ends([*const Ticket<'static>; 2]);
+
+// SAFETY: the tickets are only reached under the bucket's lock, and each leaves under that lock before it is freed.
+unsafe impl Send for Ends {}
+
+#[repr(align(64))]
+struct Bucket(Mutex<Ends>);
+
+const NEXT: usize = 0;
+const PREVIOUS: usize = 1;
+
+/// One object's line, locked.
+pub(crate) struct Line {
+    key: u64,
+    ends: Option<MutexGuard<'static, Ends>>,
+    /// Called tickets are woken after the lock is released, so that they do not run into it.
+    to_wake: (Option<*const AtomicU32>, SysVec<*const AtomicU32>),
+}
+
+impl Line {
+    pub fn of(key: u64) -> Line {
+        static BUCKETS: [Bucket; 1024] = [const { Bucket(Mutex::new(Ends([null(); 2]))) }; 1024];
+        let bucket: &Bucket = &BUCKETS[(fold(0, key) >> 54) as usize];
+        Line { key, ends: Some(locked(&bucket.0)), to_wake: (None, sys_vec()) }
+    }
+
+    fn ends(&mut self) -> &mut [*const Ticket<'static>; 2] {
+        &mut self.ends.as_mut().expect("locked until dropped").0
+    }
+
+    /// The first ticket of this line at or after `cursor`.
+    fn seek(&self, mut cursor: *const Ticket<'static>) -> Option<&'static Ticket<'static>> {
+        // SAFETY: a linked ticket is alive, for it cannot leave while the bucket is locked.
+        while let Some(ticket) = unsafe { cursor.as_ref() } {
+            if ticket.key == self.key {
+                return Some(ticket);
+            }
+            cursor = ticket.links[NEXT].get();
+        }
+        None
+    }
+
+    fn first(&mut self) -> Option<&'static Ticket<'static>> {
+        let head: *const Ticket<'static> = self.ends()[NEXT];
+        self.seek(head)
+    }
+
+    fn tickets(&mut self) -> impl Iterator<Item = &Ticket<'static>> {
+        let first: Option<&Ticket<'static>> = self.first();
+        std::iter::successors(first, |ticket| self.seek(ticket.links[NEXT].get()))
+    }
+
+    pub fn len(&mut self) -> usize {
+        self.tickets().count()
+    }
+
+    pub fn is_empty(&mut self) -> bool {
+        self.first().is_none()
+    }
+
+    /// # Safety
+    /// `ticket` has this line's key, is in no line, and is neither moved nor leaked before it leaves.
+    pub unsafe fn join(&mut self, ticket: &Ticket<'_>) {
+        let new: *const Ticket<'static> = std::ptr::from_ref(ticket).cast();
+        let last: *const Ticket<'static> = std::mem::replace(&mut self.ends()[PREVIOUS], new);
+        ticket.word.fetch_and(INTERRUPTED, Ordering::Relaxed);
+        ticket.links[NEXT].set(null());
+        ticket.links[PREVIOUS].set(last);
+        ticket.queued.set(true);
+        self.link(last, NEXT, new);
+    }
+
+    fn link(&mut self, from: *const Ticket<'static>, direction: usize, to: *const Ticket<'static>) {
+        // SAFETY: as in `seek`.
+        match unsafe { from.as_ref() } {
+            Some(ticket) => ticket.links[direction].set(to),
+            None => self.ends()[direction] = to,
+        }
+    }
+
+    fn unlink(&mut self, ticket: &Ticket<'_>) {
+        let (next, previous) = (ticket.links[NEXT].get(), ticket.links[PREVIOUS].get());
+        self.link(previous, NEXT, next);
+        self.link(next, PREVIOUS, previous);
+    }
+
+    fn call(&mut self, ticket: &Ticket<'_>) {
+        self.unlink(ticket);
+        let news: u32 = if self.is_empty() { CALLED } else { CALLED | NOT_LAST };
+        let word: *const AtomicU32 = &ticket.word;
+        // The owner may free the ticket as soon as it sees this.
+        if ticket.word.fetch_or(news, Ordering::Release) & ASLEEP != 0 {
+            match &mut self.to_wake {
+                (first @ None, _) => *first = Some(word),
+                (_, rest) => rest.push(word),
+            }
+        }
+    }
+
+    /// Calls the ticket at `position`, and returns its owner.
+    pub fn call_one(&mut self, position: usize) -> Option<u64> {
+        let ticket: *const Ticket<'static> = self.tickets().nth(position)?;
+        // SAFETY: as in `seek`.
+        let ticket: &Ticket<'static> = unsafe { &*ticket };
+        let owner: u64 = ticket.owner.load(Ordering::Relaxed);
+        self.call(ticket);
+        Some(owner)
+    }
+
+    /// Calls, oldest first, each ticket that its filter lets through. Returns how many.
+    pub fn call_all(&mut self) -> usize {
+        let (mut called, mut cursor): (usize, Option<&Ticket<'static>>) = (0, self.first());
+        while let Some(ticket) = cursor {
+            cursor = self.seek(ticket.links[NEXT].get());
+            let (useful, exclusive) = ticket.filter.map_or((true, false), |(useful, exclusive)| (useful(), exclusive));
+            if useful {
+                self.call(ticket);
+                called += 1;
+                if exclusive {
+                    break;
+                }
+            }
+        }
+        called
+    }
+}
+
+impl Drop for Line {
+    fn drop(&mut self) {
+        self.ends = None;
+        self.to_wake.0.iter().chain(&self.to_wake.1).for_each(|&word| os::wake_on(word));
+    }
+}
+
+impl<'a> Ticket<'a> {
+    pub fn new(key: u64, filter: Option<(&'a (dyn Fn() -> bool + Sync), bool)>) -> Ticket<'a> {
+        let links: [Cell<*const Ticket<'static>>; 2] = [Cell::new(null()), Cell::new(null())];
+        Ticket { word: AtomicU32::new(0), key, filter, queued: Cell::new(false), links, owner: AtomicU64::new(0) }
+    }
+
+    pub fn key(&self) -> u64 {
+        self.key
+    }
+
+    #[inline]
+    pub fn is_called(&self) -> bool {
+        self.word.load(Ordering::Acquire) & CALLED != 0
+    }
+
+    pub fn was_not_last(&self) -> bool {
+        self.word.load(Ordering::Relaxed) & NOT_LAST != 0
+    }
+
+    /// Leaves the line, and says whether the ticket was called first.
+    pub fn leave(&self) -> bool {
+        if self.queued.replace(false) && !self.is_called() {
+            let mut line: Line = Line::of(self.key);
+            if !self.is_called() {
+                line.unlink(self);
+            }
+        }
+        self.is_called()
+    }
+
+    /// Makes the owner's `sleep` return, now or when it is next tried.
+    pub fn interrupt(&self) {
+        self.word.fetch_or(INTERRUPTED, Ordering::Release);
+        os::wake_on(&self.word);
+    }
+
+    /// Sleeps in the kernel until the ticket is called or interrupted, or the deadline passes.
+    pub(super) fn sleep(&self, deadline: Option<Instant>) -> super::Wake {
+        loop {
+            let word: u32 = self.word.fetch_or(ASLEEP, Ordering::Acquire) | ASLEEP;
+            if word & INTERRUPTED != 0 {
+                self.word.fetch_and(!INTERRUPTED, Ordering::Relaxed);
+                return super::Wake::Interrupted;
+            }
+            if word & CALLED != 0 {
+                return super::Wake::Ready;
+            }
+            match deadline.map(|deadline| deadline.saturating_duration_since(Instant::now())) {
+                Some(left) if left.is_zero() => return super::Wake::TimedOut,
+                left => os::sleep_on(&self.word, word, left),
+            }
+        }
+    }
+}
+
+impl Drop for Ticket<'_> {
+    #[inline]
+    fn drop(&mut self) {
+        if self.queued.get() {
+            self.leave();
+        }
+    }
+}

@@ -1,0 +1,148 @@
+//! The one seam between the primitives and whatever runs them: block, wake, spawn, now, choose.
+//!
+//! Natively a thread is an OS thread that sleeps in the kernel. In a simulation it is a coroutine, and a scheduler
+//! decides who takes each [`step`]. The engine knows nothing of levels, credits or reports.
+
+pub(crate) mod context;
+mod gate;
+mod line;
+pub(crate) mod os;
+pub(crate) mod sim;
+
+pub(crate) use gate::{Gate, pass, spin};
+pub(crate) use line::{Line, Ticket};
+
+use crate::base::Site;
+use std::io;
+use std::time::{Duration, Instant};
+
+/// How a step touches its object. The explorer works out from this which steps commute.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Access {
+    Read,
+    Write,
+    /// Takes a mutex.
+    Lock,
+    /// A read that may have to wait.
+    AwaitRead,
+    /// A write that may have to wait.
+    AwaitWrite,
+    /// Waits for something that then stays true, and changes nothing: nobody can race with it.
+    Follow,
+}
+
+/// The next thing that a thread does which other threads could notice.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Op {
+    pub object: u64,
+    pub access: Access,
+    pub site: Site,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Wake {
+    Ready,
+    TimedOut,
+    /// The monitor wants a word with the thread, or the simulation is over.
+    Interrupted,
+}
+
+/// Lets a simulation run other threads before `op`, which cannot block.
+#[inline]
+pub(crate) fn step(op: Op) -> Wake {
+    sim::current().map_or(Wake::Ready, |world| world.point(op, None, None))
+}
+
+/// Blocks until `ticket` is called or, in a simulation, until `ready` holds and this thread is chosen.
+pub(crate) fn block(ticket: &Ticket<'_>, op: Op, ready: &dyn Fn() -> bool, deadline: Option<Instant>) -> Wake {
+    match sim::current() {
+        Some(world) => world.point(op, Some(ready), deadline),
+        None => ticket.sleep(deadline),
+    }
+}
+
+/// Like [`block`], for `thread::park`. It sleeps in std's `park`, so that std's own `Thread` can wake it as well.
+pub(crate) fn park(op: Op, has_token: &dyn Fn() -> bool, deadline: Option<Instant>) -> Wake {
+    match (sim::current(), deadline) {
+        (Some(world), _) => return world.point(op, Some(has_token), deadline),
+        (None, Some(deadline)) => std::thread::park_timeout(deadline.saturating_duration_since(Instant::now())),
+        (None, None) => std::thread::park(),
+    }
+    Wake::Ready
+}
+
+/// Wakes those who wait at the gate with this key, and can now pass.
+pub(crate) fn wake(key: u64) {
+    // A simulation looks at the gates themselves.
+    if sim::current().is_none() {
+        Line::of(key).call_all();
+    }
+}
+
+/// Says that whoever next waits for `object` comes after all that this thread has done.
+pub(crate) fn released(object: u64, shared: bool) {
+    if let Some(world) = sim::current() {
+        world.released(object, shared);
+    }
+}
+
+/// Starts a thread. A simulated one has no OS handle.
+///
+/// # Safety
+/// Whatever `body` borrows outlives it. `body` does not unwind.
+pub(crate) unsafe fn spawn<'a>(
+    name: Option<&str>,
+    stack_size: Option<usize>,
+    site: Site,
+    body: impl FnOnce() + Send + 'a,
+) -> io::Result<Option<std::thread::JoinHandle<()>>> {
+    if let Some(world) = sim::current() {
+        // SAFETY: passed on to the caller.
+        return unsafe { world.spawn(stack_size, site, body) }.map(|()| None);
+    }
+    let mut builder: std::thread::Builder = std::thread::Builder::new();
+    if let Some(name) = name {
+        builder = builder.name(name.to_owned());
+    }
+    if let Some(size) = stack_size {
+        builder = builder.stack_size(size);
+    }
+    // SAFETY: passed on to the caller.
+    unsafe { builder.spawn_unchecked(body) }.map(Some)
+}
+
+pub(crate) fn yield_now(site: Site) -> Wake {
+    match sim::current() {
+        Some(world) => world.yield_now(site),
+        None => {
+            std::thread::yield_now();
+            Wake::Ready
+        }
+    }
+}
+
+/// The time, which is virtual in a simulation.
+pub(crate) fn now() -> Instant {
+    sim::current().map_or_else(Instant::now, sim::World::now)
+}
+
+/// When `timeout` runs out. One too long to represent never does.
+pub(crate) fn deadline(timeout: Option<Duration>) -> Option<Instant> {
+    timeout.and_then(|span| now().checked_add(span))
+}
+
+/// Picks a number below `count`: natively 0, and in a simulation each in turn.
+pub(crate) fn choose(count: impl FnOnce() -> usize) -> usize {
+    sim::current().map_or(0, |world| world.choose(count()))
+}
+
+/// Whether the wait that is about to begin ends at once, for no reason.
+pub(crate) fn wakes_spuriously() -> bool {
+    sim::current().is_some_and(sim::World::wakes_spuriously)
+}
+
+/// Whether this logical thread is unwinding. std's answer is for the OS thread, which coroutines share.
+#[inline(always)]
+pub(crate) fn panicking() -> bool {
+    std::thread::panicking() && sim::current().is_none_or(sim::World::is_unwinding)
+}

@@ -1,0 +1,34 @@
+//! All that differs between operating systems. `--cfg obligo_portable` selects the fallback on Linux too.
+
+#[cfg_attr(all(target_os = "linux", not(obligo_portable)), path = "linux.rs")]
+#[cfg_attr(any(not(target_os = "linux"), obligo_portable), path = "portable.rs")]
+mod system;
+
+pub(crate) use system::*;
+
+/// The kernel's number for a thread; 0 where there is none.
+pub(crate) type Tid = i32;
+
+/// What the kernel says that a thread is doing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(any(not(target_os = "linux"), obligo_portable), allow(dead_code))]
+pub(crate) enum Activity {
+    /// It runs, or could.
+    Runnable,
+    /// Only another thread of this process, or a signal handler, can wake it.
+    Waiting,
+    /// It waits for that thread to exit.
+    Joining(Tid),
+    /// Like `Waiting`, with a timeout.
+    WaitingTimed,
+    /// It sleeps in any other way: on a file, a clock, another process.
+    Sleeping,
+}
+
+/// One look at a thread. Two equal looks at a sleeping thread prove that it did not run in between.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Look {
+    pub tid: Tid,
+    pub activity: Activity,
+    pub switches: u64,
+}

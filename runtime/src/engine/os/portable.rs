@@ -1,0 +1,94 @@
+//! The fallback, on std alone. It cannot ask the kernel about threads, so no wait is ever proved orphaned.
+
+use super::{Look, Tid};
+use crate::base::locked;
+use std::cell::Cell;
+use std::io::Write;
+use std::sync::atomic::{AtomicU32, Ordering};
+use std::sync::{Condvar, Mutex, MutexGuard};
+use std::time::Duration;
+
+fn bench(word: *const AtomicU32) -> &'static (Mutex<()>, Condvar) {
+    static BENCHES: [(Mutex<()>, Condvar); 251] = [const { (Mutex::new(()), Condvar::new()) }; 251];
+    &BENCHES[word.addr() % BENCHES.len()]
+}
+
+/// Sleeps while `word` holds `expected`. It may return early.
+pub(crate) fn sleep_on(word: &AtomicU32, expected: u32, timeout: Option<Duration>) {
+    let (lock, changed) = bench(word);
+    let guard: MutexGuard<'_, ()> = locked(lock);
+    if word.load(Ordering::Acquire) == expected {
+        match timeout {
+            Some(span) => drop(changed.wait_timeout(guard, span)),
+            None => drop(changed.wait(guard)),
+        }
+    }
+}
+
+/// Wakes the sleeper on `word`, which may have been freed by now.
+pub(crate) fn wake_on(word: *const AtomicU32) {
+    let (lock, changed) = bench(word);
+    drop(locked(lock));
+    changed.notify_all();
+}
+
+pub(crate) fn current_tid() -> Tid {
+    0
+}
+
+pub(crate) fn main_tid() -> Option<Tid> {
+    None
+}
+
+/// Calls `hook` when this thread exits, after the destructors of the thread-locals that it first uses from now on.
+pub(crate) fn at_thread_exit(hook: fn()) {
+    struct Farewell(Cell<Option<fn()>>);
+
+    impl Drop for Farewell {
+        fn drop(&mut self) {
+            self.0.take().inspect(|hook| hook());
+        }
+    }
+
+    std::thread_local!(static FAREWELL: Farewell = const { Farewell(Cell::new(None)) });
+    let _ = FAREWELL.try_with(|farewell| farewell.0.set(Some(hook)));
+}
+
+pub(crate) fn spawn_service(run: fn()) -> bool {
+    std::thread::Builder::new().name("obligo-watchdog".to_owned()).spawn(run).is_ok()
+}
+
+/// Writes to standard error from another thread, and waits only briefly: a stuck thread may hold std's lock on it.
+pub(crate) fn write_stderr(text: &str) {
+    let (text, (done, written)) = (text.to_owned(), std::sync::mpsc::channel::<()>());
+    let _ = std::thread::Builder::new().spawn(move || {
+        let _ = std::io::stderr().write_all(text.as_bytes());
+        drop(done);
+    });
+    let _ = written.recv_timeout(Duration::from_secs(2));
+}
+
+pub(crate) fn set_last_words(_text: Option<String>) -> bool {
+    false
+}
+
+pub(crate) fn all_tids() -> Option<Vec<Tid>> {
+    None
+}
+
+pub(crate) fn thread_name(_tid: Tid) -> Option<String> {
+    None
+}
+
+pub(crate) fn look(_tid: Tid) -> Option<Look> {
+    None
+}
+
+pub(crate) fn handles_signals() -> bool {
+    true
+}
+
+/// It may be a test binary; printing through the harness's capture does no harm if it is not.
+pub(crate) fn links_libtest() -> bool {
+    true
+}

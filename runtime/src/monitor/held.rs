@@ -1,0 +1,268 @@
+//! The locks that one thread holds. Only that thread pushes and pops, with plain stores; others may look.
+
+use super::object::ID;
+use crate::base::{Label, Noun, Site, SysVec, locked, sys_vec};
+use std::cell::{Cell, UnsafeCell};
+use std::panic::Location;
+use std::ptr::null_mut;
+use std::sync::atomic::{AtomicPtr, AtomicU64, Ordering::Relaxed};
+use std::sync::{Mutex, MutexGuard};
+
+/// How a lock is held or wanted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Mode {
+    Write = 0,
+    Read = 1,
+    Upgradable = 2,
+    /// Runs the initialiser of a `Once`.
+    Init = 3,
+    /// A read that does not queue behind writers. It is held as `Read`.
+    RecursiveRead = 5,
+    /// From `Upgradable` to `Write`.
+    Upgrade = 4,
+}
+
+impl Mode {
+    #[inline(always)]
+    const fn bits(self) -> u64 {
+        self as u64 & MODE
+    }
+
+    /// Whether a thread that wants a lock in this mode has to wait for one that holds it as `held`.
+    pub fn conflicts_with(self, held: Mode) -> bool {
+        match (self, held) {
+            (Mode::Upgrade, held) => held == Mode::Read,
+            (Mode::Read | Mode::RecursiveRead, Mode::Read | Mode::Upgradable) | (Mode::Upgradable, Mode::Read) => false,
+            _ => true,
+        }
+    }
+
+    pub fn writes(self) -> bool {
+        matches!(self, Mode::Write | Mode::Upgrade)
+    }
+
+    pub fn queues_behind_writers(self) -> bool {
+        matches!(self, Mode::Read | Mode::Upgradable)
+    }
+}
+
+const MODE: u64 = 0x03;
+/// Its release has more to do than pop it.
+pub(super) const SLOW: u64 = 0x04;
+/// It is in the order graph as a lock under which others were taken.
+pub(super) const SOURCE: u64 = 0x10;
+/// The dependency that it was taken with is not in the order graph yet.
+pub(super) const FRESH: u64 = 0x20;
+/// A guard believes that it holds the lock, but an unwinding wait could not take it back.
+pub(super) const PHANTOM: u64 = 0x40;
+/// The key of the slot under the first, and of one whose lock was released or dropped by another thread.
+const VOID: u64 = 0x80;
+
+/// A held lock.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Hold {
+    pub id: u64,
+    pub mode: Mode,
+    pub site: Site,
+    pub label: Label,
+    pub(super) flags: u64,
+}
+
+struct Slot {
+    key: AtomicU64,
+    site: AtomicPtr<Location<'static>>,
+    label: Cell<Label>,
+}
+
+const UNKNOWN: Label = Label::new(Noun::Mutex, None);
+
+impl Slot {
+    fn void() -> Slot {
+        Slot { key: AtomicU64::new(VOID), site: AtomicPtr::new(null_mut()), label: Cell::new(UNKNOWN) }
+    }
+
+    fn copy_from(&self, other: &Slot) {
+        self.key.store(other.key.load(Relaxed), Relaxed);
+        self.site.store(other.site.load(Relaxed), Relaxed);
+        self.label.set(other.label.get());
+    }
+
+    #[inline]
+    fn hold(&self, with_label: bool) -> Option<Hold> {
+        let key: u64 = self.key.load(Relaxed);
+        let mode: Mode = [Mode::Write, Mode::Read, Mode::Upgradable, Mode::Init][(key & MODE) as usize];
+        // SAFETY: it is null or a `Site`.
+        let site: Site = unsafe { self.site.load(Relaxed).as_ref() }.filter(|_| key & ID != 0)?;
+        let label: Label = if with_label { self.label.get() } else { UNKNOWN };
+        Some(Hold { id: key & ID, mode, site, label, flags: key & !(ID | MODE) })
+    }
+}
+
+/// A stack in `slots[floor + 1 ..= top]`. The floor rises when old locks are released first.
+pub(crate) struct Held {
+    top: AtomicPtr<Slot>,
+    /// The sum of the weights of the slots: a name for the set, and 0 when it is empty.
+    sum: Cell<u64>,
+    last: Cell<*mut Slot>,
+    floor: Cell<*mut Slot>,
+    /// Makes reads weigh differently in each thread, since lock order cares who reads.
+    pub salt: u64,
+    slots: UnsafeCell<SysVec<Slot>>,
+    /// Taken by other threads to look, and by the owner to move slots.
+    reshaping: Mutex<()>,
+}
+
+impl Held {
+    pub fn new(salt: u64) -> Held {
+        let mut slots: SysVec<Slot> = sys_vec();
+        slots.resize_with(4, Slot::void);
+        let (floor, last): (*mut Slot, *mut Slot) = (slots.as_mut_ptr(), slots.as_mut_ptr().wrapping_add(3));
+        let (top, sum, slots) = (AtomicPtr::new(floor), Cell::new(0), UnsafeCell::new(slots));
+        Held { top, sum, last: Cell::new(last), floor: Cell::new(floor), salt, slots, reshaping: Mutex::new(()) }
+    }
+
+    #[inline(always)]
+    pub fn sum(&self) -> u64 {
+        self.sum.get()
+    }
+
+    #[inline(always)]
+    fn weight(&self, id: u64, mode: u64) -> u64 {
+        if mode == 0 { id } else { id.rotate_left(8 * mode as u32 + 1) ^ self.salt }
+    }
+
+    /// Always true while nothing is held.
+    #[inline(always)]
+    pub fn has_room(&self) -> bool {
+        self.top.load(Relaxed) != self.last.get()
+    }
+
+    /// # Safety
+    /// There is room.
+    #[inline(always)]
+    pub unsafe fn push_unchecked(&self, id: u64, mode: Mode, flags: u64, site: Site, label: Label) {
+        // SAFETY: with room, the slot above the top is in the buffer.
+        let (top, slot): (*mut Slot, &Slot) = unsafe {
+            let top: *mut Slot = self.top.load(Relaxed).add(1);
+            (top, &*top)
+        };
+        slot.key.store(id | mode.bits() | flags, Relaxed);
+        slot.site.store(std::ptr::from_ref(site).cast_mut(), Relaxed);
+        slot.label.set(label);
+        self.top.store(top, Relaxed);
+        self.sum.set(self.sum.get().wrapping_add(self.weight(id, mode.bits())));
+    }
+
+    #[inline]
+    pub fn push(&self, id: u64, mode: Mode, flags: u64, site: Site, label: Label) {
+        if !self.has_room() {
+            self.rebuild();
+        }
+        // SAFETY: `rebuild` leaves room.
+        unsafe { self.push_unchecked(id, mode, flags, site, label) }
+    }
+
+    /// Pops the top slot if its key, which `id` may add flags to, is just this.
+    #[inline(always)]
+    pub fn pop_if(&self, id: u64, mode: Mode) -> bool {
+        let top: *mut Slot = self.top.load(Relaxed);
+        // SAFETY: the top is in the buffer. If its key matches, it is not the floor, so the slot below is in it too.
+        unsafe {
+            if (*top).key.load(Relaxed) & !FRESH != id | mode.bits() {
+                return false;
+            }
+            self.top.store(top.sub(1), Relaxed);
+        }
+        self.sum.set(self.sum.get().wrapping_sub(self.weight(id, mode.bits())));
+        true
+    }
+
+    /// For the owner, or under `reshaping`. It must not be kept across a push.
+    #[inline]
+    fn stack(&self) -> &[Slot] {
+        let floor: *mut Slot = self.floor.get();
+        // SAFETY: the floor and the top are in the buffer, in that order, and only `reshaping`'s holder moves it.
+        unsafe { std::slice::from_raw_parts(floor.add(1), self.top.load(Relaxed).offset_from_unsigned(floor)) }
+    }
+
+    /// Takes a lock off the stack, and returns it with the position that it had.
+    pub fn remove(&self, id: u64, mode: Mode) -> Option<(usize, Hold)> {
+        let stack: &[Slot] = self.stack();
+        let is_it = |index: &usize| stack[*index].key.load(Relaxed) & (ID | MODE) == id | mode.bits();
+        let index: usize = (0..stack.len().div_ceil(2)).flat_map(|n| [stack.len() - 1 - n, n]).find(is_it)?;
+        let hold: Hold = stack[index].hold(true)?;
+        let _moving: Option<MutexGuard<'_, ()>> = (index + 1 < stack.len()).then(|| locked(&self.reshaping));
+        if 2 * index + 1 >= stack.len() {
+            stack[index..].windows(2).for_each(|pair| pair[0].copy_from(&pair[1]));
+            self.top.store(self.top.load(Relaxed).wrapping_sub(1), Relaxed);
+        } else {
+            stack[..=index].windows(2).rev().for_each(|pair| pair[1].copy_from(&pair[0]));
+            stack[0].key.store(VOID, Relaxed);
+            self.floor.set(self.floor.get().wrapping_add(1));
+        }
+        self.sum.set(self.sum.get().wrapping_sub(self.weight(id, mode.bits())));
+        Some((index, hold))
+    }
+
+    /// Moves the live slots to a buffer with room to spare.
+    #[cold]
+    pub fn rebuild(&self) {
+        let _moving: MutexGuard<'_, ()> = locked(&self.reshaping);
+        let live = || self.stack().iter().filter(|slot| slot.key.load(Relaxed) != VOID);
+        let (count, mut slots): (usize, SysVec<Slot>) = (live().count(), sys_vec());
+        slots.resize_with(2 * count + 4, Slot::void);
+        slots[1..].iter().zip(live()).for_each(|(new, old)| new.copy_from(old));
+        let weights = live().map(|slot| slot.key.load(Relaxed)).map(|key| self.weight(key & ID, key & MODE));
+        self.sum.set(weights.fold(0, u64::wrapping_add));
+        let floor: *mut Slot = slots.as_mut_ptr();
+        self.floor.set(floor);
+        self.top.store(floor.wrapping_add(count), Relaxed);
+        self.last.set(floor.wrapping_add(slots.len() - 1));
+        // SAFETY: only the owner comes here, and `reshaping` keeps other threads out.
+        unsafe { *self.slots.get() = slots };
+    }
+
+    /// The number of slots, void ones included.
+    #[inline]
+    pub fn depth(&self) -> usize {
+        self.stack().len()
+    }
+
+    #[inline]
+    pub fn get(&self, index: usize) -> Option<Hold> {
+        self.stack()[index].hold(true).filter(|hold| hold.flags & PHANTOM == 0)
+    }
+
+    /// The first hold, oldest first, that `test` accepts. `test` takes no lock.
+    pub fn find(&self, test: impl Fn(&Hold) -> bool) -> Option<Hold> {
+        (0..self.depth()).filter_map(|index| self.get(index)).find(test)
+    }
+
+    #[inline]
+    pub fn has_flag(&self, index: usize, flag: u64) -> bool {
+        self.stack()[index].key.load(Relaxed) & flag != 0
+    }
+
+    pub fn set_flags(&self, index: usize, set: u64, clear: u64) {
+        let change = |key: u64| (key != VOID).then_some(key & !clear | set);
+        let _ = self.stack()[index].key.fetch_update(Relaxed, Relaxed, change);
+    }
+
+    /// From any thread: what is held, oldest first. Unless the owner is still, it is only a glimpse.
+    ///
+    /// # Safety
+    /// With `with_labels`, the owner is the caller, or cannot push during the call.
+    pub unsafe fn look(&self, with_labels: bool) -> SysVec<Hold> {
+        let _still: MutexGuard<'_, ()> = locked(&self.reshaping);
+        let mut holds: SysVec<Hold> = sys_vec();
+        holds.extend(self.stack().iter().filter_map(|slot| slot.hold(with_labels)).filter(|hold| hold.flags & PHANTOM == 0));
+        holds
+    }
+
+    /// From any thread: forgets one hold of a lock whose guard was leaked. Returns whether there was one.
+    pub fn void(&self, id: u64) -> bool {
+        let _still: MutexGuard<'_, ()> = locked(&self.reshaping);
+        let erase = |key: u64| (key & ID == id).then_some(VOID);
+        self.stack().iter().any(|slot| slot.key.fetch_update(Relaxed, Relaxed, erase).is_ok())
+    }
+}

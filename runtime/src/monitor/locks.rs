@@ -1,0 +1,312 @@
+//! What the monitor does when a lock is taken and released.
+
+use super::held::{FRESH, Hold, Mode, PHANTOM, SLOW, SOURCE};
+use super::object::{ANNOTATED, ASSIGNED, ID, INTERNAL, LISTED, Object, PENDING, SIMULATED, fresh_id};
+use super::order::{self, Circle, Dependency};
+use super::thread::{self, Phase, Thread};
+use super::wait::{self, Target, Wait};
+use super::{diagnose, fail, ledger, stage, trace, watchdog};
+use crate::base::config::{self, OnViolation};
+use crate::base::{Noun, Shared, Site};
+use crate::engine::context::{self, Role};
+use crate::engine::sim::{self, Detail};
+use crate::engine::{self, Access, Gate, Op};
+use crate::report::Report;
+use std::sync::atomic::{AtomicPtr, Ordering};
+use std::time::{Duration, Instant};
+
+/// How long a thread that has inverted the order stays in its wait, in case that is a deadlock here and now.
+const LINGER: Duration = Duration::from_millis(500);
+
+/// A name for the held locks, as far as the order of this acquisition depends on them; 0 if nothing can be wrong.
+#[inline(always)]
+fn context_of(thread: &Thread, mode: Mode, shareable: bool) -> u64 {
+    let sum: u64 = thread.held.sum();
+    // Even alone, a write to a shareable lock can queue between two reads.
+    if shareable && (sum != 0 || matches!(mode, Mode::Write)) {
+        sum.wrapping_add(thread.held.salt.wrapping_mul(2 * mode as u64 + 3))
+    } else {
+        sum
+    }
+}
+
+#[inline(always)]
+fn is_known(thread: &Thread, lock: &Object, id: u64, context: u64) -> bool {
+    lock.seen.load(Ordering::Relaxed) == context || thread.learner.known.contains(context.rotate_left(17) ^ id)
+}
+
+/// The fast path: if no check can fail and `enter` takes the lock, records that and returns true. It writes to nothing
+/// but the lock and the thread's own record.
+#[inline(always)]
+pub(crate) fn take_quickly(lock: &Object, mode: Mode, shareable: bool, site: Site, enter: impl FnOnce() -> bool) -> bool {
+    let Some(thread) = thread::known() else { return false };
+    let word: u64 = lock.word.load(Ordering::Relaxed);
+    let context: u64 = context_of(thread, mode, shareable);
+    if word & (ASSIGNED | PENDING | SIMULATED) == ASSIGNED
+        && lock.label.rank as i64 <= thread.ceiling.get()
+        && !trace::has_subscriber()
+        && (context == 0 || (is_known(thread, lock, word & ID, context) && thread.held.has_room()))
+        && enter()
+    {
+        // SAFETY: there is room while nothing is held, and otherwise it was just checked.
+        unsafe { thread.held.push_unchecked(word & ID, mode, 0, site, lock.label) };
+        return true;
+    }
+    false
+}
+
+/// The fast path of a release: true if there is nothing left to do but open the lock.
+#[inline(always)]
+pub(crate) fn release_quickly(lock: &Object, mode: Mode) -> bool {
+    match thread::known() {
+        Some(thread) => thread.held.pop_if(lock.word.load(Ordering::Relaxed) & (ID | ANNOTATED), mode),
+        None => false,
+    }
+}
+
+/// The first use of a mutex, which `enter` takes. It leaves its dependency, if any, in `slot`.
+#[inline]
+pub(crate) fn take_new(lock: &Object, slot: &AtomicPtr<()>, site: Site, enter: impl FnOnce() -> bool) -> bool {
+    let Some(thread) = thread::known() else { return false };
+    if lock.label.rank != 0 || thread.ceiling.get() < 0 || trace::has_subscriber() {
+        return false;
+    }
+    let id: u64 = fresh_id();
+    let first: Option<Shared<Dependency>> = (thread.held.sum() != 0).then(|| order::dependency(thread, Mode::Write, site));
+    if !enter() {
+        return false;
+    }
+    let flags: u64 = first.map_or(0, |first| {
+        slot.store(Shared::into_raw(first).cast_mut().cast(), Ordering::Relaxed);
+        PENDING
+    });
+    lock.word.store(id | ASSIGNED | flags, Ordering::Release);
+    thread.held.push(id, Mode::Write, if flags == 0 { 0 } else { FRESH }, site, lock.label);
+    true
+}
+
+/// Moves the dependency that `take_new` left in `slot`, if it is still there, to the order graph.
+#[inline]
+pub(crate) fn vacate(lock: &Object, slot: &AtomicPtr<()>) {
+    if lock.has(PENDING) {
+        order::publish(lock, slot);
+    }
+}
+
+/// Frees the dependency that `take_new` left.
+///
+/// # Safety
+/// `slot` belonged to a mutex that was `PENDING` as it was dropped.
+#[inline]
+pub(crate) unsafe fn discard(slot: *mut ()) {
+    // SAFETY: `take_new` put a count there.
+    drop(unsafe { Shared::<Dependency>::from_raw(slot.cast()) });
+}
+
+/// The thread that uses `object` at `site`, unless that use goes unchecked.
+#[inline]
+pub(crate) fn user_of<'a>(object: &Object, site: Site) -> Option<&'a Thread> {
+    let Some(thread) = thread::current() else {
+        if context::role() == Role::Internal {
+            object.set(INTERNAL);
+        }
+        return None;
+    };
+    if thread.stage != 0 || object.has(SIMULATED) {
+        // The scheduler allocates, so the allocator's locks cannot be part of a schedule.
+        if thread.stage != 0 && object.has(INTERNAL) && matches!(object.label.noun, Noun::Mutex | Noun::RwLock) {
+            return None;
+        }
+        stage::touch(thread, object, site);
+    }
+    Some(thread)
+}
+
+/// A lock that a thread wants.
+#[derive(Clone, Copy)]
+pub(crate) struct Request<'a> {
+    pub lock: &'a Object,
+    pub mode: Mode,
+    pub site: Site,
+    pub transferable: bool,
+}
+
+impl Request<'_> {
+    fn wait(&self) -> Wait<'static> {
+        let access: Access = match (self.lock.label.noun, self.mode) {
+            (Noun::Mutex, _) => Access::Lock,
+            (_, Mode::Read | Mode::RecursiveRead) => Access::AwaitRead,
+            _ => Access::AwaitWrite,
+        };
+        let target: Target = Target::Lock { mode: self.mode, transferable: self.transferable };
+        Wait::new(target, self.lock.id(), access, self.lock.label, self.site)
+    }
+
+    /// Applies every rule to an acquisition that may block for ever.
+    pub fn check(&self, thread: &Thread, is_open: &dyn Fn() -> bool) {
+        let Request { lock, mode, site, .. } = *self;
+        let id: u64 = lock.id();
+        trace::event(thread, "acquire", lock, site);
+        if thread.probing.get() == id {
+            fail::stuck(thread, diagnose::misuse::probe_locks_itself(thread, lock.label, site));
+        }
+        if lock.label.rank != 0 {
+            ledger::before_lock(thread, lock.label, site);
+        }
+        let context: u64 = context_of(thread, mode, lock.label.noun == Noun::RwLock);
+        let cached: bool = thread.stage == 0;
+        if context == 0 || (cached && is_known(thread, lock, id, context)) {
+            return;
+        }
+        if mode != Mode::Upgrade {
+            ledger::check_below_held(thread, lock.label, site, 0);
+        }
+        if !is_open() {
+            self.check_not_own(thread);
+        }
+        match order::learn(thread, lock, mode, site) {
+            Ok(_) if !cached => {}
+            Ok(is_new) => {
+                thread.learner.known.insert(context.rotate_left(17) ^ id, !is_new);
+                if !lock.has(SIMULATED) {
+                    lock.seen.store(context, Ordering::Relaxed);
+                }
+            }
+            Err(circle) => self.inverted(thread, &circle, is_open),
+        }
+    }
+
+    /// A thread that waits for its own hold is stuck, whatever the others do.
+    pub fn check_not_own(&self, thread: &Thread) {
+        let id: u64 = self.lock.id();
+        if let Some(hold) = thread.held.find(|hold| hold.id == id && self.mode.conflicts_with(hold.mode)) {
+            fail::stuck(thread, context::internally(|| diagnose::hang::relock(thread, &hold, self.mode, self.site)));
+        }
+    }
+
+    #[cold]
+    fn inverted(&self, thread: &Thread, circle: &Circle, is_open: &dyn Fn() -> bool) {
+        if thread.stage == 0 && config::get().on_violation != OnViolation::Warn && thread.can_unwind() && !is_open() {
+            let until: Instant = Instant::now() + LINGER;
+            watchdog::hurry();
+            wait::poll(thread, &self.wait(), &|| is_open() || Instant::now() > until);
+        }
+        let report: Report = context::internally(|| diagnose::order::inversion(thread, circle, self.mode, self.site));
+        fail::violate(thread, report);
+    }
+
+    /// Takes the lock through `gate`, which is woken under `key`. Returns false if the deadline passes first.
+    pub fn take(&self, thread: Option<&Thread>, gate: &impl Gate, key: u64, deadline: Option<Instant>) -> bool {
+        let Some(thread) = thread else {
+            if context::role() == Role::Observer && !gate.is_open() {
+                stage::skip_observation();
+            }
+            let _aside = context::Aside::new(context::role());
+            return wait::pass(None, &self.wait().until(deadline), gate, key);
+        };
+        if deadline.is_some() {
+            stage::look_at_locks(thread);
+        }
+        let taken: bool = wait::pass(Some(thread), &self.wait().until(deadline), gate, key);
+        if taken {
+            self.record(thread);
+        }
+        taken
+    }
+
+    /// Takes the lock if `enter` can. It cannot block, so it has no order to keep.
+    pub fn try_take(&self, enter: impl FnOnce() -> bool) -> bool {
+        let Some(thread) = user_of(self.lock, self.site) else { return enter() };
+        trace::event(thread, "acquire", self.lock, self.site);
+        stage::look_at_locks(thread);
+        wait::step(Some(thread), self.lock.id(), Access::Write, self.site);
+        let taken: bool = enter();
+        if taken {
+            self.record(thread);
+        } else {
+            trace::act(thread, self.site, |names| format!("fail to take {}", names.of(self.lock.id(), self.lock.label)));
+        }
+        taken
+    }
+
+    /// Notes that the thread now holds the lock.
+    pub fn record(&self, thread: &Thread) {
+        let Request { lock, mode, site, .. } = *self;
+        if mode == Mode::Upgrade {
+            unlist(thread, lock, Mode::Upgradable);
+        }
+        thread.held.push(lock.id(), mode, if thread.is_observed() { SLOW } else { 0 }, site, lock.label);
+        if thread.traced.get() {
+            trace::took(thread, lock, mode, site);
+        }
+    }
+
+    /// Notes that a guard stands for a lock which the thread does not hold.
+    pub fn record_phantom(&self, thread: &Thread) {
+        thread.held.push(self.lock.id(), self.mode, PHANTOM, self.site, self.lock.label);
+    }
+}
+
+/// Takes `lock` off the thread's stack.
+pub(crate) fn unlist(thread: &Thread, lock: &Object, mode: Mode) -> Option<Hold> {
+    let (position, hold) = thread.held.remove(lock.id(), mode)?;
+    if position < thread.held.depth() {
+        thread.learner.forget_from(position);
+    }
+    if hold.flags & SOURCE != 0 && thread.stage == 0 && mode != Mode::Init {
+        lock.set(LISTED);
+    }
+    Some(hold)
+}
+
+/// The slow path of a release. `open` opens the lock, unless the guard was a phantom.
+pub(crate) fn release(lock: &Object, mode: Mode, open: impl FnOnce()) {
+    let Some(thread) = thread::known().filter(|thread| thread.stage == 0 || !lock.has(INTERNAL)) else { return open() };
+    let id: u64 = lock.id();
+    if let Some(world) = sim::current().filter(|world| world.has_detail(Detail::RELEASES))
+        && let Some(hold) = thread.held.find(|hold| hold.id == id)
+    {
+        // A guard is being dropped, so this goes ahead even if the schedule is over.
+        world.point(Op { object: id, access: Access::Write, site: hold.site }, None, None);
+    }
+    let Some(hold) = unlist(thread, lock, mode) else {
+        void_leaked(lock);
+        return open();
+    };
+    if hold.flags & PHANTOM == 0 {
+        engine::released(id, mode == Mode::Read || mode == Mode::Upgradable);
+        open();
+        if thread.traced.get() {
+            trace::let_go(thread, lock, &hold);
+        }
+    }
+}
+
+/// A lock is dropped. If it is still `held`, its guard was leaked.
+#[cold]
+pub(crate) fn dropped(lock: &Object, held: bool) {
+    while held && void_leaked(lock) {}
+    order::forget(lock.id(), lock.has(LISTED));
+}
+
+/// Clears a hold that will never be released by the thread that took it.
+#[cold]
+fn void_leaked(lock: &Object) -> bool {
+    lock.set(LISTED);
+    let me: Option<&Thread> = thread::known();
+    if let Some(me) = me.filter(|me| me.held.void(lock.id())) {
+        me.held.rebuild();
+        me.learner.forget_from(0);
+        return true;
+    }
+    if let Some(me) = me.filter(|me| me.stage != 0) {
+        return me.session().neighbours().iter().any(|other| other.held.void(lock.id()));
+    }
+    let threads = thread::all_native();
+    let Some(holder) = threads.iter().find(|other| other.held.void(lock.id())) else { return false };
+    // SAFETY: no labels are asked for.
+    if holder.phase() == Phase::Exited && unsafe { holder.held.look(false) }.is_empty() {
+        thread::unregister(holder);
+    }
+    true
+}

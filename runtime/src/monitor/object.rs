@@ -1,0 +1,88 @@
+//! The identity of a lock, condvar or channel. It is stored inside the object, so it survives a move.
+
+use crate::base::{Label, Noun, Site};
+use std::cell::Cell;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+/// The bits of an object's word that are its id. The rest are the flags below.
+pub(crate) const ID: u64 = !0xff;
+/// Threads sleep on this condvar.
+pub(crate) const SLEEPERS: u64 = 0x01;
+/// A channel that was made before the exploration that uses it.
+pub(super) const IMPORTED: u64 = 0x02;
+/// The allocator or a `tracing` subscriber takes this lock.
+pub(super) const INTERNAL: u64 = 0x04;
+/// The mutex has a gauge or an invariant; the condvar is tracked.
+pub(crate) const ANNOTATED: u64 = 0x08;
+/// The mutex carries its first order dependency itself, and is not in the order graph yet.
+pub(crate) const PENDING: u64 = 0x10;
+/// The order graph has to be told when the lock is dropped.
+pub(crate) const LISTED: u64 = 0x20;
+/// An exploration has used it, and `seen` says which.
+pub(crate) const SIMULATED: u64 = 0x40;
+pub(crate) const ASSIGNED: u64 = 0x80;
+
+pub(crate) struct Object {
+    /// The id, given at first use because `new` is `const`, and the flags.
+    pub word: AtomicU64,
+    /// The set of held locks under which this one was last found to be in order.
+    pub seen: AtomicU64,
+    pub label: Label,
+}
+
+impl Object {
+    pub const fn new(noun: Noun, made: Option<Site>) -> Object {
+        Object { word: AtomicU64::new(0), seen: AtomicU64::new(0), label: Label::new(noun, made) }
+    }
+
+    #[inline]
+    pub fn has(&self, flags: u64) -> bool {
+        self.word.load(Ordering::Acquire) & flags != 0
+    }
+
+    #[inline]
+    pub fn set(&self, flags: u64) {
+        if self.word.load(Ordering::Relaxed) & flags != flags {
+            self.word.fetch_or(flags, Ordering::Release);
+        }
+    }
+
+    pub fn clear(&self, flags: u64) {
+        self.word.fetch_and(!flags, Ordering::Release);
+    }
+
+    /// The id. A mutex gets its id from its first holder, which needs no atomic exchange, and must have it by now.
+    #[inline]
+    pub fn id(&self) -> u64 {
+        match self.word.load(Ordering::Acquire) & ID {
+            0 => self.assign(),
+            id => id,
+        }
+    }
+
+    #[cold]
+    fn assign(&self) -> u64 {
+        let id: u64 = fresh_id();
+        let if_first = |word: u64| (word & ID == 0).then_some(word | id | ASSIGNED);
+        self.word.fetch_update(Ordering::AcqRel, Ordering::Acquire, if_first).map_or_else(|word| word & ID, |_| id)
+    }
+}
+
+/// An id that is never given again. Ids look random, so that a sum of them identifies a set.
+#[inline]
+pub(crate) fn fresh_id() -> u64 {
+    const BLOCK: u64 = 1 << 16;
+    const MASK: u64 = ID >> 8;
+    static BLOCKS: AtomicU64 = AtomicU64::new(1);
+    std::thread_local!(static NEXT: Cell<u64> = const { Cell::new(0) });
+
+    let mut count: u64 = NEXT.get();
+    if count.is_multiple_of(BLOCK) {
+        count = BLOCKS.fetch_add(1, Ordering::Relaxed) * BLOCK;
+    }
+    NEXT.set(count + 1);
+    // Each line is a bijection on 56 bits that keeps 0 to itself.
+    let mut id: u64 = count.wrapping_mul(0xbf58_476d_1ce4_e5b9) & MASK;
+    id = (id ^ (id >> 29)).wrapping_mul(0x94d0_49bb_1331_11eb) & MASK;
+    (id ^ (id >> 27)) << 8
+}

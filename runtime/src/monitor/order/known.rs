@@ -1,0 +1,38 @@
+//! A thread's cache of the (held locks, wanted lock) pairs that are known to be in order.
+
+use crate::base::{SysVec, sys_vec};
+use std::cell::{Cell, UnsafeCell};
+
+const SMALLEST: usize = 64;
+const LARGEST: usize = 1 << 16;
+
+/// Direct-mapped. It grows when pairs that the graph already had keep missing, so one-off pairs cost no memory.
+pub(in crate::monitor) struct Known {
+    table: UnsafeCell<SysVec<u64>>,
+    misses: Cell<usize>,
+}
+
+impl Known {
+    pub fn new() -> Known {
+        Known { table: UnsafeCell::new(sys_vec()), misses: Cell::new(0) }
+    }
+
+    #[inline(always)]
+    pub fn contains(&self, pair: u64) -> bool {
+        // SAFETY: only the owning thread uses the table, and no reference to it outlives a call.
+        let table: &[u64] = unsafe { &*self.table.get() };
+        table.get((pair >> 32) as usize & table.len().wrapping_sub(1)) == Some(&pair)
+    }
+
+    pub fn insert(&self, pair: u64, graph_had_it: bool) {
+        // SAFETY: as in `contains`.
+        let table: &mut SysVec<u64> = unsafe { &mut *self.table.get() };
+        self.misses.set(self.misses.get() + usize::from(graph_had_it));
+        if table.is_empty() || (self.misses.get() > table.len() / 4 && table.len() < LARGEST) {
+            table.resize((4 * table.len()).clamp(SMALLEST, LARGEST), 0);
+            self.misses.set(0);
+        }
+        let index: usize = (pair >> 32) as usize & (table.len() - 1);
+        table[index] = pair;
+    }
+}

@@ -1,0 +1,126 @@
+//! A session is a thread and all that it spawns: one test, one check, one schedule. Each has its own verdict.
+
+use super::fail::Failure;
+use super::hook::Panic;
+use super::order::Graph;
+use super::thread::{self, Thread, ThreadRef};
+use super::trace::Recorder;
+use crate::base::config::{self, Config, Tracing};
+use crate::base::locked;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Purpose {
+    /// A plain `main`, a plain `#[test]`, or any other thread that obligo did not spawn.
+    Implicit,
+    /// `obligo::check`: the report is returned, not printed.
+    Check,
+    /// `#[obligo::test]` or `#[obligo::main]`. `expected` is from `#[should_panic]`.
+    Entry { test: Option<&'static str>, expected: Option<&'static str> },
+    /// One schedule of an exploration.
+    Schedule,
+}
+
+pub(crate) struct Session {
+    pub purpose: Purpose,
+    /// The id of the thread that it began on.
+    pub(super) root: u64,
+    pub(super) outer: Option<Arc<Session>>,
+    pub(super) failure: Mutex<Option<Arc<Failure>>>,
+    pub(super) failed: AtomicBool,
+    /// It failed by a hang, so its threads that are still blocked will stay so.
+    pub(super) hung: AtomicBool,
+    ended: AtomicBool,
+    pub(super) spawned: AtomicUsize,
+    /// The first few threads that died of a panic.
+    pub(super) deaths: Mutex<Vec<Panic>>,
+    pub(super) first_panic: Mutex<Option<Panic>>,
+    pub(super) allowed: Mutex<Vec<Vec<String>>>,
+    pub(super) recorder: Option<Arc<Mutex<Recorder>>>,
+    pub(super) backtraces: bool,
+    /// A schedule has its own threads and learns its own lock order, so that it can be replayed alone.
+    pub(super) cast: Mutex<Vec<ThreadRef>>,
+    pub(super) graph: Mutex<Graph>,
+}
+
+impl Session {
+    pub(super) fn traces_by_default(config: &Config) -> bool {
+        config.tracing != Tracing::Off || config.report_dir.is_some()
+    }
+
+    pub(super) fn new(purpose: Purpose, root: &Thread, outer: Option<Arc<Session>>) -> Session {
+        let config: &Config = config::get();
+        let native: bool = purpose != Purpose::Schedule;
+        Session {
+            purpose,
+            root: root.id,
+            outer,
+            failure: Mutex::new(None),
+            failed: AtomicBool::new(false),
+            hung: AtomicBool::new(false),
+            ended: AtomicBool::new(false),
+            spawned: AtomicUsize::new(0),
+            deaths: Mutex::default(),
+            first_panic: Mutex::new(None),
+            allowed: Mutex::default(),
+            recorder: (native && Session::traces_by_default(config)).then(Arc::default),
+            backtraces: native && config.backtraces,
+            cast: Mutex::default(),
+            graph: Mutex::new(Graph::new()),
+        }
+    }
+
+    pub fn has_failed(&self) -> bool {
+        self.failed.load(Ordering::Acquire)
+    }
+
+    pub(super) fn has_ended(&self) -> bool {
+        self.ended.load(Ordering::Acquire)
+    }
+
+    /// Closes the verdict, and returns it.
+    pub(super) fn end(&self) -> Option<Arc<Failure>> {
+        let failure = locked(&self.failure);
+        self.ended.store(true, Ordering::Release);
+        failure.clone()
+    }
+
+    /// Whether somebody waits for the session's verdict.
+    pub(super) fn is_watched(&self) -> bool {
+        self.purpose != Purpose::Implicit && !self.has_ended()
+    }
+
+    /// This session and those that it is nested in, innermost first.
+    pub(super) fn lineage(&self) -> impl Iterator<Item = &Session> {
+        std::iter::successors(Some(self), |session| session.outer.as_deref())
+    }
+
+    pub(super) fn includes(&self, thread: &Thread) -> bool {
+        let own: Option<Arc<Session>> = locked(&thread.session).clone();
+        own.is_some_and(|own| own.lineage().any(|session| std::ptr::eq(session, self)))
+    }
+
+    /// The threads that its own can meet: those of the schedule, or of the process.
+    pub(super) fn neighbours(&self) -> Vec<ThreadRef> {
+        match self.purpose {
+            Purpose::Schedule => locked(&self.cast).clone(),
+            _ => thread::all_native().into_iter().collect(),
+        }
+    }
+
+    pub(super) fn members(&self) -> Vec<ThreadRef> {
+        self.neighbours().into_iter().filter(|thread| self.includes(thread)).collect()
+    }
+
+    pub(super) fn test(&self) -> Option<(&'static str, Option<&'static str>)> {
+        self.lineage().find_map(|session| match session.purpose {
+            Purpose::Entry { test, expected } => Some((test?, expected)),
+            _ => None,
+        })
+    }
+
+    pub fn allow(&self, locks: Vec<String>) {
+        locked(&self.allowed).push(locks);
+    }
+}
