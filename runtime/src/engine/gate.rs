@@ -1,6 +1,7 @@
 //! Waiting for a condition on an object's own state: the one blocking loop behind locks, channels and joins.
 
 use super::{Line, Ticket, Wake, sim};
+use std::sync::atomic::{AtomicBool, Ordering, fence};
 
 /// Something to wait for. Whoever opens it calls [`wake`](super::wake) with its key, if there may be sleepers.
 pub(crate) trait Gate: Sync {
@@ -31,9 +32,53 @@ pub(crate) trait Gate: Sync {
     }
 }
 
-impl<F: Fn() -> bool + Sync> Gate for F {
+/// Makes a gate of any condition, and spares whoever fulfils it the wake-up while nobody sleeps.
+#[derive(Default)]
+pub(crate) struct Bell {
+    sleepers: AtomicBool,
+}
+
+impl Bell {
+    pub const fn new() -> Bell {
+        Bell { sleepers: AtomicBool::new(false) }
+    }
+
+    /// With `exclusive`, each ring wakes one sleeper.
+    pub fn gate(&self, exclusive: bool, is_open: impl Fn() -> bool + Sync) -> impl Gate {
+        Condition { bell: self, exclusive, is_open }
+    }
+
+    /// Follows each change that may fulfil the condition.
+    #[inline]
+    pub fn ring(&self, key: u64) {
+        fence(Ordering::SeqCst);
+        if self.sleepers.load(Ordering::Relaxed) {
+            let mut line: Line = Line::of(key);
+            line.call_all();
+            self.sleepers.store(!line.is_empty(), Ordering::Relaxed);
+        }
+    }
+}
+
+struct Condition<'a, F> {
+    bell: &'a Bell,
+    exclusive: bool,
+    is_open: F,
+}
+
+impl<F: Fn() -> bool + Sync> Gate for Condition<'_, F> {
     fn is_open(&self) -> bool {
-        self()
+        (self.is_open)()
+    }
+
+    fn before_sleep(&self) -> bool {
+        self.bell.sleepers.store(true, Ordering::Relaxed);
+        fence(Ordering::SeqCst);
+        !self.is_open()
+    }
+
+    fn is_exclusive(&self) -> bool {
+        self.exclusive
     }
 }
 

@@ -9,7 +9,7 @@ mod line;
 pub(crate) mod os;
 pub(crate) mod sim;
 
-pub(crate) use gate::{Gate, pass, spin};
+pub(crate) use gate::{Bell, Gate, pass, spin};
 pub(crate) use line::{Line, Ticket};
 
 use crate::base::Site;
@@ -73,10 +73,7 @@ pub(crate) fn park(op: Op, has_token: &dyn Fn() -> bool, deadline: Option<Instan
 
 /// Wakes those who wait at the gate with this key, and can now pass.
 pub(crate) fn wake(key: u64) {
-    // A simulation looks at the gates themselves.
-    if sim::current().is_none() {
-        Line::of(key).call_all();
-    }
+    Line::of(key).call_all();
 }
 
 /// Says that whoever next waits for `object` comes after all that this thread has done.

@@ -1,6 +1,6 @@
 //! The locks that one thread holds. Only that thread pushes and pops, with plain stores; others may look.
 
-use super::object::ID;
+use super::object::{ID, Tag};
 use crate::base::{Label, Noun, Site, SysVec, locked, sys_vec};
 use std::cell::{Cell, UnsafeCell};
 use std::panic::Location;
@@ -49,6 +49,8 @@ impl Mode {
 const MODE: u64 = 0x03;
 /// Its release has more to do than pop it.
 pub(super) const SLOW: u64 = 0x04;
+/// The allocator or a `tracing` subscriber takes it too, so neither may be called while it is held. Only with `SLOW`.
+pub(super) const INSIDE: u64 = 0x08;
 /// It is in the order graph as a lock under which others were taken.
 pub(super) const SOURCE: u64 = 0x10;
 /// The dependency that it was taken with is not in the order graph yet.
@@ -66,6 +68,12 @@ pub(crate) struct Hold {
     pub site: Site,
     pub label: Label,
     pub(super) flags: u64,
+}
+
+impl Hold {
+    pub fn tag(&self) -> Tag {
+        Tag { id: self.id, label: self.label }
+    }
 }
 
 struct Slot {
@@ -230,12 +238,19 @@ impl Held {
 
     #[inline]
     pub fn get(&self, index: usize) -> Option<Hold> {
-        self.stack()[index].hold(true).filter(|hold| hold.flags & PHANTOM == 0)
+        self.stack().get(index)?.hold(true).filter(|hold| hold.flags & PHANTOM == 0)
     }
 
-    /// The first hold, oldest first, that `test` accepts. `test` takes no lock.
+    /// For the owner: the holds, oldest first.
+    #[inline]
+    pub fn all(&self) -> impl DoubleEndedIterator<Item = Hold> {
+        (0..self.depth()).filter_map(|index| self.get(index))
+    }
+
+    /// The newest hold that `test` accepts.
+    #[inline]
     pub fn find(&self, test: impl Fn(&Hold) -> bool) -> Option<Hold> {
-        (0..self.depth()).filter_map(|index| self.get(index)).find(test)
+        self.all().rfind(test)
     }
 
     #[inline]

@@ -1,17 +1,16 @@
 //! What the monitor does when a lock is taken and released.
 
-use super::held::{FRESH, Hold, Mode, PHANTOM, SLOW, SOURCE};
+use super::held::{FRESH, Hold, INSIDE, Mode, PHANTOM, SLOW, SOURCE};
 use super::object::{ANNOTATED, ASSIGNED, ID, INTERNAL, LISTED, Object, PENDING, SIMULATED, fresh_id};
 use super::order::{self, Circle, Dependency};
 use super::thread::{self, Phase, Thread};
 use super::wait::{self, Target, Wait};
-use super::{diagnose, fail, ledger, stage, trace, watchdog};
+use super::{diagnose, fail, ledger, levels, stage, trace, watchdog};
 use crate::base::config::{self, OnViolation};
 use crate::base::{Noun, Shared, Site};
 use crate::engine::context::{self, Role};
 use crate::engine::sim::{self, Detail};
 use crate::engine::{self, Access, Gate, Op};
-use crate::report::Report;
 use std::sync::atomic::{AtomicPtr, Ordering};
 use std::time::{Duration, Instant};
 
@@ -132,7 +131,7 @@ pub(crate) struct Request<'a> {
 }
 
 impl Request<'_> {
-    fn wait(&self) -> Wait<'static> {
+    pub fn wait(&self) -> Wait<'static> {
         let access: Access = match (self.lock.label.noun, self.mode) {
             (Noun::Mutex, _) => Access::Lock,
             (_, Mode::Read | Mode::RecursiveRead) => Access::AwaitRead,
@@ -144,23 +143,32 @@ impl Request<'_> {
 
     /// Applies every rule to an acquisition that may block for ever.
     pub fn check(&self, thread: &Thread, is_open: &dyn Fn() -> bool) {
+        let Request { lock, site, .. } = *self;
+        trace::event(thread, "acquire", lock, site);
+        if thread.probing.get() == lock.id() {
+            fail::stuck(thread, &|| diagnose::misuse::probe_locks_itself(thread, lock.tag(), site));
+        }
+        if i64::from(lock.label.rank) > thread.ceiling.get().max(0) {
+            ledger::settle(thread, ledger::Due::Lock(lock.tag()), site);
+        }
+        self.check_order(thread, false, is_open);
+    }
+
+    /// The level rule and the learned order. `retaking` is for the end of a condvar wait.
+    pub fn check_order(&self, thread: &Thread, retaking: bool, is_open: &dyn Fn() -> bool) {
         let Request { lock, mode, site, .. } = *self;
         let id: u64 = lock.id();
-        trace::event(thread, "acquire", lock, site);
-        if thread.probing.get() == id {
-            fail::stuck(thread, diagnose::misuse::probe_locks_itself(thread, lock.label, site));
-        }
-        if lock.label.rank != 0 {
-            ledger::before_lock(thread, lock.label, site);
+        let blocking: levels::Blocking = if retaking { levels::Blocking::Retake } else { levels::Blocking::Lock };
+        if i64::from(lock.label.rank) > thread.ceiling.get().max(0) {
+            levels::check_debts(thread, blocking, lock.tag(), site, 0);
         }
         let context: u64 = context_of(thread, mode, lock.label.noun == Noun::RwLock);
         let cached: bool = thread.stage == 0;
         if context == 0 || (cached && is_known(thread, lock, id, context)) {
             return;
         }
-        if mode != Mode::Upgrade {
-            ledger::check_below_held(thread, lock.label, site, 0);
-        }
+        let builds_on_own: bool = matches!(mode, Mode::Upgrade | Mode::RecursiveRead);
+        levels::check_held(thread, blocking, lock.tag(), site, if builds_on_own { id } else { 0 });
         if !is_open() {
             self.check_not_own(thread);
         }
@@ -180,7 +188,7 @@ impl Request<'_> {
     pub fn check_not_own(&self, thread: &Thread) {
         let id: u64 = self.lock.id();
         if let Some(hold) = thread.held.find(|hold| hold.id == id && self.mode.conflicts_with(hold.mode)) {
-            fail::stuck(thread, context::internally(|| diagnose::hang::relock(thread, &hold, self.mode, self.site)));
+            fail::stuck(thread, &|| diagnose::hang::relock(thread, &hold, self.mode, self.site));
         }
     }
 
@@ -191,8 +199,7 @@ impl Request<'_> {
             watchdog::hurry();
             wait::poll(thread, &self.wait(), &|| is_open() || Instant::now() > until);
         }
-        let report: Report = context::internally(|| diagnose::order::inversion(thread, circle, self.mode, self.site));
-        fail::violate(thread, report);
+        fail::violate(thread, &|| diagnose::order::inversion(thread, circle, self.lock.tag(), self.site));
     }
 
     /// Takes the lock through `gate`, which is woken under `key`. Returns false if the deadline passes first.
@@ -205,7 +212,7 @@ impl Request<'_> {
             return wait::pass(None, &self.wait().until(deadline), gate, key);
         };
         if deadline.is_some() {
-            stage::look_at_locks(thread);
+            stage::look_at_locks();
         }
         let taken: bool = wait::pass(Some(thread), &self.wait().until(deadline), gate, key);
         if taken {
@@ -218,13 +225,13 @@ impl Request<'_> {
     pub fn try_take(&self, enter: impl FnOnce() -> bool) -> bool {
         let Some(thread) = user_of(self.lock, self.site) else { return enter() };
         trace::event(thread, "acquire", self.lock, self.site);
-        stage::look_at_locks(thread);
+        stage::look_at_locks();
         wait::step(Some(thread), self.lock.id(), Access::Write, self.site);
         let taken: bool = enter();
         if taken {
             self.record(thread);
         } else {
-            trace::act(thread, self.site, |names| format!("fail to take {}", names.of(self.lock.id(), self.lock.label)));
+            trace::act(thread, self.site, |names| format!("fail to take {}", names.of(self.lock.tag())));
         }
         taken
     }
@@ -235,10 +242,21 @@ impl Request<'_> {
         if mode == Mode::Upgrade {
             unlist(thread, lock, Mode::Upgradable);
         }
-        thread.held.push(lock.id(), mode, if thread.is_observed() { SLOW } else { 0 }, site, lock.label);
+        let flags: u64 = match (thread.is_unobserved(), lock.has(INTERNAL)) {
+            (true, _) => 0,
+            (false, false) => SLOW,
+            (false, true) => SLOW | INSIDE,
+        };
+        thread.held.push(lock.id(), mode, flags, site, lock.label);
         if thread.traced.get() {
             trace::took(thread, lock, mode, site);
         }
+    }
+
+    /// Lets a simulation run other threads before this one looks at the lock.
+    pub fn look(&self) {
+        stage::look_at_locks();
+        wait::step(user_of(self.lock, self.site), self.lock.id(), Access::Read, self.site);
     }
 
     /// Notes that a guard stands for a lock which the thread does not hold.
@@ -259,9 +277,19 @@ pub(crate) fn unlist(thread: &Thread, lock: &Object, mode: Mode) -> Option<Hold>
     Some(hold)
 }
 
+/// Puts back what `unlist` took off.
+pub(crate) fn relist(thread: &Thread, hold: &Hold) {
+    thread.held.push(hold.id, hold.mode, hold.flags & (SLOW | INSIDE), hold.site, hold.label);
+}
+
 /// The slow path of a release. `open` opens the lock, unless the guard was a phantom.
 pub(crate) fn release(lock: &Object, mode: Mode, open: impl FnOnce()) {
-    let Some(thread) = thread::known().filter(|thread| thread.stage == 0 || !lock.has(INTERNAL)) else { return open() };
+    let Some(thread) = thread::known().filter(|thread| thread.stage == 0 || !lock.has(INTERNAL)) else {
+        if context::role() == Role::Retired {
+            void_leaked(lock);
+        }
+        return open();
+    };
     let id: u64 = lock.id();
     if let Some(world) = sim::current().filter(|world| world.has_detail(Detail::RELEASES))
         && let Some(hold) = thread.held.find(|hold| hold.id == id)
@@ -275,10 +303,10 @@ pub(crate) fn release(lock: &Object, mode: Mode, open: impl FnOnce()) {
     };
     if hold.flags & PHANTOM == 0 {
         engine::released(id, mode == Mode::Read || mode == Mode::Upgradable);
-        open();
-        if thread.traced.get() {
-            trace::let_go(thread, lock, &hold);
+        if thread.traced.get() && hold.flags & INSIDE == 0 {
+            trace::let_go(thread, &hold);
         }
+        open();
     }
 }
 

@@ -8,8 +8,6 @@ use std::sync::atomic::{AtomicU64, Ordering};
 pub(crate) const ID: u64 = !0xff;
 /// Threads sleep on this condvar.
 pub(crate) const SLEEPERS: u64 = 0x01;
-/// A channel that was made before the exploration that uses it.
-pub(super) const IMPORTED: u64 = 0x02;
 /// The allocator or a `tracing` subscriber takes this lock.
 pub(super) const INTERNAL: u64 = 0x04;
 /// The mutex has a gauge or an invariant; the condvar is tracked.
@@ -27,6 +25,13 @@ pub(crate) struct Object {
     pub word: AtomicU64,
     /// The set of held locks under which this one was last found to be in order.
     pub seen: AtomicU64,
+    pub label: Label,
+}
+
+/// An object, as ledgers and reports know it.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Tag {
+    pub id: u64,
     pub label: Label,
 }
 
@@ -58,6 +63,11 @@ impl Object {
             0 => self.assign(),
             id => id,
         }
+    }
+
+    #[inline]
+    pub fn tag(&self) -> Tag {
+        Tag { id: self.id(), label: self.label }
     }
 
     #[cold]

@@ -3,12 +3,13 @@
 use super::fail::Failure;
 use super::hook::Panic;
 use super::order::Graph;
+use super::output;
 use super::thread::{self, Thread, ThreadRef};
 use super::trace::Recorder;
 use crate::base::config::{self, Config, Tracing};
 use crate::base::locked;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, MutexGuard};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Purpose {
@@ -29,15 +30,15 @@ pub(crate) struct Session {
     pub(super) outer: Option<Arc<Session>>,
     pub(super) failure: Mutex<Option<Arc<Failure>>>,
     pub(super) failed: AtomicBool,
-    /// It failed by a hang, so its threads that are still blocked will stay so.
-    pub(super) hung: AtomicBool,
+    /// The failure has reached the root.
+    pub(super) reached: AtomicBool,
     ended: AtomicBool,
     pub(super) spawned: AtomicUsize,
     /// The first few threads that died of a panic.
     pub(super) deaths: Mutex<Vec<Panic>>,
     pub(super) first_panic: Mutex<Option<Panic>>,
     pub(super) allowed: Mutex<Vec<Vec<String>>>,
-    pub(super) recorder: Option<Arc<Mutex<Recorder>>>,
+    pub(super) recorder: Option<Mutex<Recorder>>,
     pub(super) backtraces: bool,
     /// A schedule has its own threads and learns its own lock order, so that it can be replayed alone.
     pub(super) cast: Mutex<Vec<ThreadRef>>,
@@ -49,26 +50,30 @@ impl Session {
         config.tracing != Tracing::Off || config.report_dir.is_some()
     }
 
-    pub(super) fn new(purpose: Purpose, root: &Thread, outer: Option<Arc<Session>>) -> Session {
+    pub(super) fn new(purpose: Purpose, root: u64, outer: Option<Arc<Session>>) -> Session {
         let config: &Config = config::get();
         let native: bool = purpose != Purpose::Schedule;
         Session {
             purpose,
-            root: root.id,
+            root,
             outer,
             failure: Mutex::new(None),
             failed: AtomicBool::new(false),
-            hung: AtomicBool::new(false),
+            reached: AtomicBool::new(false),
             ended: AtomicBool::new(false),
             spawned: AtomicUsize::new(0),
             deaths: Mutex::default(),
             first_panic: Mutex::new(None),
             allowed: Mutex::default(),
-            recorder: (native && Session::traces_by_default(config)).then(Arc::default),
+            recorder: (native && Session::traces_by_default(config)).then(Mutex::default),
             backtraces: native && config.backtraces,
             cast: Mutex::default(),
             graph: Mutex::new(Graph::new()),
         }
+    }
+
+    pub(super) fn failure(&self) -> Option<Arc<Failure>> {
+        locked(&self.failure).clone()
     }
 
     pub fn has_failed(&self) -> bool {
@@ -81,9 +86,16 @@ impl Session {
 
     /// Closes the verdict, and returns it.
     pub(super) fn end(&self) -> Option<Arc<Failure>> {
-        let failure = locked(&self.failure);
+        let failure: MutexGuard<'_, Option<Arc<Failure>>> = locked(&self.failure);
         self.ended.store(true, Ordering::Release);
+        if failure.is_some() {
+            output::retract_last_words(self.id());
+        }
         failure.clone()
+    }
+
+    pub(super) fn id(&self) -> usize {
+        std::ptr::from_ref(self).addr()
     }
 
     /// Whether somebody waits for the session's verdict.

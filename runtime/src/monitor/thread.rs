@@ -2,14 +2,16 @@
 
 use super::held::Held;
 use super::hook::Panic;
-use super::ledger::{Ledger, Peak};
+use super::ledger::Ledger;
+use super::levels::Peak;
+use super::object::Tag;
 use super::order::Learner;
 use super::session::{Purpose, Session};
 use super::trace::Pending;
 use super::wait::WaitSlot;
 use crate::base::{Map, Shared, Site, SysVec, config, locked, scramble, sys_map, sys_vec};
 use crate::engine::context::{self, Role};
-use crate::engine::os;
+use crate::engine::{Bell, os};
 use std::cell::{Cell, RefCell};
 use std::sync::atomic::{AtomicBool, AtomicI32, AtomicU8, AtomicU32, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, OnceLock};
@@ -27,7 +29,6 @@ pub(crate) enum Phase {
 
 /// How obligo spawned a thread.
 pub(crate) struct Birth {
-    pub site: Site,
     /// Counts from 1 in its session.
     pub number: usize,
     /// The id of its scope, or 0.
@@ -50,6 +51,8 @@ pub(crate) struct Thread {
     /// Its session's failure has reached it, so if it goes on, it has caught that.
     pub(super) told: Cell<bool>,
     pub(super) pending: RefCell<Pending>,
+    /// For the trace: the release that it is about to make begins a wait on this condvar.
+    pub(super) sleeping_on: Cell<Option<(Tag, Site)>>,
 
     /// Counts from 1.
     pub id: u64,
@@ -59,6 +62,12 @@ pub(crate) struct Thread {
     phase: AtomicU8,
     /// It only waits for another test, so it can end no wait by itself.
     pub(super) bystander: AtomicBool,
+    /// Its session has failed, and it should unwind at the next chance.
+    pub(super) recalled: AtomicBool,
+    /// It has been reported as stuck, and could not be unwound.
+    pub(super) condemned: AtomicBool,
+    /// Rung for its joiners.
+    pub(super) bell: Bell,
     /// It has been unparked since it last parked.
     pub token: AtomicBool,
     pub(super) wait: WaitSlot,
@@ -78,6 +87,37 @@ unsafe impl Sync for Thread {}
 unsafe impl Send for Thread {}
 
 static REGISTRY: Mutex<Map<ThreadRef>> = Mutex::new(sys_map());
+
+std::thread_local! {
+    /// The id of this OS thread, which outlasts its record; 0 until it has one.
+    static NATIVE_ID: Cell<u64> = const { Cell::new(0) };
+}
+
+pub(super) fn next_id() -> u64 {
+    static COUNT: AtomicU64 = AtomicU64::new(1);
+    COUNT.fetch_add(1, Ordering::Relaxed)
+}
+
+/// The id of the logical thread, even where it has no record.
+#[inline]
+pub(crate) fn current_id() -> u64 {
+    if let Some(thread) = known() {
+        return thread.id;
+    }
+    if NATIVE_ID.get() == 0 {
+        NATIVE_ID.set(next_id());
+    }
+    NATIVE_ID.get()
+}
+
+/// The record of this thread or, where it has none, a copy that is good for its id, its name and unparking it.
+pub(crate) fn current_or_stand_in() -> ThreadRef {
+    current().map(Thread::share).unwrap_or_else(|| {
+        let stand_in: ThreadRef = Thread::new(current_id(), None, None, 0);
+        stand_in.native.get_or_init(std::thread::current);
+        stand_in
+    })
+}
 
 /// The record of this thread, if it has one yet and is running the user's code.
 #[inline(always)]
@@ -99,7 +139,7 @@ fn adopt<'a>() -> Option<&'a Thread> {
     }
     // This may be the first lock of the global allocator, so nothing here allocates unless a setting asks for it.
     let thread: ThreadRef = context::internally(|| {
-        let thread: ThreadRef = Thread::new(None, None, 0);
+        let thread: ThreadRef = Thread::new(current_id(), None, None, 0);
         thread.set_traced(Session::traces_by_default(config::get()));
         register(&thread);
         thread
@@ -112,6 +152,7 @@ fn adopt<'a>() -> Option<&'a Thread> {
 pub(crate) fn enter(thread: ThreadRef) {
     if thread.stage == 0 {
         context::internally(|| {
+            NATIVE_ID.set(thread.id);
             thread.native.get_or_init(std::thread::current);
             thread.tid.store(os::current_tid(), Ordering::Release);
             os::at_thread_exit(super::life::exit);
@@ -147,9 +188,7 @@ pub(super) fn all_native() -> SysVec<ThreadRef> {
 }
 
 impl Thread {
-    pub(crate) fn new(birth: Option<Birth>, session: Option<Arc<Session>>, stage: u64) -> ThreadRef {
-        static COUNT: AtomicU64 = AtomicU64::new(1);
-        let id: u64 = COUNT.fetch_add(1, Ordering::Relaxed);
+    pub(super) fn new(id: u64, birth: Option<Birth>, session: Option<Arc<Session>>, stage: u64) -> ThreadRef {
         let traced: bool = session.as_ref().is_some_and(|session| session.recorder.is_some());
         Shared::new(Thread {
             held: Held::new(scramble(id)),
@@ -160,12 +199,16 @@ impl Thread {
             probing: Cell::new(0),
             told: Cell::new(false),
             pending: RefCell::default(),
+            sleeping_on: Cell::new(None),
             id,
             birth,
             native: OnceLock::new(),
             tid: AtomicI32::new(0),
             phase: AtomicU8::new(Phase::Starting as u8),
             bystander: AtomicBool::new(false),
+            recalled: AtomicBool::new(false),
+            condemned: AtomicBool::new(false),
+            bell: Bell::new(),
             token: AtomicBool::new(false),
             wait: WaitSlot::default(),
             session: Mutex::new(session),
@@ -203,6 +246,19 @@ impl Thread {
         self.stage != 0 || self.traced.get()
     }
 
+    /// Whether nothing but the operation itself has to be done.
+    #[inline(always)]
+    pub fn is_unobserved(&self) -> bool {
+        self.ceiling.get() >= 0 && !super::trace::has_subscriber()
+    }
+
+    pub(super) fn is_main(&self) -> bool {
+        match os::main_tid() {
+            Some(main) => self.tid.load(Ordering::Acquire) == main,
+            None => self.birth.is_none() && self.given_name() == Some("main"),
+        }
+    }
+
     /// The name that the user gave it.
     pub fn given_name(&self) -> Option<&str> {
         match &self.birth {
@@ -233,13 +289,23 @@ impl Thread {
     /// A thread that obligo did not spawn, outside any check, starts a session of its own.
     pub(crate) fn session(&self) -> Arc<Session> {
         self.open_session().unwrap_or_else(|| {
-            let own: Arc<Session> = context::internally(|| Arc::new(Session::new(Purpose::Implicit, self, None)));
+            let own: Arc<Session> = context::internally(|| Arc::new(Session::new(Purpose::Implicit, self.id, None)));
             Arc::clone(locked(&self.session).get_or_insert(own))
         })
+    }
+
+    /// Tells the schedules of a simulated thread's exploration apart.
+    pub fn schedule(&self) -> u64 {
+        self.session().root
     }
 
     /// A key for the thread's events, which differs from every object's id and address.
     pub fn key(&self) -> u64 {
         self.id << 8 | 3
+    }
+
+    /// The same for its park token.
+    pub fn token_key(&self) -> u64 {
+        self.id << 8 | 5
     }
 }

@@ -2,7 +2,8 @@
 
 use super::fail::{self, Failure};
 use super::held::{Hold, Mode};
-use super::ledger::Account;
+use super::account::Account;
+use super::object::Tag;
 use super::thread::{Phase, Thread};
 use super::{trace, watchdog};
 use crate::base::{Label, Site, SysVec, locked};
@@ -99,6 +100,32 @@ pub(crate) struct Waiting {
     pub epoch: u64,
 }
 
+impl Waiting {
+    pub fn tag(&self) -> Tag {
+        Tag { id: self.object, label: self.label }
+    }
+}
+
+impl Target {
+    /// Whether it is known which threads can end the wait.
+    pub fn has_owner(self) -> bool {
+        matches!(self, Target::Lock { .. }) || self.is_join()
+    }
+
+    pub fn is_join(self) -> bool {
+        matches!(self, Target::Join | Target::Scope(_))
+    }
+}
+
+/// What a glance at a sleeping thread shows.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct Nap {
+    pub epoch: u64,
+    pub target: Target,
+    pub deadline: Option<Instant>,
+    pub polling: bool,
+}
+
 #[derive(Default)]
 pub(super) struct WaitSlot {
     /// Points into the blocked thread's frame, which it cannot leave without taking `order`.
@@ -121,9 +148,11 @@ impl Thread {
         (!leaving).then(|| look(published, &mut order))
     }
 
-    /// The epoch of the thread's sleep, and whether that has a deadline.
-    pub(super) fn sleep_epoch(&self) -> Option<(u64, Option<Instant>)> {
-        self.asleep(|published, _| (self.wait.epoch.load(Ordering::Relaxed), published.wait.deadline))
+    pub(super) fn nap(&self) -> Option<Nap> {
+        self.asleep(|&Published { wait, polling, .. }, _| {
+            let epoch: u64 = self.wait.epoch.load(Ordering::Relaxed);
+            Nap { epoch, target: wait.target, deadline: wait.deadline, polling }
+        })
     }
 
     pub(super) fn waiting(&self) -> Option<(Waiting, SysVec<Hold>)> {
@@ -155,12 +184,15 @@ impl Thread {
 
     /// The epoch of the thread's sleep, if that is on `account`'s condvar and has no deadline.
     pub(super) fn sleeps_on(&self, account: &Account) -> Option<u64> {
-        let is_it = |wait: &Wait<'_>| wait.deadline.is_none() && wait.account.is_some_and(|own| std::ptr::eq(own, account));
-        self.asleep(|published, _| is_it(published.wait).then(|| self.wait.epoch.load(Ordering::Relaxed))).flatten()
+        let is_it = |&Published { wait, can_unwind, .. }: &Published<'_>| {
+            can_unwind && wait.deadline.is_none() && wait.account.is_some_and(|own| std::ptr::eq(own, account))
+        };
+        self.asleep(|published, _| is_it(published).then(|| self.wait.epoch.load(Ordering::Relaxed))).flatten()
     }
 
     pub(super) fn can_unwind(&self) -> bool {
-        !engine::panicking() && self.phase() == Phase::Running
+        // A panic in the destructor of a native thread-local aborts the process.
+        !engine::panicking() && (self.phase() == Phase::Running || self.stage != 0)
     }
 
     /// Publishes `wait` while `block` runs. An `Err` is an order to stop waiting.
@@ -171,8 +203,7 @@ impl Thread {
         polling: bool,
         mut block: impl FnMut() -> Wake,
     ) -> Result<Wake, Option<Order>> {
-        let is_join: bool = matches!(wait.target, Target::Join | Target::Scope(_));
-        if self.told.get() && !is_join {
+        if self.told.get() && !wait.target.is_join() {
             fail::carry_on(self);
         }
         let can_unwind: bool = self.can_unwind() && !matches!(wait.target, Target::Scope(_));
@@ -189,7 +220,7 @@ impl Thread {
             }
         }
         // Looked at after publishing: whoever breaks the account either sees this wait, or is seen here.
-        let broken: Option<Arc<Failure>> = wait.account.filter(|_| wait.deadline.is_none()).and_then(Account::broken);
+        let broken: Option<Arc<Failure>> = wait.account.filter(|_| can_unwind && wait.deadline.is_none()).and_then(Account::broken);
         loop {
             let wake: Wake = if broken.is_some() { Wake::Interrupted } else { block() };
             if self.stage != 0 && wake != Wake::Interrupted {
@@ -281,4 +312,10 @@ pub(crate) fn step(thread: Option<&Thread>, object: u64, access: Access, site: S
     {
         fail::obey(thread, None);
     }
+}
+
+/// Like [`step`], for a destructor: it goes ahead even if the schedule is over.
+#[inline]
+pub(crate) fn step_anyway(object: u64, access: Access, site: Site) {
+    engine::step(Op { object, access, site });
 }

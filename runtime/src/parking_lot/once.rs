@@ -28,7 +28,7 @@ impl Once {
     #[inline]
     #[track_caller]
     pub const fn new() -> Once {
-        Once { raw: raw::Once::new(Some(Location::caller()), "Once") }
+        Once { raw: raw::Once::new(Some(Location::caller()), raw::Noun::Once) }
     }
 
     /// How far the initialisation has got.

@@ -19,7 +19,7 @@ pub(crate) fn line(thread: &str, step: &Step) -> String {
 }
 
 /// What the thread has after the step, such as `obs{[ready, queue]} * credit(space)`.
-pub(super) fn state(step: &Step) -> String {
+pub(crate) fn state(step: &Step) -> String {
     let debts = step.balances.iter().filter(|balance| balance.amount < 0);
     let owed: Vec<String> =
         debts.flat_map(|debt| repeated(debt.condvar.clone(), debt)).chain(step.holds.iter().cloned()).collect();

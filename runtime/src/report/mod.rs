@@ -28,7 +28,7 @@ mod text;
 #[cfg(feature = "monitor")]
 mod value;
 #[cfg(feature = "monitor")]
-mod words;
+pub(crate) mod words;
 
 pub use kind::Kind;
 pub use model::Report;

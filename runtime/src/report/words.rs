@@ -35,7 +35,7 @@ pub(super) fn shortened(text: &str, limit: usize) -> String {
 }
 
 /// `a, b, c`, or `a, b and 998 more` when there are more than `limit`.
-pub(super) fn listed(items: &[impl AsRef<str>], limit: usize) -> String {
+pub(crate) fn listed(items: &[impl AsRef<str>], limit: usize) -> String {
     let shown: usize = if items.len() > limit { limit - 1 } else { items.len() };
     let list: String = items[..shown].iter().map(AsRef::as_ref).collect::<Vec<&str>>().join(", ");
     match items.len() - shown {
@@ -53,12 +53,12 @@ pub(super) fn number(value: u64) -> String {
 }
 
 /// `1 step`, `2 steps`.
-pub(super) fn counted(count: u64, noun: &str) -> String {
+pub(crate) fn counted(count: u64, noun: &str) -> String {
     format!("{} {noun}{}", number(count), if count == 1 { "" } else { "s" })
 }
 
 /// The items that share a key, in the order in which each key first appears.
-pub(super) fn grouped<T, K: Eq + Hash>(items: impl IntoIterator<Item = T>, key: impl Fn(&T) -> K) -> Vec<Vec<T>> {
+pub(crate) fn grouped<T, K: Eq + Hash>(items: impl IntoIterator<Item = T>, key: impl Fn(&T) -> K) -> Vec<Vec<T>> {
     let mut groups: Vec<Vec<T>> = Vec::new();
     let mut positions: HashMap<K, usize> = HashMap::new();
     for item in items {

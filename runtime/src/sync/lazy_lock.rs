@@ -53,7 +53,7 @@ impl<T, F: FnOnce() -> T> LazyLock<T, F> {
     #[track_caller]
     pub const fn new(f: F) -> LazyLock<T, F> {
         LazyLock {
-            once: raw::Once::new(Some(Location::caller()), "LazyLock"),
+            once: raw::Once::new(Some(Location::caller()), raw::Noun::LazyLock),
             stage: UnsafeCell::new(Stage::Pending(f)),
         }
     }

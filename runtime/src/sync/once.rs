@@ -30,7 +30,7 @@ pub struct Once {
 /// ```
 #[deprecated(note = "use `Once::new()`")]
 #[allow(clippy::declare_interior_mutable_const, reason = "each use is meant to be a fresh copy")]
-pub const ONCE_INIT: Once = Once { raw: raw::Once::new(None, "Once") };
+pub const ONCE_INIT: Once = Once { raw: raw::Once::new(None, raw::Noun::Once) };
 
 impl Once {
     /// Makes a `Once` that has not run.
@@ -44,7 +44,7 @@ impl Once {
     #[track_caller]
     #[expect(clippy::new_without_default, reason = "std's has no `Default`")]
     pub const fn new() -> Once {
-        Once { raw: raw::Once::new(Some(Location::caller()), "Once") }
+        Once { raw: raw::Once::new(Some(Location::caller()), raw::Noun::Once) }
     }
 
     /// Runs `f` unless an initialiser has finished, first waiting for one that is running.

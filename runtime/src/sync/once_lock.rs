@@ -32,7 +32,7 @@ impl<T> OnceLock<T> {
     #[must_use]
     #[track_caller]
     pub const fn new() -> OnceLock<T> {
-        OnceLock { once: raw::Once::new(Some(Location::caller()), "OnceLock"), value: UnsafeCell::new(None) }
+        OnceLock { once: raw::Once::new(Some(Location::caller()), raw::Noun::OnceLock), value: UnsafeCell::new(None) }
     }
 
     /// The value, or `None` while the cell is empty or being filled. Never blocks.

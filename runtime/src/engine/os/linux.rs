@@ -1,6 +1,7 @@
 //! Linux: futexes, and `/proc` to learn whether the threads that obligo did not spawn can run.
 
 use super::{Activity, Look, Tid};
+use once_cell::race::OnceBool;
 use std::ffi::{c_int, c_void};
 use std::io::Read;
 use std::ptr::{null, null_mut};
@@ -61,6 +62,26 @@ pub(crate) fn at_thread_exit(hook: fn()) {
         // SAFETY: the key is never deleted.
         unsafe { libc::pthread_setspecific(*key, std::ptr::without_provenance(1)) };
     }
+}
+
+/// Calls `hook` when the process exits normally. Only the first hook counts.
+pub(crate) fn at_process_exit(hook: fn()) {
+    static HOOK: OnceLock<fn()> = OnceLock::new();
+
+    extern "C" fn call() {
+        HOOK.get().inspect(|hook| hook());
+    }
+
+    if HOOK.set(hook).is_ok() {
+        // SAFETY: `call` is a plain function that does not unwind.
+        unsafe { libc::atexit(call) };
+    }
+}
+
+/// Ends the process without running its exit handlers, which may wait for a stuck thread.
+pub(crate) fn exit_now(status: i32) -> ! {
+    // SAFETY: `_exit` has no preconditions.
+    unsafe { libc::_exit(status) }
 }
 
 /// Starts a detached thread without touching the global allocator. It takes none of the program's signals.
@@ -198,8 +219,8 @@ pub(crate) fn handles_signals() -> bool {
 
 /// Whether the program is a test binary, whose main thread is the harness. Only such a one holds libtest's messages.
 pub(crate) fn links_libtest() -> bool {
-    static ANSWER: OnceLock<bool> = OnceLock::new();
-    *ANSWER.get_or_init(|| {
+    static ANSWER: OnceBool = OnceBool::new();
+    ANSWER.get_or_init(|| {
         // Reversed, so that obligo's own copy is not found.
         let marker: String = std::hint::black_box("` si SDAERHT_TSET_TSUR").chars().rev().collect();
         std::fs::File::open("/proc/self/exe").is_ok_and(|program| contains(program, marker.as_bytes()))

@@ -54,6 +54,12 @@ pub(crate) fn at_thread_exit(hook: fn()) {
     let _ = FAREWELL.try_with(|farewell| farewell.0.set(Some(hook)));
 }
 
+pub(crate) fn at_process_exit(_hook: fn()) {}
+
+pub(crate) fn exit_now(status: i32) -> ! {
+    std::process::exit(status)
+}
+
 pub(crate) fn spawn_service(run: fn()) -> bool {
     std::thread::Builder::new().name("obligo-watchdog".to_owned()).spawn(run).is_ok()
 }

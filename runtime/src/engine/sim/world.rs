@@ -363,6 +363,11 @@ impl World {
         }
     }
 
+    /// Whether the scheduler itself is at work, and has reached the program's code through the allocator.
+    pub fn is_busy(&self) -> bool {
+        self.state.try_borrow_mut().is_err() || self.coroutines.try_borrow_mut().is_err()
+    }
+
     pub fn is_over(&self) -> bool {
         self.tearing_down.get()
     }

@@ -1,0 +1,65 @@
+//! What `#[obligo::test]` and `#[obligo::main]` expand to. It is not for use by hand.
+
+use crate::base::{Site, config};
+use crate::monitor::fail::Failure;
+use crate::monitor::session::Purpose;
+use crate::monitor::watch;
+use std::panic::{Location, resume_unwind};
+use std::process::Termination;
+use std::sync::Arc;
+use std::time::Duration;
+
+/// An attribute's arguments.
+#[derive(Clone, Copy, Debug)]
+#[must_use]
+pub struct Options {
+    test: Option<&'static str>,
+    timeout: Option<Duration>,
+    explore: bool,
+    expected: Option<&'static str>,
+}
+
+impl Options {
+    /// For a program.
+    pub const fn main() -> Options {
+        Options { test: None, timeout: None, explore: false, expected: None }
+    }
+
+    /// For the test with this path, which starts with its crate.
+    pub const fn test(path: &'static str) -> Options {
+        Options { test: Some(path), ..Options::main() }
+    }
+
+    /// `timeout = ".."`.
+    pub const fn timeout(self, timeout: Duration) -> Options {
+        Options { timeout: Some(timeout), ..self }
+    }
+
+    /// `explore`.
+    pub const fn explore(self) -> Options {
+        Options { explore: true, ..self }
+    }
+
+    /// `#[should_panic]`, with the text that it expects.
+    pub const fn should_panic(self, expected: &'static str) -> Options {
+        Options { expected: Some(expected), ..self }
+    }
+}
+
+/// Runs a test or `main`, and unwinds with the report if it fails.
+#[track_caller]
+pub fn run<T: Termination + 'static>(options: Options, body: fn() -> T) -> T {
+    let site: Site = Location::caller();
+    let test: Option<&'static str> = options.test.map(|path| path.split_once("::").map_or(path, |(_, name)| name));
+    let purpose: Purpose = Purpose::Entry { test, expected: options.expected };
+    let verdict: Result<T, Arc<Failure>> = match options.timeout.or(test.and(config::get().timeout)) {
+        Some(limit) => watch::run_within(limit, purpose, site, body),
+        None => watch::run(purpose, site, body),
+    };
+    verdict.unwrap_or_else(|failure| resume_unwind(failure.full_payload()))
+}
+
+/// The test is about to queue for `#[serial]`'s lock, which must not hide the hang of the test that holds it.
+pub fn queued() {
+    watch::stand_by();
+}

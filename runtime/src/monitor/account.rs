@@ -1,0 +1,104 @@
+//! What all threads share of one tracked condvar.
+
+use super::fail::Failure;
+use super::object::Tag;
+use super::session::Session;
+use super::wait::Order;
+use crate::base::{Site, locked};
+use crate::discipline::Gauge;
+use crate::engine::Line;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard};
+
+/// How many spawns with credits are remembered for reports.
+const MOST_GRANTS: usize = 4;
+
+pub(crate) struct Account {
+    pub condvar: Tag,
+    pub mutex: Tag,
+    pub tracked_at: Site,
+    /// The schedule that tracked it, or 0. A static is tracked anew in each.
+    pub schedule: u64,
+    gauge: Mutex<Gauge>,
+    pub(super) grants: Mutex<Grants>,
+    closed: AtomicBool,
+    is_broken: AtomicBool,
+    /// A thread that owed has died, so a wait would be for nothing.
+    broken: Mutex<Option<Arc<Failure>>>,
+}
+
+/// Where credits went at spawns.
+#[derive(Clone, Default)]
+pub(super) struct Grants {
+    pub first: Vec<(String, i64, Site)>,
+    pub total: i64,
+}
+
+impl Grants {
+    pub fn add(&mut self, to: impl ToString, amount: i64, site: Site) {
+        self.total = self.total.saturating_add(amount);
+        if self.first.len() < MOST_GRANTS {
+            self.first.push((to.to_string(), amount, site));
+        }
+    }
+}
+
+impl Account {
+    pub(super) fn new(condvar: Tag, mutex: Tag, tracked_at: Site, schedule: u64, value: i64) -> Account {
+        Account {
+            condvar,
+            mutex,
+            tracked_at,
+            schedule,
+            gauge: Mutex::new(Gauge { value, ..Gauge::default() }),
+            grants: Mutex::default(),
+            closed: AtomicBool::new(false),
+            is_broken: AtomicBool::new(false),
+            broken: Mutex::new(None),
+        }
+    }
+
+    /// Notifications are made under this lock, so its holder sees the sleepers and the wake-ups at one moment.
+    pub(super) fn gauge(&self) -> MutexGuard<'_, Gauge> {
+        locked(&self.gauge)
+    }
+
+    pub(super) fn sleepers(&self) -> usize {
+        Line::of(line_key(self.condvar.id)).len()
+    }
+
+    /// The condvar is gone, and each thread drops its balance when it next looks.
+    pub fn close(&self) {
+        self.closed.store(true, Ordering::Release);
+    }
+
+    #[inline]
+    pub(super) fn is_closed(&self) -> bool {
+        self.closed.load(Ordering::Acquire)
+    }
+
+    pub(super) fn broken(&self) -> Option<Arc<Failure>> {
+        self.is_broken.load(Ordering::SeqCst).then(|| locked(&self.broken).clone()).flatten()
+    }
+
+    /// Fails those who sleep on the condvar, and those who come to.
+    pub(super) fn break_with(&self, session: &Session, failure: &Arc<Failure>) {
+        *locked(&self.broken) = Some(Arc::clone(failure));
+        self.is_broken.store(true, Ordering::SeqCst);
+        for thread in session.neighbours() {
+            if let Some(epoch) = thread.sleeps_on(self) {
+                thread.give(epoch, Order::Follow(Arc::clone(failure)));
+            }
+        }
+    }
+
+    pub(super) fn mend(&self) {
+        self.is_broken.store(false, Ordering::SeqCst);
+    }
+}
+
+/// The key of the line of an object that is not a lock. Locks go by their address, which is even.
+#[inline]
+pub(crate) fn line_key(id: u64) -> u64 {
+    id | 1
+}

@@ -1,0 +1,102 @@
+//! Reports for waits whose owners will never let go: circles, and leaked guards.
+
+use super::label;
+use super::scene::{Doing, Scene, about, purpose, taken};
+use crate::base::Site;
+use crate::monitor::held::{Hold, Mode};
+use crate::monitor::snapshot::{Actor, Snapshot};
+use crate::monitor::thread::{Phase, Thread};
+use crate::monitor::wait::{Target, Waiting};
+use crate::report::{Edge, Kind, Label, Report};
+
+pub(in crate::monitor) fn relock(thread: &Thread, hold: &Hold, mode: Mode, site: Site) -> Report {
+    let mut edge: Option<Edge> = None;
+    let mut report: Report = about(thread, |scene, me| {
+        let (lock, wants): (String, &str) = (scene.object(hold.tag()), purpose(mode, hold.label.noun));
+        edge = Some(Edge { waiter: me.to_owned(), object: lock.clone(), holder: Some(me.to_owned()), marked: true });
+        let report: Report = if hold.mode == Mode::Init {
+            Report::new(Kind::Deadlock, format!("`{me}` waits for `{lock}`, which it is initialising itself"))
+                .at(site, "this waits for the initialiser to finish")
+                .note("the initialiser is still running", [label(hold.site, "it starts here")])
+                .help(format!("compute the value without using `{lock}`"))
+        } else {
+            Report::new(Kind::Deadlock, format!("`{me}` waits {wants} `{lock}`, which it holds itself"))
+                .at(site, "this can never get the lock")
+                .note("the first guard is still alive", [label(hold.site, format!("`{lock}` {} here", taken(hold)))])
+                .help("drop the first guard before this, or pass it on instead of locking again")
+                .help("a guard made in the head of a `match`, `if let`, `while let` or `for` lives through the body")
+        };
+        (report, Doing::new(format!("waiting {wants} {lock}"), site))
+    });
+    report.0.edges.extend(edge);
+    report
+}
+
+/// Turns the circle so that it starts with the thread to fail: one that can unwind, and if possible frees a lock.
+pub(in crate::monitor) fn offender_first(snapshot: &Snapshot, mut circle: Vec<usize>) -> Vec<usize> {
+    let merit = |position: &usize| {
+        let actor: &Actor = &snapshot.actors[circle[*position]];
+        (actor.can_unwind(), actor.waiting.as_ref().is_some_and(|waiting| !waiting.target.is_join()), actor.thread.id)
+    };
+    let best: usize = (0..circle.len()).max_by_key(merit).unwrap_or(0);
+    circle.rotate_left(best);
+    circle
+}
+
+pub(in crate::monitor) fn circle(snapshot: &Snapshot, circle: &[usize]) -> Report {
+    let scene: Scene<'_> = Scene::around(snapshot, circle[0]);
+    let wait = |index: usize| -> &Waiting { snapshot.actors[index].waiting.as_ref().expect("a circle is made of waits") };
+    let headline: String = match circle {
+        [only] => format!("`{}` waits for itself", scene.name(*only)),
+        [first, second] => format!("`{}` and `{}` wait for each other", scene.name(*first), scene.name(*second)),
+        _ => format!("{} threads wait for each other in a circle", circle.len()),
+    };
+    let mut report: Report = Report::new(Kind::Deadlock, headline)
+        .at(wait(circle[0]).site, format!("`{}` {}", scene.name(circle[0]), scene.action(wait(circle[0]))));
+    for (position, &index) in circle.iter().enumerate() {
+        let (before, after): (usize, usize) = (circle[(position + circle.len() - 1) % circle.len()], circle[(position + 1) % circle.len()]);
+        let (waiting, hold): (&Waiting, Option<&Hold>) = (wait(index), snapshot.contested(before, index));
+        let holding: String = hold.map_or(String::new(), |hold| {
+            format!("{} `{}` and ", if hold.mode == Mode::Init { "initialises" } else { "holds" }, scene.object(hold.tag()))
+        });
+        let mut labels: Vec<Label> =
+            Vec::from_iter(hold.map(|hold| label(hold.site, format!("`{}` {} here", scene.object(hold.tag()), taken(hold)))));
+        labels.push(label(waiting.site, "it waits here"));
+        let (because, help): (String, &str) = match (waiting.target, snapshot.contested(index, after)) {
+            (Target::Lock { .. }, None) => (
+                format!(", behind the writer `{}`", scene.name(after)),
+                "a read waits behind a queued writer: reuse the read guard that is held, or drop it first",
+            ),
+            (Target::Lock { mode: Mode::Init, .. }, _) => (String::new(), "finish the initialisation before taking the locks that it needs"),
+            (Target::Lock { .. }, _) => (String::new(), "take the locks in one order everywhere, or release one before taking the next"),
+            (_, _) if after == index => (String::new(), "join a thread only from another thread"),
+            (Target::Scope(_), _) => (format!(", which include `{}`", scene.name(after)), "release the lock before the scope ends"),
+            _ => (String::new(), "release the lock before joining"),
+        };
+        let dying: bool = snapshot.actors[index].thread.phase() == Phase::Returned;
+        let stage: &str = if dying { ", in the destructor of a thread-local" } else { "" };
+        report = report.note(format!("`{}` {holding}{}{because}{stage}", scene.name(index), scene.action(waiting)), labels);
+        // The plain advice is wrong where something more particular closes the circle.
+        let is_plain: bool = help.starts_with("take the locks");
+        if !is_plain || (position + 1 == circle.len() && report.0.help.is_empty()) {
+            report = report.help(help);
+        }
+    }
+    scene.finish(report, circle, circle)
+}
+
+pub(in crate::monitor) fn leaked(snapshot: &Snapshot, waiter: usize) -> Report {
+    let scene: Scene<'_> = Scene::around(snapshot, waiter);
+    let waiting: &Waiting = snapshot.actors[waiter].waiting.as_ref().expect("it waits behind the leak");
+    let holder: usize = snapshot.blockers(waiter).into_iter().find(|&holder| snapshot.actors[holder].exited).unwrap_or(waiter);
+    let (name, lock): (String, String) = (scene.name(holder), scene.awaited(waiting));
+    let headline: String = format!("`{}` {}, but `{name}` ended without releasing it", scene.name(waiter), scene.action(waiting));
+    let report: Report = Report::new(Kind::OrphanedWait, headline)
+        .at(waiting.site, "this wait can never end")
+        .note(
+            format!("only the guard that `{name}` had could release `{lock}`"),
+            snapshot.contested(waiter, holder).map(|hold| label(hold.site, "this guard was never dropped")),
+        )
+        .help("drop the guard, and do not pass it to `mem::forget` or `Box::leak`");
+    scene.finish(report, &[waiter, holder], &[waiter])
+}

@@ -1,0 +1,81 @@
+//! Reports for the level rule.
+
+use super::label;
+use super::rules::arose;
+use super::scene::{Doing, Scene, about};
+use crate::base::Site;
+use crate::monitor::annotations::Siblings;
+use crate::monitor::levels::{Blocking, Owed, Peak};
+use crate::monitor::object::Tag;
+use crate::monitor::thread::Thread;
+use crate::report::{Kind, Report};
+
+fn level(tag: Tag) -> u32 {
+    tag.label.level().unwrap_or(0)
+}
+
+/// `holds `a` (level 1)`.
+fn owing(scene: &Scene<'_>, owed: &Owed) -> String {
+    let verb: &str = if owed.origin.is_some() { "owes a signal on" } else { "holds" };
+    format!("{verb} `{}` (level {})", scene.object(owed.tag), level(owed.tag))
+}
+
+/// The note that says why it matters, and the help that needs no new levels.
+fn explain(scene: &Scene<'_>, report: Report, owed: &Owed) -> Report {
+    let name: String = scene.object(owed.tag);
+    let (place, help): (String, String) = match owed.origin {
+        Some(origin) => (arose(origin, &name), format!("pay first: raise the gauge of `{name}` and notify, before this")),
+        None => (format!("`{name}` is taken here"), format!("release `{name}` first")),
+    };
+    let reason: String =
+        format!("other threads may be waiting for `{name}`, so this one may block only below level {}, or waits could form a circle", level(owed.tag));
+    report.note(reason, [label(owed.site, place)]).help(help)
+}
+
+pub(in crate::monitor) fn too_high(thread: &Thread, blocking: Blocking, wanted: Tag, site: Site, owed: Owed) -> Report {
+    about(thread, |scene, me| {
+        let (name, other): (String, String) = (scene.object(wanted), scene.object(owed.tag));
+        let (verb, state): (&str, &str) = match blocking {
+            Blocking::Lock => ("takes", "about to take"),
+            Blocking::Retake => ("waits, and so will take back", "about to wait with"),
+            Blocking::Wait => ("waits on", "about to wait on"),
+        };
+        let headline: String = format!("`{me}` {verb} `{name}` (level {}) while it {}", level(wanted), owing(scene, &owed));
+        let report: Report =
+            Report::new(Kind::LevelOrder, headline).at(site, format!("level {} is not below level {}", level(wanted), level(owed.tag)));
+        let mut report: Report = explain(scene, report, &owed);
+        if wanted.id != owed.tag.id {
+            report = report.help(format!("if this order is meant everywhere, give `{name}` a lower level than `{other}`"));
+        }
+        (report, Doing::new(format!("{state} {name}"), site))
+    })
+}
+
+pub(in crate::monitor) fn join_too_high(thread: &Thread, child: &Thread, peak: Peak, site: Site, owed: Owed) -> Report {
+    about(thread, |scene, me| {
+        let (joined, awaited): (String, String) = (scene.thread(child), scene.object(peak.tag));
+        let who: String = if peak.by == child.id { format!("`{joined}`") } else { format!("a thread that `{joined}` joins") };
+        let report: Report = Report::new(Kind::LevelOrder, format!("`{me}` joins `{joined}` while it {}", owing(scene, &owed)))
+            .at(site, format!("this join is a wait at level {}, which is not below level {}", level(peak.tag), level(owed.tag)))
+            .note(
+                "a join waits for whatever the joined thread waits for",
+                [label(peak.site, format!("{who} waits for `{awaited}` (level {}) here", level(peak.tag)))],
+            );
+        (explain(scene, report, &owed), Doing::new(format!("joining {joined}"), site))
+    })
+}
+
+pub(in crate::monitor) fn both_exhausted(thread: &Thread, pair: &Siblings, site: Site) -> Report {
+    about(thread, |scene, _| {
+        let (awaited, owed): (String, String) = (scene.object(pair.awaited.condvar), scene.object(pair.owed.condvar));
+        let report: Report =
+            Report::new(Kind::LevelOrder, format!("the gauges of `{awaited}` and `{owed}` are both 0 or less, so their waiters could wait for each other"))
+                .at(site, "neither gauge is above 0 here")
+                .note(
+                    format!("`{}` waited on `{awaited}` while it owed a signal on `{owed}`, which is safe only while one of the two gauges is above 0", pair.thread),
+                    [label(pair.site, "that wait")],
+                )
+                .help(format!("raise the gauge of `{owed}` before waiting on `{awaited}`; for a bounded buffer, check that its capacity is not 0"));
+        (report, Doing::new("running", site))
+    })
+}

@@ -1,0 +1,200 @@
+//! The monitor's side of an exploration: it runs one schedule as a session, and gives its verdict.
+
+use super::fail::{self, Failure, Payload};
+use super::hook::{self, Panic};
+use super::object::{Object, SIMULATED, Tag};
+use super::session::{Purpose, Session};
+use super::snapshot::Snapshot;
+use super::thread::{self, Thread, ThreadRef};
+use super::wait::{Order, Waiting};
+use super::{diagnose, life, trace};
+use crate::base::{Site, config, locked};
+use crate::engine::context::{Aside, Role, internally};
+use crate::engine::sim::{self, Chooser, Detail, End, Peek, Settings, Simulation, Summary};
+use crate::report::Report;
+use std::cell::Cell;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex};
+
+/// The stages that are open, each with the first use of one of its objects by an outsider.
+static OPEN: Mutex<Vec<(u64, Option<(Tag, Site)>)>> = Mutex::new(Vec::new());
+/// How many of them have such a use, so that a schedule need not take the lock.
+static TRESPASSED: AtomicUsize = AtomicUsize::new(0);
+
+std::thread_local! {
+    static WARMED_UP: Cell<bool> = const { Cell::new(false) };
+}
+
+/// The thread that asked for an exploration.
+#[derive(Clone)]
+pub(crate) struct Audience(Option<Arc<Session>>);
+
+impl Audience {
+    pub fn here() -> Audience {
+        hook::install();
+        Audience(thread::current().map(Thread::session))
+    }
+
+    /// Fails the calling thread with the exploration's report.
+    pub fn conclude(&self, report: Report) -> ! {
+        match thread::current() {
+            Some(thread) => fail::stuck(thread, &|| report.clone()),
+            None => panic!("{report}"),
+        }
+    }
+}
+
+pub(crate) struct Outcome {
+    pub summary: Summary,
+    pub report: Option<Report>,
+    /// An initialiser ran. If it was a static's, later schedules will lack its steps.
+    pub warmed_up: bool,
+}
+
+/// Runs schedules on this OS thread, which it takes out of the program meanwhile.
+pub(crate) struct Stage {
+    id: u64,
+    audience: Audience,
+    simulation: Simulation,
+}
+
+impl Stage {
+    pub fn new(settings: Settings, audience: &Audience) -> Stage {
+        let (simulation, id): (Simulation, u64) = (Simulation::new(settings), super::object::fresh_id());
+        locked(&OPEN).push((id, None));
+        Stage { id, audience: audience.clone(), simulation }
+    }
+
+    /// Runs `body` under one schedule. With `recorded`, a report has the trace and the backtraces.
+    pub fn run(&mut self, settings: Settings, chooser: &mut dyn Chooser, site: Site, recorded: bool, body: &dyn Fn()) -> Outcome {
+        let id: u64 = thread::next_id();
+        let mut session: Session = Session::new(Purpose::Schedule, id, self.audience.0.clone());
+        (session.recorder, session.backtraces) = (recorded.then(Mutex::default), recorded && config::get().backtraces);
+        let session: Arc<Session> = Arc::new(session);
+        let root: ThreadRef = Thread::new(id, None, Some(Arc::clone(&session)), self.id);
+        locked(&session.cast).push(root.clone());
+        WARMED_UP.set(false);
+
+        let play = || life::live(root.clone(), site, body, |result| reached_top(&root, result, site));
+        let judge = |simulation: &Simulation, end: End| verdict(&session, simulation, end);
+        let (summary, report): (Summary, Option<Report>) =
+            self.simulation.run(settings, chooser, site, play, judge).expect("obligo could not map a stack to explore on");
+        session.end();
+        locked(&session.cast).clear();
+        Outcome { summary, report: self.trespass().or(report), warmed_up: WARMED_UP.get() }
+    }
+
+    fn trespass(&self) -> Option<Report> {
+        if TRESPASSED.load(Ordering::Acquire) == 0 {
+            return None;
+        }
+        let (object, site): (Tag, Site) = locked(&OPEN).iter().find(|(id, _)| *id == self.id)?.1?;
+        Some(diagnose::schedule::shared(object, site))
+    }
+}
+
+impl Drop for Stage {
+    fn drop(&mut self) {
+        let closed = locked(&OPEN).extract_if(.., |(id, _)| *id == self.id).filter(|(_, trespass)| trespass.is_some()).count();
+        TRESPASSED.fetch_sub(closed, Ordering::AcqRel);
+    }
+}
+
+fn reached_top(root: &Thread, result: Result<(), Payload>, site: Site) {
+    let (Err(payload), Some(world)) = (result, sim::current().filter(|world| !world.is_over())) else { return };
+    let (session, last): (Arc<Session>, Panic) = (root.session(), Panic::of(root, &*payload));
+    let first: Panic = internally(|| locked(&session.first_panic).clone().unwrap_or_else(|| last.clone()));
+    fail::raise(&session, internally(|| diagnose::schedule::panicked(&session, &first, &last, site)));
+    world.stop();
+}
+
+/// The schedule's report, from the threads as its end left them.
+fn verdict(session: &Arc<Session>, simulation: &Simulation, end: End) -> Option<Report> {
+    if let Some(failure) = session.failure() {
+        return Some(failure.report.clone());
+    }
+    let cast: Vec<ThreadRef> = match end {
+        End::Stopped => return None,
+        End::Finished if !locked(&session.cast).iter().any(|thread| thread.nap().is_some()) => return None,
+        _ => session.neighbours(),
+    };
+    let snapshot: Snapshot = Snapshot::of(cast);
+    let waits = || snapshot.actors.iter().enumerate().filter_map(|(index, actor)| Some((index, actor, actor.blocked()?)));
+    for (index, actor, Waiting { epoch, .. }) in waits().filter(|_| session.backtraces) {
+        actor.thread.give(*epoch, Order::Backtrace);
+        simulation.poke(index);
+    }
+    for (_, actor, waiting) in waits().filter(|_| session.recorder.is_some() && end == End::Stuck) {
+        trace::blocked(&actor.thread, waiting.target, waiting.tag(), waiting.site);
+    }
+    let report: Report = diagnose::schedule::owned_hang(&snapshot).or_else(|| match end {
+        End::Stuck => diagnose::schedule::stuck(&snapshot),
+        End::Livelock => diagnose::schedule::livelock(&snapshot, &spinners(&snapshot, &simulation.threads())),
+        _ => None,
+    })?;
+    Some(Failure::new(session, report).report.clone())
+}
+
+fn spinners(snapshot: &Snapshot, peeks: &[Peek]) -> Vec<(usize, Site)> {
+    let alive = || peeks.iter().enumerate().filter_map(|(index, peek)| Some((index, peek.op?.site)));
+    let waiting = |index: usize| snapshot.actors[index].blocked();
+    let free: Vec<(usize, Site)> = alive().filter(|&(index, _)| waiting(index).is_none()).collect();
+    // A loop that takes a lock is caught just before it does.
+    if free.is_empty() { alive().filter(|&(index, _)| waiting(index).is_some_and(|wait| !wait.target.is_join())).collect() } else { free }
+}
+
+/// Notes that `thread` uses an object which is, or now becomes, part of an exploration.
+#[inline]
+pub(super) fn touch(thread: &Thread, object: &Object, site: Site) {
+    if !object.has(SIMULATED) || object.seen.load(Ordering::Relaxed) != thread.stage {
+        change_hands(thread, object, site);
+    }
+}
+
+#[cold]
+fn change_hands(thread: &Thread, object: &Object, site: Site) {
+    if object.has(SIMULATED) {
+        let (owner, tag): (u64, Tag) = (object.seen.load(Ordering::Relaxed), object.tag());
+        let open: &mut Vec<(u64, Option<(Tag, Site)>)> = &mut locked(&OPEN);
+        if open.iter().any(|(id, _)| *id == owner) {
+            for (_, trespass) in open.iter_mut().filter(|(id, trespass)| (*id == owner || *id == thread.stage) && trespass.is_none()) {
+                *trespass = Some((tag, site));
+                TRESPASSED.fetch_add(1, Ordering::AcqRel);
+            }
+            return;
+        }
+    }
+    object.seen.store(thread.stage, Ordering::Relaxed);
+    if thread.stage == 0 { object.clear(SIMULATED) } else { object.set(SIMULATED) }
+}
+
+pub(crate) fn note_warm_up() {
+    WARMED_UP.set(true);
+}
+
+/// The program looks at a lock without waiting for it, so it can tell when exactly that is released.
+#[inline]
+pub(super) fn look_at_locks() {
+    sim::current().inspect(|world| world.want_detail(Detail::RELEASES));
+}
+
+struct Skipped;
+
+/// Runs the user's `look` between two steps. `None` if it needs a lock that is held; its own panic is passed on.
+pub(crate) fn observe<R>(look: impl FnOnce() -> R) -> Option<R> {
+    let _aside: Aside = Aside::new(Role::Observer);
+    match catch_unwind(AssertUnwindSafe(look)) {
+        Err(payload) if payload.is::<Skipped>() => None,
+        outcome => Some(outcome.unwrap_or_else(|payload| resume_unwind(payload))),
+    }
+}
+
+pub(crate) fn skip_observation() -> ! {
+    resume_unwind(Box::new(Skipped))
+}
+
+pub(crate) fn holds_locks(peek: &Peek) -> bool {
+    // SAFETY: a record stays in its session's cast until the schedule is over.
+    unsafe { peek.record.cast::<Thread>().as_ref() }.is_some_and(|thread| thread.held.sum() != 0)
+}

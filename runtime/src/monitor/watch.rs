@@ -1,0 +1,144 @@
+//! Runs a closure as a session of its own, and waits for the verdict.
+
+use super::fail::{self, Failure, Payload};
+use super::life::{self, Defaulting, Start};
+use super::session::{Purpose, Session};
+use super::snapshot::Snapshot;
+use super::thread::{self, Phase, Thread, ThreadRef};
+use super::{diagnose, hook, ledger, output, trace, watchdog};
+use crate::base::config::{self, Tracing};
+use crate::base::{Site, locked};
+use crate::engine::context::internally;
+use crate::engine::os::{self, Activity};
+use crate::report::files;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::atomic::Ordering;
+use std::sync::mpsc::{RecvTimeoutError, channel};
+use std::sync::{Arc, OnceLock};
+use std::time::{Duration, Instant};
+
+/// How long the end of a check, and of a test, waits for detached threads that are still at work.
+const CHECK_PATIENCE: Duration = Duration::from_secs(2);
+const TEST_PATIENCE: Duration = Duration::from_millis(250);
+/// How long a test that has run out of time is given to unwind.
+const GRACE: Duration = Duration::from_secs(2);
+
+/// Runs `body` on this thread. A panic of its own is passed on, unless the session has failed.
+pub(crate) fn run<T>(purpose: Purpose, site: Site, body: impl FnOnce() -> T) -> Result<T, Arc<Failure>> {
+    // In a schedule, any failure is the exploration's.
+    let Some(thread) = thread::current().filter(|thread| thread.stage == 0) else { return Ok(body()) };
+    hook::install();
+    let session: Arc<Session> = Arc::new(Session::new(purpose, thread.id, thread.open_session()));
+    let outer: Option<Arc<Session>> = locked(&thread.session).replace(Arc::clone(&session));
+    let holds: Vec<u64> = thread.held.all().map(|hold| hold.id).collect();
+    let start: Start = Start { entries: ledger::with(thread, |ledger| ledger.entries.clone()), holds };
+    let (was_told, was_bystander): (bool, bool) = (thread.told.replace(false), thread.bystander.swap(false, Ordering::SeqCst));
+
+    let result: Result<T, Payload> = catch_unwind(AssertUnwindSafe(|| {
+        let value: T = body();
+        life::wind_up(thread, &start, site);
+        value
+    }));
+    let defaulting: Option<Defaulting> = result.as_ref().err().map(|payload| Defaulting::new(thread, payload));
+    internally(|| let_threads_finish(&session, thread));
+    let failure: Option<Arc<Failure>> = internally(|| session.end());
+    drop(defaulting);
+
+    *locked(&thread.session) = outer;
+    thread.told.set(was_told);
+    thread.recalled.store(false, Ordering::Relaxed);
+    thread.bystander.store(was_bystander, Ordering::SeqCst);
+    if let Some(failure) = failure {
+        // What the failed closure owed is not held against the code around it.
+        ledger::with(thread, |ledger| ledger.entries = start.entries);
+        return Err(failure);
+    }
+    internally(|| save_trace(&session, thread));
+    Ok(result.unwrap_or_else(|payload| resume_unwind(payload)))
+}
+
+/// Waits a little for detached threads, so that what they are about to do counts for this session.
+fn let_threads_finish(session: &Arc<Session>, root: &Thread) {
+    let patience: Duration = if session.purpose == Purpose::Check { CHECK_PATIENCE } else { TEST_PATIENCE };
+    let (deadline, mut pause): (Instant, Duration) = (Instant::now() + patience, Duration::from_micros(50));
+    let is_at_work = |thread: &ThreadRef| match (thread.phase(), thread.nap()) {
+        (Phase::Exited, _) => false,
+        (_, Some(nap)) => nap.deadline.is_some_and(|due| due < deadline),
+        (Phase::Starting, None) => true,
+        _ => os::look(thread.tid.load(Ordering::Acquire)).is_none_or(|look| look.activity != Activity::Sleeping),
+    };
+    while session.spawned.load(Ordering::Relaxed) > 0 && Instant::now() < deadline {
+        let others: Vec<ThreadRef> = session.members().into_iter().filter(|thread| thread.id != root.id).collect();
+        let naps = || others.iter().map(|thread| thread.nap()).collect::<Vec<_>>();
+        let before: Vec<_> = naps();
+        // A thread may be woken behind the first look by one that then goes to sleep, so they are looked at twice.
+        if !others.iter().any(is_at_work) && naps() == before {
+            let in_doubt: bool = before.iter().flatten().any(|nap| nap.target.has_owner());
+            if session.has_failed() || !in_doubt || !watchdog::break_circle(&Snapshot::of(others)) {
+                return;
+            }
+        }
+        // After a failure, only those that are about to end are worth waiting for.
+        if session.has_failed() && pause >= Duration::from_millis(2) {
+            return;
+        }
+        std::thread::sleep(pause);
+        pause = (2 * pause).min(Duration::from_millis(2));
+    }
+}
+
+/// Leaves the page of a run that passed, if it was traced.
+pub(super) fn save_trace(session: &Session, root: &Thread) {
+    let config: &config::Config = config::get();
+    if let Some(dir) = config.report_dir.as_ref().filter(|_| config.tracing != Tracing::Off)
+        && let Some(trace) = trace::of(session).filter(|trace| !trace.steps.is_empty())
+    {
+        let title: String = session.test().map_or_else(|| root.name().to_string(), |(name, _)| name.to_owned());
+        output::complain(dir, files::write_trace(dir, &title, &trace));
+    }
+}
+
+/// Marks this thread as one that only waits for another test, until its own begins.
+pub(crate) fn stand_by() {
+    thread::current().inspect(|thread| thread.bystander.store(true, Ordering::SeqCst));
+}
+
+/// A result on its way from a thread that has exited.
+struct Handover<T>(std::thread::Result<Result<T, Arc<Failure>>>);
+
+// SAFETY: it is opened only after its thread has been joined, so nothing that the value shares is still in use there.
+unsafe impl<T> Send for Handover<T> {}
+
+/// Like [`run`], on a new thread of the same name, so that the test can fail while `body` is still running.
+pub(crate) fn run_within<T: 'static>(
+    limit: Duration,
+    purpose: Purpose,
+    site: Site,
+    body: impl FnOnce() -> T + Send + 'static,
+) -> Result<T, Arc<Failure>> {
+    let (opened, (done, finished)) = (Arc::new(OnceLock::<Arc<Session>>::new()), channel::<()>());
+    let slot: Arc<OnceLock<Arc<Session>>> = Arc::clone(&opened);
+    let work = move || {
+        let _done: std::sync::mpsc::Sender<()> = done;
+        let announced = || {
+            thread::current().inspect(|thread| drop(slot.set(thread.session())));
+            body()
+        };
+        Handover(catch_unwind(AssertUnwindSafe(|| run(purpose, site, announced))))
+    };
+    let name: String = std::thread::current().name().unwrap_or("main").to_owned();
+    let worker: std::thread::JoinHandle<Handover<T>> =
+        std::thread::Builder::new().name(name).spawn(work).expect("obligo could not start a thread for the test");
+    stand_by();
+    if finished.recv_timeout(limit) == Err(RecvTimeoutError::Timeout) {
+        let session: &Arc<Session> = opened.wait();
+        if !session.has_ended() {
+            let failure: Arc<Failure> = fail::raise(session, internally(|| diagnose::stall::out_of_time(session, limit, site)));
+            if finished.recv_timeout(GRACE) == Err(RecvTimeoutError::Timeout) {
+                internally(|| session.end());
+                return Err(failure);
+            }
+        }
+    }
+    worker.join().and_then(|handover| handover.0).unwrap_or_else(|payload| resume_unwind(payload))
+}

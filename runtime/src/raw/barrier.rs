@@ -1,0 +1,45 @@
+//! The barrier.
+
+use crate::base::{Noun, Site};
+use crate::engine::{self, Access, Bell};
+use crate::monitor::account::line_key;
+use crate::monitor::object::Object;
+use crate::monitor::thread::Thread;
+use crate::monitor::wait::{self, Clue, Target, Wait};
+use crate::monitor::{locks, trace};
+use std::sync::atomic::{AtomicU64, Ordering};
+
+pub(crate) struct Barrier {
+    object: Object,
+    size: u64,
+    /// In all rounds together.
+    arrivals: AtomicU64,
+    bell: Bell,
+}
+
+impl Barrier {
+    pub const fn new(size: usize, made: Site) -> Barrier {
+        let size: u64 = if size == 0 { 1 } else { size as u64 };
+        Barrier { object: Object::new(Noun::Barrier, Some(made)), size, arrivals: AtomicU64::new(0), bell: Bell::new() }
+    }
+
+    /// Returns whether this thread was the last of its round.
+    pub fn wait(&self, site: Site) -> bool {
+        let (thread, id): (Option<&Thread>, u64) = (locks::user_of(&self.object, site), self.object.id());
+        thread.inspect(|thread| trace::event(thread, "wait", &self.object, site));
+        wait::step(thread, id, Access::Write, site);
+        let number: u64 = self.arrivals.fetch_add(1, Ordering::AcqRel) + 1;
+        let last: u64 = number.div_ceil(self.size).saturating_mul(self.size);
+        thread.inspect(|thread| trace::act(thread, site, |names| format!("arrive at {}", names.of(self.object.tag()))));
+        if number == last {
+            engine::released(id, false);
+            self.bell.ring(line_key(id));
+            return true;
+        }
+        let arrivals = || self.arrivals.load(Ordering::Acquire);
+        let clue = || Clue::Barrier { arrived: (arrivals() % self.size) as usize, needed: self.size as usize };
+        let wait: Wait<'_> = Wait { clue: Some(&clue), ..Wait::new(Target::Barrier, id, Access::Follow, self.object.label, site) };
+        wait::pass(thread, &wait, &self.bell.gate(false, || arrivals() >= last), line_key(id));
+        false
+    }
+}

@@ -1,0 +1,321 @@
+//! The condition variable.
+
+use super::{Flavour, Mode, Mutex, Probe};
+use crate::base::{Noun, Site};
+use crate::engine::{self, Access, Gate, Line, Ticket, Wake};
+use crate::monitor::account::{Account, line_key};
+use crate::monitor::annotations::{self, Breach, Held, TrackedWait};
+use crate::monitor::held::Hold;
+use crate::monitor::ledger::{self, Grant};
+use crate::monitor::object::{ANNOTATED, Object, SIMULATED, SLEEPERS};
+use crate::monitor::thread::{self, Thread};
+use crate::monitor::wait::{self, Clue, Order, Target, Wait};
+use crate::monitor::{fail, locks, trace};
+use std::mem::ManuallyDrop;
+use std::panic::Location;
+use std::ptr::null_mut;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicPtr, Ordering};
+use std::time::{Duration, Instant};
+
+pub(crate) struct Condvar {
+    object: Object,
+    /// A leaked box, once it is tracked.
+    account: AtomicPtr<Arc<Account>>,
+    /// The `Site` of the last notification, with its lowest bit set if that woke anyone.
+    last_notify: AtomicPtr<Location<'static>>,
+}
+
+impl std::panic::UnwindSafe for Condvar {}
+impl std::panic::RefUnwindSafe for Condvar {}
+
+/// Runs its closure unless it is forgotten.
+struct OnUnwind<F: FnMut()>(F);
+
+impl<F: FnMut()> Drop for OnUnwind<F> {
+    fn drop(&mut self) {
+        self.0();
+    }
+}
+
+fn guarded<R>(on_unwind: impl FnMut(), work: impl FnOnce() -> R) -> R {
+    let guard: OnUnwind<_> = OnUnwind(on_unwind);
+    let result: R = work();
+    let _: ManuallyDrop<OnUnwind<_>> = ManuallyDrop::new(guard);
+    result
+}
+
+impl Condvar {
+    #[inline]
+    pub const fn new(made: Site) -> Condvar {
+        let object: Object = Object::new(Noun::Condvar, Some(made));
+        Condvar { object, account: AtomicPtr::new(null_mut()), last_notify: AtomicPtr::new(null_mut()) }
+    }
+
+    pub const fn set_name(&mut self, name: &'static str) {
+        self.object.label.set_name(name);
+    }
+
+    pub const fn set_level(&mut self, level: u32) {
+        self.object.label.set_level(level);
+    }
+
+    pub fn id(&self) -> u64 {
+        self.object.id()
+    }
+
+    #[inline]
+    fn account(&self) -> Option<&Arc<Account>> {
+        // SAFETY: the box is freed with the condvar, or by `bind` once the schedule that used it is over.
+        unsafe { self.account.load(Ordering::Acquire).as_ref() }
+    }
+
+    /// Takes `account`, or returns where the condvar was tracked before.
+    fn bind(&self, account: &Arc<Account>) -> Result<(), Site> {
+        let old: *mut Arc<Account> = self.account.load(Ordering::Acquire);
+        if let Some(current) = self.account().filter(|old| old.schedule == 0 || old.schedule == account.schedule) {
+            return Err(current.tracked_at);
+        }
+        let new: *mut Arc<Account> = Box::into_raw(Box::new(Arc::clone(account)));
+        let bound: bool = self.account.compare_exchange(old, new, Ordering::AcqRel, Ordering::Acquire).is_ok();
+        self.object.set(ANNOTATED);
+        // SAFETY: the new box was never shared if it lost, and the old one belongs to a schedule that is over.
+        unsafe { close(if bound { old } else { new }) };
+        if bound { Ok(()) } else { Err(self.account().map_or(account.tracked_at, |first| first.tracked_at)) }
+    }
+
+    /// # Safety
+    /// `gauge` takes `data`, which is the value of `mutex`.
+    pub unsafe fn track(&self, mutex: &Mutex, data: *const (), gauge: Probe<i64>, site: Site) {
+        mutex.prepare();
+        let Some(thread) = locks::user_of(&self.object, site).and(locks::user_of(&mutex.object, site)) else { return };
+        if annotations::tracks_under_lock(thread, self.object.tag(), mutex.object.tag(), site) {
+            return;
+        }
+        mutex.lock_unseen(thread, site);
+        // SAFETY: the lock is held, and the caller vouches for `data`.
+        let tracked: Result<(), Breach> = unsafe {
+            let held: Held = Held::new(mutex.object.tag(), data, site);
+            mutex.annotate().track(thread, held, self.object.tag(), gauge, |account| self.bind(account))
+        };
+        mutex.release_unseen();
+        tracked.unwrap_or_else(|breach| breach.raise(thread));
+    }
+
+    pub fn share_credits(&self, n: usize, site: Site) {
+        locks::user_of(&self.object, site).inspect(|thread| ledger::share(thread, self.object.tag(), self.account(), n, site));
+    }
+
+    /// `sign` is 1 for credits and -1 for obligations.
+    pub(super) fn grant(&self, n: usize, sign: i64, site: Site) -> Option<Grant> {
+        Grant::new(locks::user_of(&self.object, site)?, self.object.tag(), self.account(), n, sign, site)
+    }
+
+    /// The rules that apply to this wait, if the condvar is tracked with this mutex.
+    fn rules<'a>(&'a self, thread: &'a Thread, mutex: &Mutex, timed: bool, site: Site) -> Option<TrackedWait<'a>> {
+        let wait: TrackedWait<'_> = TrackedWait { thread, account: self.account()?, mutex: mutex.object.tag(), timed, site };
+        wait.uses_bound_mutex().then_some(wait)
+    }
+
+    /// A `wait_while` that need not block is checked all the same, so that the verdict does not depend on timing.
+    #[inline]
+    pub fn skip_wait(&self, mutex: &Mutex, timed: bool, site: Site) {
+        if self.account().is_some()
+            && let Some(thread) = locks::user_of(&self.object, site)
+            && let Some(rules) = self.rules(thread, mutex, timed, site)
+            // SAFETY: the caller has a guard.
+            && let Some(annotations) = unsafe { mutex.annotations() }
+        {
+            rules.check(annotations, false);
+        }
+    }
+
+    /// # Safety
+    /// As for `wait`.
+    unsafe fn check_wait(&self, thread: &Thread, mutex: &Mutex, data: *const (), timed: bool, site: Site) {
+        trace::event(thread, "wait", &self.object, site);
+        let rules: Option<TrackedWait<'_>> = self.rules(thread, mutex, timed, site);
+        // SAFETY: passed on to the caller.
+        if let Some((annotations, held)) = unsafe { mutex.annotations().zip(Some(Held::new(mutex.object.tag(), data, site))) } {
+            annotations.publish(thread, held).unwrap_or_else(|breach| breach.raise(thread));
+            rules.inspect(|rules| rules.check(annotations, true));
+        }
+        if thread.held.depth() > 1 || mutex.object.label.rank != 0 {
+            mutex.prepare();
+            let hold: Option<Hold> = locks::unlist(thread, &mutex.object, Mode::Write);
+            let _again: OnUnwind<_> = OnUnwind(|| drop(hold.inspect(|hold| locks::relist(thread, hold))));
+            mutex.request(site).check_order(thread, true, &|| true);
+        }
+        rules.inspect(TrackedWait::settle);
+    }
+
+    /// Returns whether the time ran out. If it unwinds, a `Std` mutex has been released, and a `ParkingLot` one is
+    /// left to its guard.
+    ///
+    /// # Safety
+    /// The thread holds `mutex`, and `data` is the value that its probes take, which nothing writes now.
+    pub unsafe fn wait(&self, mutex: &Mutex, data: *const (), timeout: Option<Duration>, site: Site) -> bool {
+        let thread: Option<&Thread> = locks::user_of(&self.object, site);
+        let (id, is_std): (u64, bool) = (self.object.id(), mutex.flavour == Flavour::Std);
+        let deadline: Option<Instant> = engine::deadline(timeout);
+        guarded(
+            || is_std.then(|| mutex.release()).unwrap_or(()),
+            || {
+                wait::step(thread, id, Access::Write, site);
+                // SAFETY: passed on to the caller.
+                thread.inspect(|thread| unsafe { self.check_wait(thread, mutex, data, deadline.is_some(), site) });
+            },
+        );
+        guarded(
+            || thread.filter(|_| !is_std).map_or((), |thread| give_back(thread, mutex, site)),
+            || {
+                let timed_out: bool = self.sleep(thread, mutex, deadline, site);
+                mutex.retake(thread, site);
+                timed_out
+            },
+        )
+    }
+
+    /// Releases the mutex, and sleeps.
+    fn sleep(&self, thread: Option<&Thread>, mutex: &Mutex, deadline: Option<Instant>, site: Site) -> bool {
+        let (key, account): (u64, Option<&Arc<Account>>) = (line_key(self.object.id()), self.account());
+        thread.inspect(|thread| trace::will_sleep_on(thread, self.object.tag(), site));
+        if engine::wakes_spuriously() {
+            mutex.release();
+            return false;
+        }
+        let ticket: Ticket<'_> = Ticket::new(key, None);
+        ticket.owner.store(thread.map_or(0, Thread::key), Ordering::Relaxed);
+        {
+            let mut line: Line = Line::of(key);
+            self.object.set(SLEEPERS);
+            // SAFETY: the ticket stays in this frame, and leaves when it is dropped.
+            unsafe { line.join(&ticket) };
+        }
+        mutex.release();
+
+        let clue = || Clue::Notified(self.last_notify());
+        let mut wait: Wait<'_> = Wait::new(Target::Condvar, self.object.id(), Access::Follow, self.object.label, site).until(deadline);
+        (wait.clue, wait.account) = (Some(&clue), account.map(|account| &**account));
+        let slept: Result<Wake, Option<Order>> = match !super::is_simulated() && engine::spin(|| ticket.is_called()) {
+            true => Ok(Wake::Ready),
+            false => wait::block(thread, &wait, &ticket, &|| ticket.is_called()),
+        };
+        let called: bool = ticket.leave();
+        if let Some(thread) = thread {
+            if let Err(order) = slept {
+                // The notification that this thread took was meant for one that goes on.
+                called.then(|| Line::of(key).call_one(0));
+                fail::obey(thread, order);
+            }
+            account.filter(|account| called && account.mutex.id == mutex.object.id()).inspect(|account| ledger::woken(thread, account));
+        }
+        !called
+    }
+
+    fn last_notify(&self) -> Option<(Site, bool)> {
+        let marked: *mut Location<'static> = self.last_notify.load(Ordering::Relaxed);
+        // SAFETY: without its mark, it is null or a `Site`.
+        unsafe { marked.map_addr(|address| address & !1).as_ref() }.map(|site| (site, marked.addr() & 1 == 1))
+    }
+
+    #[inline]
+    fn note_notify(&self, site: Site, woke: bool) {
+        let marked: *mut Location<'static> = std::ptr::from_ref(site).cast_mut().map_addr(|address| address | usize::from(woke));
+        if self.last_notify.load(Ordering::Relaxed) != marked {
+            self.last_notify.store(marked, Ordering::Relaxed);
+        }
+    }
+
+    #[inline]
+    pub fn notify_one(&self, site: Site) -> bool {
+        self.notify(false, site) > 0
+    }
+
+    #[inline]
+    pub fn notify_all(&self, site: Site) -> usize {
+        self.notify(true, site)
+    }
+
+    #[inline]
+    fn notify(&self, all: bool, site: Site) -> usize {
+        if !self.object.has(SLEEPERS | ANNOTATED | SIMULATED) && thread::known().is_some_and(Thread::is_unobserved) {
+            self.note_notify(site, false);
+            return 0;
+        }
+        self.notify_slowly(all, site)
+    }
+
+    #[inline(never)]
+    fn notify_slowly(&self, all: bool, site: Site) -> usize {
+        let (thread, id): (Option<&Thread>, u64) = (locks::user_of(&self.object, site), self.object.id());
+        thread.inspect(|thread| trace::event(thread, "notify", &self.object, site));
+        wait::step_anyway(id, Access::Write, site);
+        let position: usize = if all { 0 } else { engine::choose(|| Line::of(line_key(id)).len()) };
+        let (mut first, mut line): (Option<u64>, Option<Line>) = (None, None);
+        let mut wake = || {
+            if !self.object.has(SLEEPERS) {
+                return 0;
+            }
+            // It is kept until the ledger's locks are released, for dropping it wakes the sleepers.
+            let line: &mut Line = line.insert(Line::of(line_key(id)));
+            first = line.call_one(position);
+            let woken: usize = usize::from(first.is_some()) + if all { line.call_all() } else { 0 };
+            if line.is_empty() {
+                self.object.clear(SLEEPERS);
+            }
+            woken
+        };
+        let woken: usize = match self.account() {
+            Some(account) => ledger::notify(thread, account, wake),
+            None => wake(),
+        };
+        self.note_notify(site, woken > 0);
+        drop(line);
+        engine::released(id, false);
+        if let Some(thread) = thread {
+            trace::act(thread, site, |names| {
+                let whom: String = match (woken, first.and_then(|key| names.known(key))) {
+                    (0, _) => String::new(),
+                    (1, Some(name)) => format!(", waking {name}"),
+                    _ => format!(", waking {woken}"),
+                };
+                format!("{} {}{whom}", if all { "notify_all" } else { "notify_one" }, names.of(self.object.tag()))
+            });
+        }
+        woken
+    }
+}
+
+/// A wait is unwinding, and parking_lot's guard will release the mutex and may be used until then.
+fn give_back(thread: &Thread, mutex: &Mutex, site: Site) {
+    const PATIENCE: Duration = Duration::from_millis(100);
+    let until: Instant = Instant::now() + PATIENCE;
+    while !mutex.enter(false) {
+        if super::is_simulated() || Instant::now() > until {
+            return mutex.request(site).record_phantom(thread);
+        }
+        std::thread::yield_now();
+    }
+    mutex.request(site).record(thread);
+}
+
+/// # Safety
+/// `account` is null, or a leaked box that nothing else will use.
+unsafe fn close(account: *mut Arc<Account>) {
+    if !account.is_null() {
+        // SAFETY: passed on to the caller.
+        unsafe { Box::from_raw(account) }.close();
+    }
+}
+
+impl Drop for Condvar {
+    #[inline]
+    fn drop(&mut self) {
+        if let Some(site) = self.account().map(|account| account.tracked_at) {
+            // SAFETY: the condvar owns the box, and is not used again.
+            unsafe { close(*self.account.get_mut()) };
+            thread::known().inspect(|thread| trace::cancels(thread, self.object.tag(), site));
+        }
+    }
+}

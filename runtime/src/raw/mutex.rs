@@ -1,0 +1,250 @@
+//! The mutex.
+
+use super::poison::Poison;
+use super::{Flavour, Mode, Probe};
+use crate::base::{Noun, Site};
+use crate::engine::{self, Gate};
+use crate::monitor::annotations::{Annotations, Breach, Held};
+use crate::monitor::locks::{self, Request};
+use crate::monitor::object::{ANNOTATED, ASSIGNED, LISTED, Object, PENDING, SIMULATED};
+use crate::monitor::thread::{self, Thread};
+use crate::monitor::wait;
+use std::ptr::null_mut;
+use std::sync::atomic::{AtomicPtr, AtomicU8, Ordering};
+use std::time::Duration;
+
+const LOCKED: u8 = 1;
+/// Threads sleep in its line. A release clears it, and the thread that is woken sets it again for the rest.
+const PARKED: u8 = 2;
+/// It has never been used. Whoever ends that state gives it its id.
+const NEW: u8 = 4;
+
+pub(crate) struct Mutex {
+    pub(super) object: Object,
+    /// Its first order dependency while it is `PENDING`, or its `Annotations` once it is `ANNOTATED`.
+    extra: AtomicPtr<()>,
+    state: AtomicU8,
+    pub poison: Poison,
+    pub(super) flavour: Flavour,
+}
+
+impl Gate for Mutex {
+    fn is_open(&self) -> bool {
+        self.state.load(Ordering::Relaxed) & LOCKED == 0
+    }
+
+    #[inline]
+    fn enter(&self, others_asleep: bool) -> bool {
+        self.is_open() && self.state.fetch_or(if others_asleep { LOCKED | PARKED } else { LOCKED }, Ordering::Acquire) & LOCKED == 0
+    }
+
+    fn before_sleep(&self) -> bool {
+        let mark = |state: u8| (state & LOCKED != 0).then_some(state | PARKED);
+        self.state.fetch_update(Ordering::Relaxed, Ordering::Relaxed, mark).is_ok()
+    }
+
+    /// Even if it is locked again: the one that is woken has to set `PARKED` for the rest.
+    fn is_worth_waking(&self) -> bool {
+        true
+    }
+
+    fn is_exclusive(&self) -> bool {
+        true
+    }
+}
+
+impl Mutex {
+    #[inline]
+    pub const fn new(made: Option<Site>, flavour: Flavour) -> Mutex {
+        let (extra, state): (AtomicPtr<()>, AtomicU8) = (AtomicPtr::new(null_mut()), AtomicU8::new(NEW));
+        Mutex { object: Object::new(Noun::Mutex, made), extra, state, poison: Poison::new(), flavour }
+    }
+
+    pub const fn set_name(&mut self, name: &'static str) {
+        self.object.label.set_name(name);
+    }
+
+    pub const fn set_level(&mut self, level: u32) {
+        self.object.label.set_level(level);
+    }
+
+    /// # Safety
+    /// `check` takes the value that `unlock` and `Condvar::wait` will be given.
+    pub unsafe fn set_invariant(&mut self, check: Probe<bool>, site: Site) {
+        self.prepare();
+        // SAFETY: `&mut self` keeps every other thread out.
+        unsafe { self.annotate() }.invariant = Some((check, site));
+    }
+
+    #[inline(always)]
+    fn take_from(&self, state: u8) -> bool {
+        self.state.compare_exchange(state, LOCKED, Ordering::Acquire, Ordering::Relaxed).is_ok()
+    }
+
+    #[inline(always)]
+    pub fn lock(&self, site: Site) {
+        if !locks::take_quickly(&self.object, Mode::Write, false, site, || self.take_from(0)) {
+            self.lock_slowly(site);
+        }
+    }
+
+    #[inline(never)]
+    fn lock_slowly(&self, site: Site) {
+        if self.object.has(ASSIGNED) || !locks::take_new(&self.object, &self.extra, site, || self.take_from(NEW)) {
+            self.lock_checked(site);
+        }
+    }
+
+    #[inline(never)]
+    fn lock_checked(&self, site: Site) {
+        self.prepare();
+        let (request, thread): (Request<'_>, Option<&Thread>) = (self.request(site), locks::user_of(&self.object, site));
+        thread.inspect(|thread| request.check(thread, &|| self.is_open()));
+        request.take(thread, self, self.key(), None);
+    }
+
+    /// Takes it back after a wait, whose checks have covered that.
+    pub(super) fn retake(&self, thread: Option<&Thread>, site: Site) {
+        self.request(site).take(thread, self, self.key(), None);
+    }
+
+    /// Takes it for a moment, without a record. `release_unseen` follows.
+    pub(super) fn lock_unseen(&self, thread: &Thread, site: Site) {
+        wait::pass(Some(thread), &self.request(site).wait(), self, self.key());
+    }
+
+    pub(super) fn release_unseen(&self) {
+        engine::released(self.object.id(), false);
+        self.open();
+    }
+
+    #[inline]
+    pub fn try_lock(&self, site: Site) -> bool {
+        locks::take_quickly(&self.object, Mode::Write, false, site, || self.take_from(0)) || {
+            self.prepare();
+            self.request(site).try_take(|| self.enter(false))
+        }
+    }
+
+    pub fn try_lock_for(&self, timeout: Duration, site: Site) -> bool {
+        self.try_lock(site)
+            || self.request(site).take(locks::user_of(&self.object, site), self, self.key(), engine::deadline(Some(timeout)))
+    }
+
+    #[track_caller]
+    pub fn is_locked(&self) -> bool {
+        self.prepare();
+        self.request(std::panic::Location::caller()).look();
+        !self.is_open()
+    }
+
+    /// # Safety
+    /// The thread holds the lock, and `data` is the value that its probes take, which nothing writes now.
+    #[inline(always)]
+    pub unsafe fn unlock(&self, data: *const ()) {
+        if locks::release_quickly(&self.object, Mode::Write) {
+            self.open();
+        } else {
+            // SAFETY: passed on to the caller.
+            unsafe { self.unlock_slowly(data) };
+        }
+    }
+
+    /// # Safety
+    /// As for `unlock`.
+    #[inline(never)]
+    unsafe fn unlock_slowly(&self, data: *const ()) {
+        let publish = |thread: &'static Thread| {
+            let id: u64 = self.object.id();
+            let site: Site = thread.held.find(|hold| hold.id == id)?.site;
+            // SAFETY: passed on to the caller.
+            let published: Result<(), Breach> = unsafe { self.annotations()?.publish(thread, Held::new(self.object.tag(), data, site)) };
+            published.err().map(|breach| (thread, breach))
+        };
+        let breach: Option<(&Thread, Breach)> = thread::known().filter(|_| self.object.has(ANNOTATED)).and_then(publish);
+        self.release();
+        if let Some((thread, breach)) = breach {
+            breach.raise(thread);
+        }
+    }
+
+    /// Releases it without reading its gauges.
+    pub(super) fn release(&self) {
+        locks::release(&self.object, Mode::Write, || self.open());
+    }
+
+    #[inline(always)]
+    fn open(&self) {
+        // The next holder may free the mutex at once, so only its address is used after this.
+        let key: u64 = self.key();
+        if self.state.swap(0, Ordering::Release) != LOCKED {
+            engine::wake(key);
+        }
+    }
+
+    #[inline(always)]
+    fn key(&self) -> u64 {
+        std::ptr::from_ref(self).addr() as u64
+    }
+
+    pub(super) fn request(&self, site: Site) -> Request<'_> {
+        Request { lock: &self.object, mode: Mode::Write, site, transferable: self.flavour == Flavour::ParkingLot }
+    }
+
+    /// Gives it an id, and frees `extra`. Each slow path starts with this.
+    #[inline]
+    pub(super) fn prepare(&self) {
+        while !self.object.has(ASSIGNED) {
+            if self.state.compare_exchange(NEW, 0, Ordering::Acquire, Ordering::Relaxed).is_ok() {
+                self.object.id();
+            } else {
+                std::thread::yield_now();
+            }
+        }
+        locks::vacate(&self.object, &self.extra);
+    }
+
+    /// # Safety
+    /// The caller holds the lock, and keeps no other reference to the annotations in use.
+    #[expect(clippy::mut_from_ref, reason = "the lock makes it exclusive")]
+    pub(super) unsafe fn annotations(&self) -> Option<&mut Annotations> {
+        // SAFETY: with the flag set, `extra` is the box that `annotate` leaked.
+        self.object.has(ANNOTATED).then(|| unsafe { &mut *self.extra.load(Ordering::Relaxed).cast::<Annotations>() })
+    }
+
+    /// # Safety
+    /// As for `annotations`, after `prepare`.
+    #[expect(clippy::mut_from_ref, reason = "the lock makes it exclusive")]
+    pub(super) unsafe fn annotate(&self) -> &mut Annotations {
+        if !self.object.has(ANNOTATED) {
+            self.extra.store(Box::into_raw(Box::<Annotations>::default()).cast(), Ordering::Relaxed);
+            self.object.set(ANNOTATED);
+        }
+        // SAFETY: as in `annotations`.
+        unsafe { &mut *self.extra.load(Ordering::Relaxed).cast::<Annotations>() }
+    }
+
+    #[inline(never)]
+    fn retire(&mut self, word: u64, held: bool) {
+        if word & PENDING != 0 {
+            // SAFETY: it is `PENDING` as it is dropped.
+            unsafe { locks::discard(*self.extra.get_mut()) };
+        } else if word & ANNOTATED != 0 {
+            // SAFETY: `annotate` leaked this box.
+            drop(unsafe { Box::from_raw(self.extra.get_mut().cast::<Annotations>()) });
+        }
+        if held || word & (LISTED | SIMULATED) != 0 {
+            locks::dropped(&self.object, held);
+        }
+    }
+}
+
+impl Drop for Mutex {
+    #[inline]
+    fn drop(&mut self) {
+        let (word, held): (u64, bool) = (*self.object.word.get_mut(), *self.state.get_mut() & LOCKED != 0);
+        if held || word & (PENDING | ANNOTATED | LISTED | SIMULATED) != 0 {
+            self.retire(word, held);
+        }
+    }
+}

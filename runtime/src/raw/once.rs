@@ -1,0 +1,141 @@
+//! One-time initialisation. The thread that runs the initialiser holds it like a lock.
+
+use super::Mode;
+use crate::base::{Noun, Site};
+use crate::engine::context::{self, Role};
+use crate::engine::{Access, Bell, sim};
+use crate::monitor::account::line_key;
+use crate::monitor::locks::{self, Request};
+use crate::monitor::object::Object;
+use crate::monitor::thread::{self, Thread};
+use crate::monitor::{stage, wait};
+use std::panic::Location;
+use std::sync::atomic::{AtomicU8, AtomicU64, Ordering};
+
+const NEW: u8 = 0;
+const POISONED: u8 = 1;
+const RUNNING: u8 = 2;
+/// Done by the schedule in `schedule`, in which each look at it is a step.
+const JUST_DONE: u8 = 3;
+const DONE: u8 = 4;
+
+pub(crate) struct Poisoned;
+
+pub(crate) struct Once {
+    object: Object,
+    schedule: AtomicU64,
+    state: AtomicU8,
+    bell: Bell,
+}
+
+/// Ends an initialiser's run, with this state.
+struct Finish<'a>(&'a Once, u8);
+
+impl Drop for Finish<'_> {
+    fn drop(&mut self) {
+        let Finish(once, state) = *self;
+        // A static has to be as good as new for the schedule after this one.
+        let state: u8 = if state == POISONED && sim::current().is_some_and(sim::World::is_over) { NEW } else { state };
+        locks::release(&once.object, Mode::Init, || once.state.store(state, Ordering::Release));
+        once.bell.ring(line_key(once.object.id()));
+    }
+}
+
+fn schedule() -> u64 {
+    thread::known().filter(|thread| thread.stage != 0).map_or(0, Thread::schedule)
+}
+
+impl Once {
+    #[inline]
+    pub const fn new(made: Option<Site>, noun: Noun) -> Once {
+        Once { object: Object::new(noun, made), schedule: AtomicU64::new(0), state: AtomicU8::new(NEW), bell: Bell::new() }
+    }
+
+    fn state(&self) -> u8 {
+        self.state.load(Ordering::Acquire)
+    }
+
+    #[inline]
+    #[track_caller]
+    pub fn is_completed(&self) -> bool {
+        self.state.load(Ordering::Acquire) == DONE || self.look(Location::caller())
+    }
+
+    #[cold]
+    fn look(&self, site: Site) -> bool {
+        if self.state() == JUST_DONE && self.schedule.load(Ordering::Relaxed) != schedule() {
+            if context::role() == Role::Program {
+                self.state.store(DONE, Ordering::Release);
+            }
+        } else if sim::current().is_some_and(|world| !world.is_busy()) {
+            wait::step(thread::known(), self.object.id(), Access::Read, site);
+        }
+        self.state() >= JUST_DONE
+    }
+
+    pub fn is_poisoned(&self) -> bool {
+        self.state() == POISONED
+    }
+
+    pub fn is_running(&self) -> bool {
+        self.state() == RUNNING
+    }
+
+    pub fn reset(&mut self) {
+        *self.state.get_mut() = NEW;
+    }
+
+    pub fn complete(&mut self) {
+        *self.state.get_mut() = DONE;
+    }
+
+    /// Waits until `is_ready` holds for the state.
+    fn await_state(&self, thread: Option<&Thread>, site: Site, is_ready: impl Fn(u8) -> bool + Sync) {
+        let request: Request<'_> = self.request(site);
+        thread.inspect(|thread| request.check_not_own(thread));
+        if context::role() == Role::Observer && !is_ready(self.state()) {
+            stage::skip_observation();
+        }
+        wait::pass(thread, &request.wait(), &self.bell.gate(false, || is_ready(self.state())), line_key(self.object.id()));
+    }
+
+    fn request(&self, site: Site) -> Request<'_> {
+        Request { lock: &self.object, mode: Mode::Init, site, transferable: false }
+    }
+
+    /// Runs `init`, which is told of poison, unless another thread has finished its own.
+    pub fn call(&self, ignore_poison: bool, site: Site, init: &mut dyn FnMut(bool)) -> Result<(), Poisoned> {
+        let thread: Option<&Thread> = locks::user_of(&self.object, site);
+        loop {
+            self.await_state(thread, site, |state| state != RUNNING);
+            match self.state() {
+                JUST_DONE | DONE => return Ok(()),
+                POISONED if !ignore_poison => return Err(Poisoned),
+                RUNNING => {}
+                state if self.state.compare_exchange(state, RUNNING, Ordering::Acquire, Ordering::Relaxed).is_ok() => {
+                    thread.inspect(|thread| self.request(site).record(thread));
+                    let (mut finish, schedule): (Finish<'_>, u64) = (Finish(self, POISONED), schedule());
+                    init(state == POISONED);
+                    self.schedule.store(schedule, Ordering::Relaxed);
+                    finish.1 = if schedule == 0 { DONE } else { JUST_DONE };
+                    sim::current().inspect(|_| stage::note_warm_up());
+                    return Ok(());
+                }
+                _ => {}
+            }
+        }
+    }
+
+    /// Waits for another thread's initialiser.
+    pub fn wait(&self, ignore_poison: bool, site: Site) -> Result<(), Poisoned> {
+        let thread: Option<&Thread> = locks::user_of(&self.object, site);
+        loop {
+            self.await_state(thread, site, |state| state >= JUST_DONE || (state == POISONED && !ignore_poison));
+            match self.state() {
+                JUST_DONE | DONE => return Ok(()),
+                POISONED => return Err(Poisoned),
+                _ => {}
+            }
+        }
+    }
+}

@@ -1,0 +1,45 @@
+//! std's poison flag.
+
+use crate::engine::context::{self, Role};
+use crate::engine::{self, sim};
+use crate::monitor::fail;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+pub(crate) struct Poison(AtomicBool);
+
+impl Poison {
+    pub const fn new() -> Poison {
+        Poison(AtomicBool::new(false))
+    }
+
+    /// A destructor that runs after a report is not shown the poison: its `unwrap` would abort the process.
+    #[inline(always)]
+    pub fn get(&self) -> bool {
+        self.0.load(Ordering::Relaxed) && !fail::is_in_aftermath()
+    }
+
+    pub fn clear(&self) {
+        self.0.store(false, Ordering::Relaxed);
+    }
+
+    /// A guard is made. Returns what `leave` needs.
+    #[inline(always)]
+    pub fn enter(&self) -> bool {
+        engine::panicking()
+    }
+
+    #[inline(always)]
+    pub fn leave(&self, was_panicking: bool) {
+        if !was_panicking && std::thread::panicking() {
+            self.set();
+        }
+    }
+
+    /// The explorer's own unwinding does not count, or a static would be poisoned for the next schedule.
+    #[cold]
+    fn set(&self) {
+        if engine::panicking() && context::role() != Role::Observer && !sim::current().is_some_and(sim::World::is_over) {
+            self.0.store(true, Ordering::Relaxed);
+        }
+    }
+}

@@ -1,0 +1,235 @@
+//! The readers-writer lock. As in std on Linux and in parking_lot, a waiting writer keeps new readers out.
+
+use super::poison::Poison;
+use super::{Flavour, Mode};
+use crate::base::{Noun, Site};
+use crate::engine::{self, Access, Gate};
+use crate::monitor::held::Hold;
+use crate::monitor::locks::{self, Request};
+use crate::monitor::object::{LISTED, Object, SIMULATED};
+use crate::monitor::thread::{self, Thread};
+use crate::monitor::wait;
+use std::panic::Location;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::{Duration, Instant};
+
+const WRITER: u64 = 1;
+const UPGRADABLE: u64 = 2;
+const QUEUED_WRITER: u64 = 1 << 2;
+const SLEEPER: u64 = 1 << 20;
+const READER: u64 = 1 << 38;
+const QUEUED_WRITERS: u64 = SLEEPER - QUEUED_WRITER;
+const SLEEPERS: u64 = READER - SLEEPER;
+const READERS: u64 = !(READER - 1);
+/// Set by more readers than there can be without leaked guards.
+const CROWDED: u64 = 1 << 63;
+
+pub(crate) struct RwLock {
+    object: Object,
+    state: AtomicU64,
+    pub poison: Poison,
+    flavour: Flavour,
+}
+
+/// The bits that keep `mode` out.
+#[inline(always)]
+const fn obstacles(mode: Mode) -> u64 {
+    match mode {
+        Mode::Read => WRITER | QUEUED_WRITERS | CROWDED,
+        Mode::RecursiveRead => WRITER | CROWDED,
+        Mode::Upgradable => WRITER | UPGRADABLE | QUEUED_WRITERS,
+        Mode::Upgrade => READERS,
+        Mode::Write | Mode::Init => WRITER | UPGRADABLE | READERS,
+    }
+}
+
+/// What taking it in `mode` adds to the state.
+#[inline(always)]
+const fn share(mode: Mode) -> u64 {
+    match mode {
+        Mode::Read | Mode::RecursiveRead => READER,
+        Mode::Upgradable => UPGRADABLE,
+        Mode::Upgrade => WRITER.wrapping_sub(UPGRADABLE),
+        Mode::Write | Mode::Init => WRITER,
+    }
+}
+
+/// The lock, as a thread that wants it in one mode sees it. A writer counts as queued until this is dropped.
+struct Entrance<'a>(&'a RwLock, Mode);
+
+impl Gate for Entrance<'_> {
+    fn is_open(&self) -> bool {
+        self.0.admits(self.1)
+    }
+
+    fn enter(&self, _others_asleep: bool) -> bool {
+        self.0.enter(self.1)
+    }
+
+    fn before_sleep(&self) -> bool {
+        self.0.state.fetch_add(SLEEPER, Ordering::Relaxed) & obstacles(self.1) != 0
+    }
+
+    fn after_sleep(&self) {
+        self.0.state.fetch_sub(SLEEPER, Ordering::Relaxed);
+    }
+
+    fn is_exclusive(&self) -> bool {
+        self.1.writes()
+    }
+}
+
+impl Drop for Entrance<'_> {
+    fn drop(&mut self) {
+        if self.1.writes() {
+            let before: u64 = self.0.state.fetch_sub(QUEUED_WRITER, Ordering::Relaxed);
+            if before & SLEEPERS != 0 && before & WRITER == 0 {
+                engine::wake(self.0.key());
+            }
+        }
+    }
+}
+
+impl RwLock {
+    #[inline]
+    pub const fn new(made: Option<Site>, flavour: Flavour) -> RwLock {
+        RwLock { object: Object::new(Noun::RwLock, made), state: AtomicU64::new(0), poison: Poison::new(), flavour }
+    }
+
+    pub const fn set_name(&mut self, name: &'static str) {
+        self.object.label.set_name(name);
+    }
+
+    pub const fn set_level(&mut self, level: u32) {
+        self.object.label.set_level(level);
+    }
+
+    fn admits(&self, mode: Mode) -> bool {
+        self.state.load(Ordering::Relaxed) & obstacles(mode) == 0
+    }
+
+    #[inline(always)]
+    fn enter(&self, mode: Mode) -> bool {
+        let mut state: u64 = self.state.load(Ordering::Relaxed);
+        while state & obstacles(mode) == 0 {
+            match self.state.compare_exchange_weak(state, state.wrapping_add(share(mode)), Ordering::Acquire, Ordering::Relaxed) {
+                Ok(_) => return true,
+                Err(now) => state = now,
+            }
+        }
+        false
+    }
+
+    #[inline(always)]
+    pub fn lock(&self, mode: Mode, site: Site) {
+        if !locks::take_quickly(&self.object, mode, true, site, || self.enter(mode)) {
+            self.lock_slowly(mode, site);
+        }
+    }
+
+    #[inline(never)]
+    fn lock_slowly(&self, mode: Mode, site: Site) {
+        assert!(self.state.load(Ordering::Relaxed) & CROWDED == 0, "too many active read locks on RwLock");
+        let (request, thread): (Request<'_>, Option<&Thread>) = (self.request(mode, site), locks::user_of(&self.object, site));
+        thread.inspect(|thread| request.check(thread, &|| self.admits(mode)));
+        self.wait_for(request, thread, None);
+    }
+
+    fn wait_for(&self, request: Request<'_>, thread: Option<&Thread>, deadline: Option<Instant>) -> bool {
+        if request.mode.writes() {
+            wait::step(thread, self.object.id(), Access::Write, request.site);
+            self.state.fetch_add(QUEUED_WRITER, Ordering::Relaxed);
+        }
+        request.take(thread, &Entrance(self, request.mode), self.key(), deadline)
+    }
+
+    #[inline]
+    pub fn try_lock(&self, mode: Mode, site: Site) -> bool {
+        locks::take_quickly(&self.object, mode, true, site, || self.enter(mode)) || self.request(mode, site).try_take(|| self.enter(mode))
+    }
+
+    pub fn try_lock_for(&self, mode: Mode, timeout: Duration, site: Site) -> bool {
+        let request: Request<'_> = self.request(mode, site);
+        request.try_take(|| self.enter(mode))
+            || (!timeout.is_zero() && self.wait_for(request, locks::user_of(&self.object, site), engine::deadline(Some(timeout))))
+    }
+
+    /// # Safety
+    /// The thread holds the lock as `Upgradable`.
+    pub unsafe fn upgrade(&self, site: Site) {
+        self.lock_slowly(Mode::Upgrade, site);
+    }
+
+    /// # Safety
+    /// As for `upgrade`.
+    pub unsafe fn try_upgrade_for(&self, timeout: Duration, site: Site) -> bool {
+        self.try_lock_for(Mode::Upgrade, timeout, site)
+    }
+
+    /// # Safety
+    /// The thread holds the lock in this mode.
+    #[inline(always)]
+    pub unsafe fn unlock(&self, mode: Mode) {
+        if locks::release_quickly(&self.object, mode) { self.give_up(share(mode)) } else { self.unlock_slowly(mode, share(mode)) }
+    }
+
+    #[inline(never)]
+    fn unlock_slowly(&self, mode: Mode, amount: u64) {
+        locks::release(&self.object, mode, || self.give_up(amount));
+    }
+
+    #[inline(always)]
+    fn give_up(&self, amount: u64) {
+        let key: u64 = self.key();
+        let before: u64 = self.state.fetch_sub(amount, Ordering::Release);
+        if before & SLEEPERS != 0 && (amount != READER || before & READERS == READER) {
+            engine::wake(key);
+        }
+    }
+
+    /// # Safety
+    /// The thread holds the lock as `from`.
+    pub unsafe fn downgrade(&self, from: Mode, to: Mode) {
+        let (id, thread): (u64, Option<&Thread>) = (self.object.id(), thread::known());
+        let hold: Option<Hold> = thread.and_then(|thread| thread.held.find(|hold| hold.id == id && hold.mode == from));
+        self.unlock_slowly(from, share(from).wrapping_sub(share(to)));
+        if let Some((thread, hold)) = thread.zip(hold) {
+            self.request(to, hold.site).record(thread);
+        }
+    }
+
+    #[track_caller]
+    pub fn is_locked(&self) -> bool {
+        self.look() & obstacles(Mode::Write) != 0
+    }
+
+    #[track_caller]
+    pub fn is_locked_exclusive(&self) -> bool {
+        self.look() & WRITER != 0
+    }
+
+    #[track_caller]
+    fn look(&self) -> u64 {
+        self.request(Mode::Read, Location::caller()).look();
+        self.state.load(Ordering::Relaxed)
+    }
+
+    #[inline(always)]
+    fn key(&self) -> u64 {
+        std::ptr::from_ref(self).addr() as u64
+    }
+
+    fn request(&self, mode: Mode, site: Site) -> Request<'_> {
+        Request { lock: &self.object, mode, site, transferable: self.flavour == Flavour::ParkingLot }
+    }
+}
+
+impl Drop for RwLock {
+    #[inline]
+    fn drop(&mut self) {
+        let held: bool = *self.state.get_mut() & obstacles(Mode::Write) != 0;
+        if held || *self.object.word.get_mut() & (LISTED | SIMULATED) != 0 {
+            locks::dropped(&self.object, held);
+        }
+    }
+}
