@@ -91,7 +91,8 @@ impl Config {
             explore: parse(&set, "OBLIGO_EXPLORE", "`1` or `0`", |text| text.parse::<u8>().ok().filter(|n| *n <= 1))?
                 == Some(1),
             replay: parse(&set, "OBLIGO_REPLAY", "a replay token", |text| Some(text.to_owned()))?,
-            shard: parse(&set, "OBLIGO_SHARD", "`k/n` with k from 1 to n, such as `2/4`", shard)?.unwrap_or(Shard::WHOLE),
+            shard: parse(&set, "OBLIGO_SHARD", "`k/n` with k from 1 to n, such as `2/4`", shard)?
+                .unwrap_or(Shard::WHOLE),
             jobs: parse(&set, "OBLIGO_JOBS", "a number above zero, or `all`", |text| match text {
                 "all" => Some(std::thread::available_parallelism().unwrap_or(NonZeroUsize::MIN)),
                 _ => text.parse().ok(),
@@ -133,7 +134,8 @@ fn shard(text: &str) -> Option<Shard> {
 
 fn inversions(text: &str) -> Option<Vec<Vec<String>>> {
     let entries = text.split([';', '\n']).filter(|entry| !entry.trim().is_empty());
-    let locks = |entry: &str| entry.split(',').map(|lock| Some(lock.trim().to_owned()).filter(|s| !s.is_empty())).collect();
+    let locks =
+        |entry: &str| entry.split(',').map(|lock| Some(lock.trim().to_owned()).filter(|s| !s.is_empty())).collect();
     entries.map(locks).collect()
 }
 

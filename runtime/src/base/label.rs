@@ -62,7 +62,8 @@ impl Label {
 
     pub fn name(&self) -> Option<&'static str> {
         // SAFETY: `set_name` took the pointer and the length from one `&'static str`.
-        self.named.then(|| unsafe { str::from_utf8_unchecked(std::slice::from_raw_parts(self.origin, self.length.into())) })
+        self.named
+            .then(|| unsafe { str::from_utf8_unchecked(std::slice::from_raw_parts(self.origin, self.length.into())) })
     }
 
     pub fn made(&self) -> Option<Site> {

@@ -104,7 +104,8 @@ impl Ledger {
 impl fmt::Display for Ledger {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let balance = |(tag, amount): &(Tag, i64)| Balance { condvar: tag.label.to_string(), amount: *amount };
-        let step: Step = Step { holds: self.locks(), balances: self.balances.iter().map(balance).collect(), ..Step::default() };
+        let step: Step =
+            Step { holds: self.locks(), balances: self.balances.iter().map(balance).collect(), ..Step::default() };
         f.pad(&report::ledger::state(&step))
     }
 }

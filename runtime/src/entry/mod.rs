@@ -1,9 +1,10 @@
 //! The ways in: `check`, what the macros call, and what a thread can ask the monitor.
 
-mod harness;
+#[doc(hidden)]
+#[path = "harness.rs"]
+pub mod __private;
 mod ledger;
 
-pub use harness::{Options, queued, run};
 pub use ledger::{Ledger, ledger};
 
 use crate::Report;

@@ -39,7 +39,8 @@ impl<R> Probe<R> {
     fn run(&self, thread: &Thread, held: Held, what: &str, given_at: Site) -> Result<R, Breach> {
         let outer: u64 = thread.probing.replace(held.mutex.id);
         // SAFETY: `Held::new` was promised a value of the probe's type that nobody writes now.
-        let outcome: Result<R, Payload> = catch_unwind(AssertUnwindSafe(|| unsafe { (self.call)(&*self.function, held.data) }));
+        let outcome: Result<R, Payload> =
+            catch_unwind(AssertUnwindSafe(|| unsafe { (self.call)(&*self.function, held.data) }));
         thread.probing.set(outer);
         outcome.map_err(|payload| {
             if fail::is_ours(&*payload) {
@@ -118,7 +119,8 @@ impl Annotations {
         let value: i64 = gauge.run(thread, held, "gauge", held.site)?;
         let schedule: u64 = if thread.stage == 0 { 0 } else { thread.schedule() };
         let account: Arc<Account> = Arc::new(Account::new(condvar, held.mutex, held.site, schedule, value));
-        bind(&account).map_err(|first| Breach::rule(|| diagnose::misuse::tracked_twice(thread, condvar, first, held.site)))?;
+        bind(&account)
+            .map_err(|first| Breach::rule(|| diagnose::misuse::tracked_twice(thread, condvar, first, held.site)))?;
         ledger::with(thread, |ledger| {
             ledger.entry(&account).change(Origin::Tracked, held.site, |standing| standing.balance = value);
             trace::note_gauge(thread, condvar, &account.gauge());
@@ -170,7 +172,11 @@ impl Annotations {
         };
         ledger::with(thread, |ledger| {
             for Entry { account: owed, .. } in ledger.entries.iter().filter(is_excused) {
-                if !self.siblings.iter().any(|pair| Arc::ptr_eq(&pair.awaited, account) && Arc::ptr_eq(&pair.owed, owed)) {
+                if !self
+                    .siblings
+                    .iter()
+                    .any(|pair| Arc::ptr_eq(&pair.awaited, account) && Arc::ptr_eq(&pair.owed, owed))
+                {
                     let (awaited, owed): (Arc<Account>, Arc<Account>) = (Arc::clone(account), Arc::clone(owed));
                     self.siblings.push(Siblings { awaited, owed, thread: thread.name().to_string(), site });
                 }
@@ -248,5 +254,6 @@ impl TrackedWait<'_> {
 /// Reports a misuse, and returns true, if the thread that tracks `condvar` holds `mutex`: its guard may be writing.
 pub(crate) fn tracks_under_lock(thread: &Thread, condvar: Tag, mutex: Tag, site: Site) -> bool {
     let hold: Option<super::held::Hold> = thread.held.find(|hold| hold.id == mutex.id);
-    hold.inspect(|hold| fail::violate(thread, &|| diagnose::misuse::tracked_under_lock(thread, condvar, hold, site))).is_some()
+    hold.inspect(|hold| fail::violate(thread, &|| diagnose::misuse::tracked_under_lock(thread, condvar, hold, site)))
+        .is_some()
 }

@@ -124,7 +124,8 @@ fn announce(session: &Session, failure: &Failure, on_live_thread: bool) {
     let is_new: bool = !failure.announced.swap(true, Ordering::Relaxed);
     if is_new {
         trace::violation(report);
-        let awaited = |(_, expected): (&str, Option<&str>)| expected.is_some_and(|text| report.to_string().contains(text));
+        let awaited =
+            |(_, expected): (&str, Option<&str>)| expected.is_some_and(|text| report.to_string().contains(text));
         output::save(report, returned || session.test().is_some_and(awaited));
     }
     if cfg!(panic = "abort") || config::get().on_violation == OnViolation::Abort {

@@ -270,7 +270,9 @@ impl Held {
     pub unsafe fn look(&self, with_labels: bool) -> SysVec<Hold> {
         let _still: MutexGuard<'_, ()> = locked(&self.reshaping);
         let mut holds: SysVec<Hold> = sys_vec();
-        holds.extend(self.stack().iter().filter_map(|slot| slot.hold(with_labels)).filter(|hold| hold.flags & PHANTOM == 0));
+        holds.extend(
+            self.stack().iter().filter_map(|slot| slot.hold(with_labels)).filter(|hold| hold.flags & PHANTOM == 0),
+        );
         holds
     }
 

@@ -12,8 +12,16 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 /// What `unwrap` prints for a failed join, a poisoned lock or a closed channel.
-const ECHOES: [&str; 8] =
-    ["Any {", "oison", "RecvError", "SendError", "Disconnected", "thread panicked", "error[obligo::", "in a destructor"];
+const ECHOES: [&str; 8] = [
+    "Any {",
+    "oison",
+    "RecvError",
+    "SendError",
+    "Disconnected",
+    "thread panicked",
+    "error[obligo::",
+    "in a destructor",
+];
 
 #[derive(Clone, Debug)]
 pub(crate) struct Panic {
@@ -64,7 +72,8 @@ pub(super) fn install() {
 
 /// Returns whether the panic should go unprinted.
 fn note(thread: &Thread, info: &PanicHookInfo<'_>) -> bool {
-    let (message, place): (String, Option<Place>) = (message(info.payload()).to_owned(), info.location().map(Place::from));
+    let (message, place): (String, Option<Place>) =
+        (message(info.payload()).to_owned(), info.location().map(Place::from));
     let echoes: bool = ECHOES.iter().any(|echo| message.contains(echo));
     let panic: Panic = Panic { thread: thread.name().to_string(), message, place };
     *locked(&thread.panic) = Some(panic.clone());
@@ -74,6 +83,5 @@ fn note(thread: &Thread, info: &PanicHookInfo<'_>) -> bool {
         return !cfg!(panic = "abort");
     }
     // A panic in a gauge or an invariant is quoted by the report that follows.
-    (thread.probing.get() != 0 && !cfg!(panic = "abort"))
-        || (session.has_failed() && (echoes || session.is_watched()))
+    (thread.probing.get() != 0 && !cfg!(panic = "abort")) || (session.has_failed() && (echoes || session.is_watched()))
 }

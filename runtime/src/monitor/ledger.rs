@@ -90,7 +90,12 @@ pub(super) fn with<R>(thread: &Thread, work: impl FnOnce(&mut Ledger) -> R) -> R
 pub(super) fn entries(thread: &Thread) -> Vec<Entry> {
     internally(|| {
         let ledger: &Ledger = &locked(&thread.ledger);
-        ledger.entries.iter().filter(|entry| entry.standing.balance != 0 && !entry.account.is_closed()).cloned().collect()
+        ledger
+            .entries
+            .iter()
+            .filter(|entry| entry.standing.balance != 0 && !entry.account.is_closed())
+            .cloned()
+            .collect()
     })
 }
 
@@ -124,7 +129,9 @@ pub(super) fn settle(thread: &Thread, due: Due, site: Site) {
         })
     });
     if let Some((entry, how, gauge, asleep)) = breach {
-        fail::violate(thread, &|| diagnose::rules::missing_signal(thread, &entry, how, gauge.value, asleep, (due, site)));
+        fail::violate(thread, &|| {
+            diagnose::rules::missing_signal(thread, &entry, how, gauge.value, asleep, (due, site))
+        });
     }
 }
 
@@ -151,7 +158,14 @@ pub(crate) fn woken(thread: &Thread, account: &Arc<Account>) {
 }
 
 /// The account that an annotation names, with its amount as a balance. Either may be a misuse.
-fn vet(thread: &Thread, call: &str, condvar: Tag, account: Option<&Arc<Account>>, n: usize, site: Site) -> Option<(Arc<Account>, i64)> {
+fn vet(
+    thread: &Thread,
+    call: &str,
+    condvar: Tag,
+    account: Option<&Arc<Account>>,
+    n: usize,
+    site: Site,
+) -> Option<(Arc<Account>, i64)> {
     match (account, i64::try_from(n)) {
         (Some(account), Ok(amount)) => return Some((Arc::clone(account), amount)),
         (None, _) => fail::violate(thread, &|| diagnose::misuse::untracked(thread, call, condvar, site)),
@@ -185,9 +199,20 @@ pub(crate) struct Grant {
 
 impl Grant {
     /// `sign` is 1 for credits and -1 for obligations.
-    pub fn new(thread: &Thread, condvar: Tag, account: Option<&Arc<Account>>, n: usize, sign: i64, site: Site) -> Option<Grant> {
+    pub fn new(
+        thread: &Thread,
+        condvar: Tag,
+        account: Option<&Arc<Account>>,
+        n: usize,
+        sign: i64,
+        site: Site,
+    ) -> Option<Grant> {
         let call: &str = if sign > 0 { "credits" } else { "obligations" };
-        vet(thread, call, condvar, account, n, site).map(|(account, amount)| Grant { account, amount: sign * amount, site })
+        vet(thread, call, condvar, account, n, site).map(|(account, amount)| Grant {
+            account,
+            amount: sign * amount,
+            site,
+        })
     }
 }
 
@@ -199,7 +224,9 @@ pub(super) fn endow(parent: &Thread, child: &Thread, grants: &[Grant]) {
             let Grant { account, amount, site } = grant;
             let giver: &mut Entry = mine.entry(account);
             trace::note_ghosts(parent, account.condvar, &[ghost::of_giving(giver.standing.balance, *amount)]);
-            let give = |own: &mut Standing| theirs.entry(account).change(Origin::GotObligations, site, |other| own.give(other, *amount));
+            let give = |own: &mut Standing| {
+                theirs.entry(account).change(Origin::GotObligations, site, |other| own.give(other, *amount))
+            };
             giver.change(Origin::GaveCredits, site, give).map_err(|Overflow| grant)?;
         }
         (*ledger, *locked(&child.ledger)) = (mine, theirs);

@@ -40,8 +40,11 @@ fn lowest(owed: impl Iterator<Item = Owed>) -> Option<Owed> {
 
 /// Debts on the condvars of the mutex `exempt` are left out.
 fn lowest_debt(thread: &Thread, exempt: u64, awaited: u64) -> Option<Owed> {
-    let counts = |entry: &&Entry| entry.owes() && (entry.account.mutex.id != exempt || entry.account.condvar.id == awaited);
-    let owed = |entry: &Entry| entry.origin.map(|(origin, site)| Owed { tag: entry.account.condvar, site, origin: Some(origin) });
+    let counts =
+        |entry: &&Entry| entry.owes() && (entry.account.mutex.id != exempt || entry.account.condvar.id == awaited);
+    let owed = |entry: &Entry| {
+        entry.origin.map(|(origin, site)| Owed { tag: entry.account.condvar, site, origin: Some(origin) })
+    };
     ledger::with(thread, |ledger| lowest(ledger.entries.iter().filter(counts).filter_map(owed)))
 }
 

@@ -28,7 +28,8 @@ pub(crate) fn conceive(name: Option<String>, scope: u64, grants: &[Grant], site:
     let session: Option<Arc<Session>> = parent.map(Thread::session);
     let number: usize = session.as_ref().map_or(0, |session| session.spawned.fetch_add(1, Ordering::Relaxed) + 1);
     let birth: Birth = Birth { number, scope, name };
-    let child: ThreadRef = Thread::new(thread::next_id(), Some(birth), session.clone(), parent.map_or(0, |parent| parent.stage));
+    let child: ThreadRef =
+        Thread::new(thread::next_id(), Some(birth), session.clone(), parent.map_or(0, |parent| parent.stage));
     if let Some(parent) = parent {
         if !grants.is_empty() {
             ledger::endow(parent, &child, grants);
@@ -56,7 +57,12 @@ pub(crate) fn miscarry(child: &Thread, site: Site) {
 }
 
 /// The whole life of a spawned thread. `deliver` hands its result on, and may drop it.
-pub(crate) fn live<T>(record: ThreadRef, site: Site, body: impl FnOnce() -> T, deliver: impl FnOnce(Result<T, Payload>)) {
+pub(crate) fn live<T>(
+    record: ThreadRef,
+    site: Site,
+    body: impl FnOnce() -> T,
+    deliver: impl FnOnce(Result<T, Payload>),
+) {
     thread::enter(record.clone());
     let thread: &Thread = &record;
     let result: Result<T, Payload> = catch_unwind(AssertUnwindSafe(|| {

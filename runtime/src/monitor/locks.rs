@@ -37,7 +37,13 @@ fn is_known(thread: &Thread, lock: &Object, id: u64, context: u64) -> bool {
 /// The fast path: if no check can fail and `enter` takes the lock, records that and returns true. It writes to nothing
 /// but the lock and the thread's own record.
 #[inline(always)]
-pub(crate) fn take_quickly(lock: &Object, mode: Mode, shareable: bool, site: Site, enter: impl FnOnce() -> bool) -> bool {
+pub(crate) fn take_quickly(
+    lock: &Object,
+    mode: Mode,
+    shareable: bool,
+    site: Site,
+    enter: impl FnOnce() -> bool,
+) -> bool {
     let Some(thread) = thread::known() else { return false };
     let word: u64 = lock.word.load(Ordering::Relaxed);
     let context: u64 = context_of(thread, mode, shareable);
@@ -71,7 +77,8 @@ pub(crate) fn take_new(lock: &Object, slot: &AtomicPtr<()>, site: Site, enter: i
         return false;
     }
     let id: u64 = fresh_id();
-    let first: Option<Shared<Dependency>> = (thread.held.sum() != 0).then(|| order::dependency(thread, Mode::Write, site));
+    let first: Option<Shared<Dependency>> =
+        (thread.held.sum() != 0).then(|| order::dependency(thread, Mode::Write, site));
     if !enter() {
         return false;
     }

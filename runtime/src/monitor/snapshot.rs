@@ -118,7 +118,9 @@ impl Snapshot {
                     path.push((Some(next), self.blockers(next)));
                 }
                 Some((next, Mark::OnPath)) => {
-                    return Some(path.iter().filter_map(|(index, _)| *index).skip_while(|&index| index != next).collect());
+                    return Some(
+                        path.iter().filter_map(|(index, _)| *index).skip_while(|&index| index != next).collect(),
+                    );
                 }
                 Some((_, Mark::Done)) => {}
                 None => {
@@ -133,8 +135,10 @@ impl Snapshot {
     /// The threads that wait for a lock whose holder has exited.
     pub fn behind_leaks(&self) -> impl Iterator<Item = usize> {
         (0..self.actors.len()).filter(|&index| {
-            matches!(self.actors[index].blocked(), Some(Waiting { target: Target::Lock { transferable: false, .. }, .. }))
-                && self.blockers(index).iter().any(|&holder| self.actors[holder].exited)
+            matches!(
+                self.actors[index].blocked(),
+                Some(Waiting { target: Target::Lock { transferable: false, .. }, .. })
+            ) && self.blockers(index).iter().any(|&holder| self.actors[holder].exited)
         })
     }
 
@@ -158,8 +162,9 @@ impl Snapshot {
 
     /// Whether each of these threads is still in the sleep in which it was seen.
     pub fn still_holds(&self, indices: impl IntoIterator<Item = usize>) -> bool {
-        indices.into_iter().map(|index| &self.actors[index]).all(|actor| {
-            actor.waiting.as_ref().map(|waiting| waiting.epoch) == actor.thread.nap().map(|nap| nap.epoch)
-        })
+        indices
+            .into_iter()
+            .map(|index| &self.actors[index])
+            .all(|actor| actor.waiting.as_ref().map(|waiting| waiting.epoch) == actor.thread.nap().map(|nap| nap.epoch))
     }
 }

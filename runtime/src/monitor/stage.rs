@@ -67,7 +67,14 @@ impl Stage {
     }
 
     /// Runs `body` under one schedule. With `recorded`, a report has the trace and the backtraces.
-    pub fn run(&mut self, settings: Settings, chooser: &mut dyn Chooser, site: Site, recorded: bool, body: &dyn Fn()) -> Outcome {
+    pub fn run(
+        &mut self,
+        settings: Settings,
+        chooser: &mut dyn Chooser,
+        site: Site,
+        recorded: bool,
+        body: &dyn Fn(),
+    ) -> Outcome {
         let id: u64 = thread::next_id();
         let mut session: Session = Session::new(Purpose::Schedule, id, self.audience.0.clone());
         (session.recorder, session.backtraces) = (recorded.then(Mutex::default), recorded && config::get().backtraces);
@@ -78,8 +85,10 @@ impl Stage {
 
         let play = || life::live(root.clone(), site, body, |result| reached_top(&root, result, site));
         let judge = |simulation: &Simulation, end: End| verdict(&session, simulation, end);
-        let (summary, report): (Summary, Option<Report>) =
-            self.simulation.run(settings, chooser, site, play, judge).expect("obligo could not map a stack to explore on");
+        let (summary, report): (Summary, Option<Report>) = self
+            .simulation
+            .run(settings, chooser, site, play, judge)
+            .expect("obligo could not map a stack to explore on");
         session.end();
         locked(&session.cast).clear();
         Outcome { summary, report: self.trespass().or(report), warmed_up: WARMED_UP.get() }
@@ -96,7 +105,8 @@ impl Stage {
 
 impl Drop for Stage {
     fn drop(&mut self) {
-        let closed = locked(&OPEN).extract_if(.., |(id, _)| *id == self.id).filter(|(_, trespass)| trespass.is_some()).count();
+        let closed =
+            locked(&OPEN).extract_if(.., |(id, _)| *id == self.id).filter(|(_, trespass)| trespass.is_some()).count();
         TRESPASSED.fetch_sub(closed, Ordering::AcqRel);
     }
 }
@@ -120,7 +130,8 @@ fn verdict(session: &Arc<Session>, simulation: &Simulation, end: End) -> Option<
         _ => session.neighbours(),
     };
     let snapshot: Snapshot = Snapshot::of(cast);
-    let waits = || snapshot.actors.iter().enumerate().filter_map(|(index, actor)| Some((index, actor, actor.blocked()?)));
+    let waits =
+        || snapshot.actors.iter().enumerate().filter_map(|(index, actor)| Some((index, actor, actor.blocked()?)));
     for (index, actor, Waiting { epoch, .. }) in waits().filter(|_| session.backtraces) {
         actor.thread.give(*epoch, Order::Backtrace);
         simulation.poke(index);
@@ -141,7 +152,11 @@ fn spinners(snapshot: &Snapshot, peeks: &[Peek]) -> Vec<(usize, Site)> {
     let waiting = |index: usize| snapshot.actors[index].blocked();
     let free: Vec<(usize, Site)> = alive().filter(|&(index, _)| waiting(index).is_none()).collect();
     // A loop that takes a lock is caught just before it does.
-    if free.is_empty() { alive().filter(|&(index, _)| waiting(index).is_some_and(|wait| !wait.target.is_join())).collect() } else { free }
+    if free.is_empty() {
+        alive().filter(|&(index, _)| waiting(index).is_some_and(|wait| !wait.target.is_join())).collect()
+    } else {
+        free
+    }
 }
 
 /// Notes that `thread` uses an object which is, or now becomes, part of an exploration.
@@ -158,7 +173,9 @@ fn change_hands(thread: &Thread, object: &Object, site: Site) {
         let (owner, tag): (u64, Tag) = (object.seen.load(Ordering::Relaxed), object.tag());
         let open: &mut Vec<(u64, Option<(Tag, Site)>)> = &mut locked(&OPEN);
         if open.iter().any(|(id, _)| *id == owner) {
-            for (_, trespass) in open.iter_mut().filter(|(id, trespass)| (*id == owner || *id == thread.stage) && trespass.is_none()) {
+            for (_, trespass) in
+                open.iter_mut().filter(|(id, trespass)| (*id == owner || *id == thread.stage) && trespass.is_none())
+            {
                 *trespass = Some((tag, site));
                 TRESPASSED.fetch_add(1, Ordering::AcqRel);
             }

@@ -228,7 +228,8 @@ impl Thread {
 
     #[inline]
     pub fn phase(&self) -> Phase {
-        [Phase::Starting, Phase::Running, Phase::Returned, Phase::Exited][usize::from(self.phase.load(Ordering::Acquire))]
+        [Phase::Starting, Phase::Running, Phase::Returned, Phase::Exited]
+            [usize::from(self.phase.load(Ordering::Acquire))]
     }
 
     pub(super) fn set_phase(&self, phase: Phase) {

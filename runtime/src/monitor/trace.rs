@@ -117,7 +117,11 @@ impl Recorder {
 /// What the session has recorded so far.
 pub(super) fn of(session: &Session) -> Option<Trace> {
     let recorder: &Recorder = &locked(session.recorder.as_ref()?);
-    Some(Trace { threads: recorder.threads.clone(), steps: recorder.steps.iter().cloned().collect(), omitted: recorder.omitted })
+    Some(Trace {
+        threads: recorder.threads.clone(),
+        steps: recorder.steps.iter().cloned().collect(),
+        omitted: recorder.omitted,
+    })
 }
 
 /// What the ledger has done for the step that the thread is about to record.
@@ -194,7 +198,11 @@ pub(super) fn took(thread: &Thread, lock: &Object, mode: Mode, site: Site) {
         Mode::Upgrade => "upgrade",
         Mode::Init => "initialise",
     };
-    record(thread, site, |names| Step { action: format!("{verb} {}", names.of(lock.tag())), enters: true, ..Step::default() });
+    record(thread, site, |names| Step {
+        action: format!("{verb} {}", names.of(lock.tag())),
+        enters: true,
+        ..Step::default()
+    });
 }
 
 pub(super) fn let_go(thread: &Thread, hold: &Hold) {

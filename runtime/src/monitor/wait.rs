@@ -1,8 +1,8 @@
 //! A thread that blocks says what for, so that the watchdog can see it, and takes orders while it sleeps.
 
+use super::account::Account;
 use super::fail::{self, Failure};
 use super::held::{Hold, Mode};
-use super::account::Account;
 use super::object::Tag;
 use super::thread::{Phase, Thread};
 use super::{trace, watchdog};
@@ -18,7 +18,10 @@ use std::time::{Duration, Instant};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Target {
     /// `transferable`: another thread may release it, as parking_lot's `force_unlock` can.
-    Lock { mode: Mode, transferable: bool },
+    Lock {
+        mode: Mode,
+        transferable: bool,
+    },
     Join,
     /// The end of the scope with this id.
     Scope(u64),
@@ -39,8 +42,14 @@ pub(crate) enum Clue {
     /// The last notification, and whether it woke anyone.
     Notified(Option<(Site, bool)>),
     /// Where the live senders were made, and how many at each place.
-    Channel { senders: SysVec<(Site, usize)>, imported: bool },
-    Barrier { arrived: usize, needed: usize },
+    Channel {
+        senders: SysVec<(Site, usize)>,
+        imported: bool,
+    },
+    Barrier {
+        arrived: usize,
+        needed: usize,
+    },
 }
 
 #[derive(Clone, Copy)]
@@ -220,7 +229,8 @@ impl Thread {
             }
         }
         // Looked at after publishing: whoever breaks the account either sees this wait, or is seen here.
-        let broken: Option<Arc<Failure>> = wait.account.filter(|_| can_unwind && wait.deadline.is_none()).and_then(Account::broken);
+        let broken: Option<Arc<Failure>> =
+            wait.account.filter(|_| can_unwind && wait.deadline.is_none()).and_then(Account::broken);
         loop {
             let wake: Wake = if broken.is_some() { Wake::Interrupted } else { block() };
             if self.stage != 0 && wake != Wake::Interrupted {

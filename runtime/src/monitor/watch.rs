@@ -32,7 +32,8 @@ pub(crate) fn run<T>(purpose: Purpose, site: Site, body: impl FnOnce() -> T) -> 
     let outer: Option<Arc<Session>> = locked(&thread.session).replace(Arc::clone(&session));
     let holds: Vec<u64> = thread.held.all().map(|hold| hold.id).collect();
     let start: Start = Start { entries: ledger::with(thread, |ledger| ledger.entries.clone()), holds };
-    let (was_told, was_bystander): (bool, bool) = (thread.told.replace(false), thread.bystander.swap(false, Ordering::SeqCst));
+    let (was_told, was_bystander): (bool, bool) =
+        (thread.told.replace(false), thread.bystander.swap(false, Ordering::SeqCst));
 
     let result: Result<T, Payload> = catch_unwind(AssertUnwindSafe(|| {
         let value: T = body();
@@ -133,7 +134,8 @@ pub(crate) fn run_within<T: 'static>(
     if finished.recv_timeout(limit) == Err(RecvTimeoutError::Timeout) {
         let session: &Arc<Session> = opened.wait();
         if !session.has_ended() {
-            let failure: Arc<Failure> = fail::raise(session, internally(|| diagnose::stall::out_of_time(session, limit, site)));
+            let failure: Arc<Failure> =
+                fail::raise(session, internally(|| diagnose::stall::out_of_time(session, limit, site)));
             if finished.recv_timeout(GRACE) == Err(RecvTimeoutError::Timeout) {
                 internally(|| session.end());
                 return Err(failure);

@@ -12,9 +12,9 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 const ANY_ATOMIC: u64 = 7;
 
 #[inline(always)]
-pub(crate) fn atomic<R>(address: usize, writes: bool, site: Site, operation: impl FnOnce() -> R) -> R {
+pub(crate) fn atomic<R>(address: *const (), writes: bool, site: Site, operation: impl FnOnce() -> R) -> R {
     if let Some(world) = sim::current() {
-        step(world, address, writes, site);
+        step(world, address.addr(), writes, site);
     }
     operation()
 }
@@ -29,14 +29,16 @@ fn step(world: &sim::World, address: usize, writes: bool, site: Site) {
 
 /// Blocks until `condition` holds.
 pub(crate) fn wait_until(site: Site, condition: &dyn Fn() -> bool) {
-    let wait: Wait<'_> = Wait::new(Target::Condition, ANY_ATOMIC, Access::AwaitRead, Label::new(Noun::Atomic, None), site);
+    let wait: Wait<'_> =
+        Wait::new(Target::Condition, ANY_ATOMIC, Access::AwaitRead, Label::new(Noun::Atomic, None), site);
     // A condition that panics ends the wait, and is then left to panic on its own thread.
     let look = |condition: &dyn Fn() -> bool| catch_unwind(AssertUnwindSafe(condition));
     let thread: Option<&Thread> = thread::current();
     if let (Some(world), Some(thread)) = (sim::current(), thread) {
         world.want_detail(Detail::ONE_ATOMIC);
         let observed = || stage::observe(condition).unwrap_or(false);
-        if let Err(order) = wait::block(Some(thread), &wait, &Ticket::new(0, None), &|| look(&observed).unwrap_or(true)) {
+        if let Err(order) = wait::block(Some(thread), &wait, &Ticket::new(0, None), &|| look(&observed).unwrap_or(true))
+        {
             fail::obey(thread, order);
         }
         if look(&observed).is_err() {

@@ -38,7 +38,8 @@ impl Barrier {
         }
         let arrivals = || self.arrivals.load(Ordering::Acquire);
         let clue = || Clue::Barrier { arrived: (arrivals() % self.size) as usize, needed: self.size as usize };
-        let wait: Wait<'_> = Wait { clue: Some(&clue), ..Wait::new(Target::Barrier, id, Access::Follow, self.object.label, site) };
+        let wait: Wait<'_> =
+            Wait { clue: Some(&clue), ..Wait::new(Target::Barrier, id, Access::Follow, self.object.label, site) };
         wait::pass(thread, &wait, &self.bell.gate(false, || arrivals() >= last), line_key(id));
         false
     }

@@ -108,7 +108,8 @@ impl Core {
     ) -> bool {
         thread.inspect(|thread| trace::event(thread, "wait", &self.object, site));
         let clue = || Clue::Channel { senders: locked(&self.sender_sites).clone(), imported: self.imported };
-        let wait: Wait<'_> = Wait { clue: Some(&clue), ..Wait::new(target, self.object.id(), access, self.object.label, site) };
+        let wait: Wait<'_> =
+            Wait { clue: Some(&clue), ..Wait::new(target, self.object.id(), access, self.object.label, site) };
         let (bell, key): (&Bell, u64) = self.side(target);
         wait::pass(thread, &wait.until(deadline), &bell.gate(true, is_ready), key)
     }
@@ -276,7 +277,8 @@ impl<T> Receiver<T> {
 
     pub fn recv(&self, timeout: Option<Duration>, site: Site) -> Result<T, RecvTimeoutError> {
         let core: &Core = &self.0.core;
-        let (thread, deadline): (Option<&Thread>, Option<Instant>) = (locks::user_of(&core.object, site), engine::deadline(timeout));
+        let (thread, deadline): (Option<&Thread>, Option<Instant>) =
+            (locks::user_of(&core.object, site), engine::deadline(timeout));
         let is_ready = || core.length.load(Ordering::Acquire) > 0 || !core.has_senders();
         // Only in a rendezvous can a sender tell that the receiver has begun to wait.
         let mut waits: bool = core.bound != 0 && super::is_simulated();
@@ -284,7 +286,8 @@ impl<T> Receiver<T> {
             core.step(thread, site);
         }
         let received: Result<T, RecvTimeoutError> = loop {
-            let in_time: bool = !waits || core.wait(thread, (Target::Recv, Access::AwaitWrite, site), deadline, &is_ready);
+            let in_time: bool =
+                !waits || core.wait(thread, (Target::Recv, Access::AwaitWrite, site), deadline, &is_ready);
             match self.0.pop(in_time) {
                 Ok(message) => break Ok(message),
                 Err(TryRecvError::Disconnected) => break Err(RecvTimeoutError::Disconnected),

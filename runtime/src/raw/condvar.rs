@@ -103,7 +103,8 @@ impl Condvar {
     }
 
     pub fn share_credits(&self, n: usize, site: Site) {
-        locks::user_of(&self.object, site).inspect(|thread| ledger::share(thread, self.object.tag(), self.account(), n, site));
+        locks::user_of(&self.object, site)
+            .inspect(|thread| ledger::share(thread, self.object.tag(), self.account(), n, site));
     }
 
     /// `sign` is 1 for credits and -1 for obligations.
@@ -113,7 +114,8 @@ impl Condvar {
 
     /// The rules that apply to this wait, if the condvar is tracked with this mutex.
     fn rules<'a>(&'a self, thread: &'a Thread, mutex: &Mutex, timed: bool, site: Site) -> Option<TrackedWait<'a>> {
-        let wait: TrackedWait<'_> = TrackedWait { thread, account: self.account()?, mutex: mutex.object.tag(), timed, site };
+        let wait: TrackedWait<'_> =
+            TrackedWait { thread, account: self.account()?, mutex: mutex.object.tag(), timed, site };
         wait.uses_bound_mutex().then_some(wait)
     }
 
@@ -136,14 +138,16 @@ impl Condvar {
         trace::event(thread, "wait", &self.object, site);
         let rules: Option<TrackedWait<'_>> = self.rules(thread, mutex, timed, site);
         // SAFETY: passed on to the caller.
-        if let Some((annotations, held)) = unsafe { mutex.annotations().zip(Some(Held::new(mutex.object.tag(), data, site))) } {
+        if let Some((annotations, held)) =
+            unsafe { mutex.annotations().zip(Some(Held::new(mutex.object.tag(), data, site))) }
+        {
             annotations.publish(thread, held).unwrap_or_else(|breach| breach.raise(thread));
             rules.inspect(|rules| rules.check(annotations, true));
         }
         if thread.held.depth() > 1 || mutex.object.label.rank != 0 {
             mutex.prepare();
             let hold: Option<Hold> = locks::unlist(thread, &mutex.object, Mode::Write);
-            let _again: OnUnwind<_> = OnUnwind(|| drop(hold.inspect(|hold| locks::relist(thread, hold))));
+            let _again: OnUnwind<_> = OnUnwind(|| hold.iter().for_each(|hold| locks::relist(thread, hold)));
             mutex.request(site).check_order(thread, true, &|| true);
         }
         rules.inspect(TrackedWait::settle);
@@ -195,8 +199,10 @@ impl Condvar {
         mutex.release();
 
         let clue = || Clue::Notified(self.last_notify());
-        let mut wait: Wait<'_> = Wait::new(Target::Condvar, self.object.id(), Access::Follow, self.object.label, site).until(deadline);
-        (wait.clue, wait.account) = (Some(&clue), account.map(|account| &**account));
+        let mut wait: Wait<'_> =
+            Wait::new(Target::Condvar, self.object.id(), Access::Follow, self.object.label, site).until(deadline);
+        wait.clue = Some(&clue);
+        wait.account = account.map(|account| &**account);
         let slept: Result<Wake, Option<Order>> = match !super::is_simulated() && engine::spin(|| ticket.is_called()) {
             true => Ok(Wake::Ready),
             false => wait::block(thread, &wait, &ticket, &|| ticket.is_called()),
@@ -208,7 +214,9 @@ impl Condvar {
                 called.then(|| Line::of(key).call_one(0));
                 fail::obey(thread, order);
             }
-            account.filter(|account| called && account.mutex.id == mutex.object.id()).inspect(|account| ledger::woken(thread, account));
+            account
+                .filter(|account| called && account.mutex.id == mutex.object.id())
+                .inspect(|account| ledger::woken(thread, account));
         }
         !called
     }
@@ -221,7 +229,8 @@ impl Condvar {
 
     #[inline]
     fn note_notify(&self, site: Site, woke: bool) {
-        let marked: *mut Location<'static> = std::ptr::from_ref(site).cast_mut().map_addr(|address| address | usize::from(woke));
+        let marked: *mut Location<'static> =
+            std::ptr::from_ref(site).cast_mut().map_addr(|address| address | usize::from(woke));
         if self.last_notify.load(Ordering::Relaxed) != marked {
             self.last_notify.store(marked, Ordering::Relaxed);
         }

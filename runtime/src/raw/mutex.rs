@@ -35,7 +35,9 @@ impl Gate for Mutex {
 
     #[inline]
     fn enter(&self, others_asleep: bool) -> bool {
-        self.is_open() && self.state.fetch_or(if others_asleep { LOCKED | PARKED } else { LOCKED }, Ordering::Acquire) & LOCKED == 0
+        self.is_open()
+            && self.state.fetch_or(if others_asleep { LOCKED | PARKED } else { LOCKED }, Ordering::Acquire) & LOCKED
+                == 0
     }
 
     fn before_sleep(&self) -> bool {
@@ -98,7 +100,8 @@ impl Mutex {
     #[inline(never)]
     fn lock_checked(&self, site: Site) {
         self.prepare();
-        let (request, thread): (Request<'_>, Option<&Thread>) = (self.request(site), locks::user_of(&self.object, site));
+        let (request, thread): (Request<'_>, Option<&Thread>) =
+            (self.request(site), locks::user_of(&self.object, site));
         thread.inspect(|thread| request.check(thread, &|| self.is_open()));
         request.take(thread, self, self.key(), None);
     }
@@ -128,7 +131,12 @@ impl Mutex {
 
     pub fn try_lock_for(&self, timeout: Duration, site: Site) -> bool {
         self.try_lock(site)
-            || self.request(site).take(locks::user_of(&self.object, site), self, self.key(), engine::deadline(Some(timeout)))
+            || self.request(site).take(
+                locks::user_of(&self.object, site),
+                self,
+                self.key(),
+                engine::deadline(Some(timeout)),
+            )
     }
 
     #[track_caller]
@@ -158,10 +166,12 @@ impl Mutex {
             let id: u64 = self.object.id();
             let site: Site = thread.held.find(|hold| hold.id == id)?.site;
             // SAFETY: passed on to the caller.
-            let published: Result<(), Breach> = unsafe { self.annotations()?.publish(thread, Held::new(self.object.tag(), data, site)) };
+            let published: Result<(), Breach> =
+                unsafe { self.annotations()?.publish(thread, Held::new(self.object.tag(), data, site)) };
             published.err().map(|breach| (thread, breach))
         };
-        let breach: Option<(&Thread, Breach)> = thread::known().filter(|_| self.object.has(ANNOTATED)).and_then(publish);
+        let breach: Option<(&Thread, Breach)> =
+            thread::known().filter(|_| self.object.has(ANNOTATED)).and_then(publish);
         self.release();
         if let Some((thread, breach)) = breach {
             breach.raise(thread);

@@ -48,7 +48,12 @@ fn schedule() -> u64 {
 impl Once {
     #[inline]
     pub const fn new(made: Option<Site>, noun: Noun) -> Once {
-        Once { object: Object::new(noun, made), schedule: AtomicU64::new(0), state: AtomicU8::new(NEW), bell: Bell::new() }
+        Once {
+            object: Object::new(noun, made),
+            schedule: AtomicU64::new(0),
+            state: AtomicU8::new(NEW),
+            bell: Bell::new(),
+        }
     }
 
     fn state(&self) -> u8 {
@@ -96,7 +101,12 @@ impl Once {
         if context::role() == Role::Observer && !is_ready(self.state()) {
             stage::skip_observation();
         }
-        wait::pass(thread, &request.wait(), &self.bell.gate(false, || is_ready(self.state())), line_key(self.object.id()));
+        wait::pass(
+            thread,
+            &request.wait(),
+            &self.bell.gate(false, || is_ready(self.state())),
+            line_key(self.object.id()),
+        );
     }
 
     fn request(&self, site: Site) -> Request<'_> {

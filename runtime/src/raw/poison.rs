@@ -38,7 +38,8 @@ impl Poison {
     /// The explorer's own unwinding does not count, or a static would be poisoned for the next schedule.
     #[cold]
     fn set(&self) {
-        if engine::panicking() && context::role() != Role::Observer && !sim::current().is_some_and(sim::World::is_over) {
+        if engine::panicking() && context::role() != Role::Observer && !sim::current().is_some_and(sim::World::is_over)
+        {
             self.0.store(true, Ordering::Relaxed);
         }
     }

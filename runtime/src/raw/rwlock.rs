@@ -112,7 +112,12 @@ impl RwLock {
     fn enter(&self, mode: Mode) -> bool {
         let mut state: u64 = self.state.load(Ordering::Relaxed);
         while state & obstacles(mode) == 0 {
-            match self.state.compare_exchange_weak(state, state.wrapping_add(share(mode)), Ordering::Acquire, Ordering::Relaxed) {
+            match self.state.compare_exchange_weak(
+                state,
+                state.wrapping_add(share(mode)),
+                Ordering::Acquire,
+                Ordering::Relaxed,
+            ) {
                 Ok(_) => return true,
                 Err(now) => state = now,
             }
@@ -130,7 +135,8 @@ impl RwLock {
     #[inline(never)]
     fn lock_slowly(&self, mode: Mode, site: Site) {
         assert!(self.state.load(Ordering::Relaxed) & CROWDED == 0, "too many active read locks on RwLock");
-        let (request, thread): (Request<'_>, Option<&Thread>) = (self.request(mode, site), locks::user_of(&self.object, site));
+        let (request, thread): (Request<'_>, Option<&Thread>) =
+            (self.request(mode, site), locks::user_of(&self.object, site));
         thread.inspect(|thread| request.check(thread, &|| self.admits(mode)));
         self.wait_for(request, thread, None);
     }
@@ -145,13 +151,15 @@ impl RwLock {
 
     #[inline]
     pub fn try_lock(&self, mode: Mode, site: Site) -> bool {
-        locks::take_quickly(&self.object, mode, true, site, || self.enter(mode)) || self.request(mode, site).try_take(|| self.enter(mode))
+        locks::take_quickly(&self.object, mode, true, site, || self.enter(mode))
+            || self.request(mode, site).try_take(|| self.enter(mode))
     }
 
     pub fn try_lock_for(&self, mode: Mode, timeout: Duration, site: Site) -> bool {
         let request: Request<'_> = self.request(mode, site);
         request.try_take(|| self.enter(mode))
-            || (!timeout.is_zero() && self.wait_for(request, locks::user_of(&self.object, site), engine::deadline(Some(timeout))))
+            || (!timeout.is_zero()
+                && self.wait_for(request, locks::user_of(&self.object, site), engine::deadline(Some(timeout))))
     }
 
     /// # Safety
@@ -170,7 +178,11 @@ impl RwLock {
     /// The thread holds the lock in this mode.
     #[inline(always)]
     pub unsafe fn unlock(&self, mode: Mode) {
-        if locks::release_quickly(&self.object, mode) { self.give_up(share(mode)) } else { self.unlock_slowly(mode, share(mode)) }
+        if locks::release_quickly(&self.object, mode) {
+            self.give_up(share(mode))
+        } else {
+            self.unlock_slowly(mode, share(mode))
+        }
     }
 
     #[inline(never)]

@@ -65,16 +65,23 @@ impl Scope {
     pub fn run<T>(&self, body: impl FnOnce() -> T) -> T {
         let mut result: Result<T, Payload> = catch_unwind(AssertUnwindSafe(body));
         let thread: Option<&Thread> = thread::current();
-        let defaulting: Option<Defaulting> = thread.zip(result.as_ref().err()).map(|(thread, payload)| Defaulting::new(thread, payload));
+        let defaulting: Option<Defaulting> =
+            thread.zip(result.as_ref().err()).map(|(thread, payload)| Defaulting::new(thread, payload));
         let pinned: Option<bool> = sim::current().map(|world| world.pin(true));
         let mut breach: Option<Payload> = None;
         while let Some(child) = self.next_child() {
-            let join = |checked: bool| catch_unwind(AssertUnwindSafe(|| life::join(thread, &child, Target::Scope(self.id), checked, self.site)));
+            let join = |checked: bool| {
+                catch_unwind(AssertUnwindSafe(|| {
+                    life::join(thread, &child, Target::Scope(self.id), checked, self.site)
+                }))
+            };
             while let Err(payload) = join(result.is_ok() && breach.is_none()) {
                 breach.get_or_insert(payload);
             }
         }
-        sim::current().zip(pinned).inspect(|(world, pinned)| drop(world.pin(*pinned)));
+        if let Some((world, pinned)) = sim::current().zip(pinned) {
+            world.pin(pinned);
+        }
         drop(defaulting);
 
         let report: Option<Payload> = breach.or(locked(&self.deaths.report).take());

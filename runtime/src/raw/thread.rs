@@ -96,15 +96,25 @@ pub(crate) struct Join<T> {
 
 /// # Safety
 /// Whatever `body` and its result borrow outlives the thread.
-pub(crate) unsafe fn spawn<T: Send>(spec: Spec, scope: Option<&Scope>, site: Site, body: impl FnOnce() -> T + Send) -> io::Result<Join<T>> {
+pub(crate) unsafe fn spawn<T: Send>(
+    spec: Spec,
+    scope: Option<&Scope>,
+    site: Site,
+    body: impl FnOnce() -> T + Send,
+) -> io::Result<Join<T>> {
     // std's message, which `should_panic` tests match.
-    assert!(spec.name.as_ref().is_none_or(|name| !name.contains('\0')), "thread name may not contain interior null bytes");
-    let packet: Arc<Packet<T>> = Arc::new(Packet { result: Mutex::new(None), scope: scope.map(|scope| Arc::clone(&scope.deaths)) });
+    assert!(
+        spec.name.as_ref().is_none_or(|name| !name.contains('\0')),
+        "thread name may not contain interior null bytes"
+    );
+    let packet: Arc<Packet<T>> =
+        Arc::new(Packet { result: Mutex::new(None), scope: scope.map(|scope| Arc::clone(&scope.deaths)) });
     let child: ThreadRef = life::conceive(spec.name, scope.map_or(0, |scope| scope.id), &spec.grants, site);
     let (record, outbox): (ThreadRef, Arc<Packet<T>>) = (child.clone(), Arc::clone(&packet));
     let main = move || life::live(record, site, body, move |result| *locked(&outbox.result) = Some(result));
     // SAFETY: the caller keeps the borrows alive, and `live` catches every panic.
-    let spawned: io::Result<Option<JoinHandle<()>>> = unsafe { engine::spawn(child.given_name(), spec.stack_size, site, main) };
+    let spawned: io::Result<Option<JoinHandle<()>>> =
+        unsafe { engine::spawn(child.given_name(), spec.stack_size, site, main) };
     let native: Option<JoinHandle<()>> = spawned.inspect_err(|_| life::miscarry(&child, site))?;
     if let Some(native) = &native {
         child.native.get_or_init(|| native.thread().clone());
@@ -125,7 +135,8 @@ impl<T> Join<T> {
             // Only the C library's own destructors are left to wait for.
             let _ = native.join();
         }
-        let result: Result<T, Payload> = locked(&self.packet.result).take().expect("a thread that has ended has a result");
+        let result: Result<T, Payload> =
+            locked(&self.packet.result).take().expect("a thread that has ended has a result");
         match result.and_then(|value| life::unheard_failure(child).map_or(Ok(value), Err)) {
             // A pool's destructor unwraps its joins, and a second panic would abort the process.
             Err(payload) if fail::is_ours(&*payload) && fail::is_in_aftermath() => unit().ok_or(payload),
@@ -171,7 +182,9 @@ pub(crate) fn park(timeout: Option<Duration>, site: Site) {
     let key: u64 = thread.map_or(0, Thread::token_key);
     let wait: Wait<'_> = Wait::new(Target::Park, key, Access::AwaitWrite, Label::new(Noun::Thread, None), site);
     if !engine::wakes_spuriously() {
-        block(thread, &wait.until(engine::deadline(timeout)), &|| thread.is_some_and(|thread| thread.token.load(Ordering::Acquire)));
+        block(thread, &wait.until(engine::deadline(timeout)), &|| {
+            thread.is_some_and(|thread| thread.token.load(Ordering::Acquire))
+        });
     }
     if let Some(thread) = thread {
         thread.token.store(false, Ordering::Relaxed);
@@ -182,7 +195,13 @@ pub(crate) fn park(timeout: Option<Duration>, site: Site) {
 pub(crate) fn sleep(span: Duration, site: Site) {
     let thread: Option<&Thread> = thread::current();
     let deadline: Option<Instant> = engine::deadline(Some(span.min(LONGEST_SLEEP)));
-    let wait: Wait<'_> = Wait::new(Target::Sleep, thread.map_or(0, Thread::token_key) ^ 2, Access::AwaitRead, Label::new(Noun::Thread, None), site);
+    let wait: Wait<'_> = Wait::new(
+        Target::Sleep,
+        thread.map_or(0, Thread::token_key) ^ 2,
+        Access::AwaitRead,
+        Label::new(Noun::Thread, None),
+        site,
+    );
     block(thread, &Wait { deadline, ..wait }, &|| false);
     thread.inspect(|thread| trace::act(thread, site, |_| "wake from sleep".to_owned()));
 }

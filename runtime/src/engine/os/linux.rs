@@ -20,7 +20,9 @@ pub(crate) fn sleep_on(word: &AtomicU32, expected: u32, timeout: Option<Duration
     });
     let span: *const libc::timespec = span.as_ref().map_or(null(), std::ptr::from_ref);
     // SAFETY: both pointers are valid for the call.
-    unsafe { libc::syscall(libc::SYS_futex, word.as_ptr(), libc::FUTEX_WAIT | libc::FUTEX_PRIVATE_FLAG, expected, span) };
+    unsafe {
+        libc::syscall(libc::SYS_futex, word.as_ptr(), libc::FUTEX_WAIT | libc::FUTEX_PRIVATE_FLAG, expected, span)
+    };
 }
 
 /// Wakes the sleeper on `word`, which may have been freed by now.
@@ -156,14 +158,17 @@ pub(crate) fn set_last_words(text: Option<String>) -> bool {
 /// Every thread of the process.
 pub(crate) fn all_tids() -> Option<Vec<Tid>> {
     let entries: std::fs::ReadDir = std::fs::read_dir("/proc/self/task").ok()?;
-    let mut tids: Vec<Tid> = entries.map(|entry| entry.ok()?.file_name().to_str()?.parse().ok()).collect::<Option<_>>()?;
+    let mut tids: Vec<Tid> =
+        entries.map(|entry| entry.ok()?.file_name().to_str()?.parse().ok()).collect::<Option<_>>()?;
     tids.sort_unstable();
     // A `/proc` of another PID namespace numbers them differently.
     tids.contains(&current_tid()).then_some(tids)
 }
 
 fn task_file(tid: Tid, file: &str) -> Option<String> {
-    std::fs::read(format!("/proc/self/task/{tid}/{file}")).ok().map(|bytes| String::from_utf8_lossy(&bytes).into_owned())
+    std::fs::read(format!("/proc/self/task/{tid}/{file}"))
+        .ok()
+        .map(|bytes| String::from_utf8_lossy(&bytes).into_owned())
 }
 
 fn field<'a>(status: &'a str, name: &str) -> Option<&'a str> {
@@ -231,7 +236,9 @@ fn contains(mut file: impl Read, marker: &[u8]) -> bool {
     let mut window: Vec<u8> = Vec::new();
     while file.by_ref().take(1 << 20).read_to_end(&mut window).is_ok_and(|read| read > 0) {
         // SAFETY: both slices are valid for reading.
-        if !unsafe { libc::memmem(window.as_ptr().cast(), window.len(), marker.as_ptr().cast(), marker.len()) }.is_null() {
+        if !unsafe { libc::memmem(window.as_ptr().cast(), window.len(), marker.as_ptr().cast(), marker.len()) }
+            .is_null()
+        {
             return true;
         }
         window.drain(..window.len().saturating_sub(marker.len()));

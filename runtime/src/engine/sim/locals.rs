@@ -36,6 +36,8 @@ impl World {
 
     /// The newest local of this thread that still has a destructor to run.
     pub fn take_local(&self) -> Option<Rc<dyn Any>> {
-        self.with_task(|task| task.locals.0.iter_mut().rev().filter(|slot| slot.needs_drop).find_map(|slot| slot.value.take()))
+        self.with_task(|task| {
+            task.locals.0.iter_mut().rev().filter(|slot| slot.needs_drop).find_map(|slot| slot.value.take())
+        })
     }
 }

@@ -83,9 +83,19 @@ pub(crate) struct View<'a> {
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Event {
     /// `thread` starts, or stops spinning, because of what `by` did.
-    Roused { thread: usize, by: usize },
-    Followed { thread: usize, object: u64 },
-    Released { thread: usize, object: u64, shared: bool },
+    Roused {
+        thread: usize,
+        by: usize,
+    },
+    Followed {
+        thread: usize,
+        object: u64,
+    },
+    Released {
+        thread: usize,
+        object: u64,
+        shared: bool,
+    },
     /// No thread can run. All that comes after this comes after all that came before.
     Lull,
 }

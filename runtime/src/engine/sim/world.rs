@@ -218,7 +218,8 @@ impl State {
                 (self.clock, self.turns) = (self.clock.max(alarm), 0);
                 for (task, peek) in self.tasks.iter_mut().zip(&mut self.peeks) {
                     task.expired = task.deadline.is_some_and(|deadline| deadline <= self.clock);
-                    peek.time_left = task.deadline.map(|deadline| deadline.saturating_sub(self.clock).as_nanos() as u64);
+                    peek.time_left =
+                        task.deadline.map(|deadline| deadline.saturating_sub(self.clock).as_nanos() as u64);
                 }
             }
             (_, None) => self.end = Some(if self.epilogue.is_some() { End::Finished } else { End::Stuck }),

@@ -45,7 +45,8 @@ pub(in crate::monitor) fn offender_first(snapshot: &Snapshot, mut circle: Vec<us
 
 pub(in crate::monitor) fn circle(snapshot: &Snapshot, circle: &[usize]) -> Report {
     let scene: Scene<'_> = Scene::around(snapshot, circle[0]);
-    let wait = |index: usize| -> &Waiting { snapshot.actors[index].waiting.as_ref().expect("a circle is made of waits") };
+    let wait =
+        |index: usize| -> &Waiting { snapshot.actors[index].waiting.as_ref().expect("a circle is made of waits") };
     let headline: String = match circle {
         [only] => format!("`{}` waits for itself", scene.name(*only)),
         [first, second] => format!("`{}` and `{}` wait for each other", scene.name(*first), scene.name(*second)),
@@ -54,28 +55,41 @@ pub(in crate::monitor) fn circle(snapshot: &Snapshot, circle: &[usize]) -> Repor
     let mut report: Report = Report::new(Kind::Deadlock, headline)
         .at(wait(circle[0]).site, format!("`{}` {}", scene.name(circle[0]), scene.action(wait(circle[0]))));
     for (position, &index) in circle.iter().enumerate() {
-        let (before, after): (usize, usize) = (circle[(position + circle.len() - 1) % circle.len()], circle[(position + 1) % circle.len()]);
+        let (before, after): (usize, usize) =
+            (circle[(position + circle.len() - 1) % circle.len()], circle[(position + 1) % circle.len()]);
         let (waiting, hold): (&Waiting, Option<&Hold>) = (wait(index), snapshot.contested(before, index));
         let holding: String = hold.map_or(String::new(), |hold| {
-            format!("{} `{}` and ", if hold.mode == Mode::Init { "initialises" } else { "holds" }, scene.object(hold.tag()))
+            format!(
+                "{} `{}` and ",
+                if hold.mode == Mode::Init { "initialises" } else { "holds" },
+                scene.object(hold.tag())
+            )
         });
-        let mut labels: Vec<Label> =
-            Vec::from_iter(hold.map(|hold| label(hold.site, format!("`{}` {} here", scene.object(hold.tag()), taken(hold)))));
+        let mut labels: Vec<Label> = Vec::from_iter(
+            hold.map(|hold| label(hold.site, format!("`{}` {} here", scene.object(hold.tag()), taken(hold)))),
+        );
         labels.push(label(waiting.site, "it waits here"));
         let (because, help): (String, &str) = match (waiting.target, snapshot.contested(index, after)) {
             (Target::Lock { .. }, None) => (
                 format!(", behind the writer `{}`", scene.name(after)),
                 "a read waits behind a queued writer: reuse the read guard that is held, or drop it first",
             ),
-            (Target::Lock { mode: Mode::Init, .. }, _) => (String::new(), "finish the initialisation before taking the locks that it needs"),
-            (Target::Lock { .. }, _) => (String::new(), "take the locks in one order everywhere, or release one before taking the next"),
+            (Target::Lock { mode: Mode::Init, .. }, _) => {
+                (String::new(), "finish the initialisation before taking the locks that it needs")
+            }
+            (Target::Lock { .. }, _) => {
+                (String::new(), "take the locks in one order everywhere, or release one before taking the next")
+            }
             (_, _) if after == index => (String::new(), "join a thread only from another thread"),
-            (Target::Scope(_), _) => (format!(", which include `{}`", scene.name(after)), "release the lock before the scope ends"),
+            (Target::Scope(_), _) => {
+                (format!(", which include `{}`", scene.name(after)), "release the lock before the scope ends")
+            }
             _ => (String::new(), "release the lock before joining"),
         };
         let dying: bool = snapshot.actors[index].thread.phase() == Phase::Returned;
         let stage: &str = if dying { ", in the destructor of a thread-local" } else { "" };
-        report = report.note(format!("`{}` {holding}{}{because}{stage}", scene.name(index), scene.action(waiting)), labels);
+        report =
+            report.note(format!("`{}` {holding}{}{because}{stage}", scene.name(index), scene.action(waiting)), labels);
         // The plain advice is wrong where something more particular closes the circle.
         let is_plain: bool = help.starts_with("take the locks");
         if !is_plain || (position + 1 == circle.len() && report.0.help.is_empty()) {
@@ -88,9 +102,11 @@ pub(in crate::monitor) fn circle(snapshot: &Snapshot, circle: &[usize]) -> Repor
 pub(in crate::monitor) fn leaked(snapshot: &Snapshot, waiter: usize) -> Report {
     let scene: Scene<'_> = Scene::around(snapshot, waiter);
     let waiting: &Waiting = snapshot.actors[waiter].waiting.as_ref().expect("it waits behind the leak");
-    let holder: usize = snapshot.blockers(waiter).into_iter().find(|&holder| snapshot.actors[holder].exited).unwrap_or(waiter);
+    let holder: usize =
+        snapshot.blockers(waiter).into_iter().find(|&holder| snapshot.actors[holder].exited).unwrap_or(waiter);
     let (name, lock): (String, String) = (scene.name(holder), scene.awaited(waiting));
-    let headline: String = format!("`{}` {}, but `{name}` ended without releasing it", scene.name(waiter), scene.action(waiting));
+    let headline: String =
+        format!("`{}` {}, but `{name}` ended without releasing it", scene.name(waiter), scene.action(waiting));
     let report: Report = Report::new(Kind::OrphanedWait, headline)
         .at(waiting.site, "this wait can never end")
         .note(

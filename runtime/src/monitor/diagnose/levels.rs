@@ -24,11 +24,15 @@ fn owing(scene: &Scene<'_>, owed: &Owed) -> String {
 fn explain(scene: &Scene<'_>, report: Report, owed: &Owed) -> Report {
     let name: String = scene.object(owed.tag);
     let (place, help): (String, String) = match owed.origin {
-        Some(origin) => (arose(origin, &name), format!("pay first: raise the gauge of `{name}` and notify, before this")),
+        Some(origin) => {
+            (arose(origin, &name), format!("pay first: raise the gauge of `{name}` and notify, before this"))
+        }
         None => (format!("`{name}` is taken here"), format!("release `{name}` first")),
     };
-    let reason: String =
-        format!("other threads may be waiting for `{name}`, so this one may block only below level {}, or waits could form a circle", level(owed.tag));
+    let reason: String = format!(
+        "other threads may be waiting for `{name}`, so this one may block only below level {}, or waits could form a circle",
+        level(owed.tag)
+    );
     report.note(reason, [label(owed.site, place)]).help(help)
 }
 
@@ -40,12 +44,14 @@ pub(in crate::monitor) fn too_high(thread: &Thread, blocking: Blocking, wanted: 
             Blocking::Retake => ("waits, and so will take back", "about to wait with"),
             Blocking::Wait => ("waits on", "about to wait on"),
         };
-        let headline: String = format!("`{me}` {verb} `{name}` (level {}) while it {}", level(wanted), owing(scene, &owed));
-        let report: Report =
-            Report::new(Kind::LevelOrder, headline).at(site, format!("level {} is not below level {}", level(wanted), level(owed.tag)));
+        let headline: String =
+            format!("`{me}` {verb} `{name}` (level {}) while it {}", level(wanted), owing(scene, &owed));
+        let report: Report = Report::new(Kind::LevelOrder, headline)
+            .at(site, format!("level {} is not below level {}", level(wanted), level(owed.tag)));
         let mut report: Report = explain(scene, report, &owed);
         if wanted.id != owed.tag.id {
-            report = report.help(format!("if this order is meant everywhere, give `{name}` a lower level than `{other}`"));
+            report =
+                report.help(format!("if this order is meant everywhere, give `{name}` a lower level than `{other}`"));
         }
         (report, Doing::new(format!("{state} {name}"), site))
     })
@@ -54,13 +60,22 @@ pub(in crate::monitor) fn too_high(thread: &Thread, blocking: Blocking, wanted: 
 pub(in crate::monitor) fn join_too_high(thread: &Thread, child: &Thread, peak: Peak, site: Site, owed: Owed) -> Report {
     about(thread, |scene, me| {
         let (joined, awaited): (String, String) = (scene.thread(child), scene.object(peak.tag));
-        let who: String = if peak.by == child.id { format!("`{joined}`") } else { format!("a thread that `{joined}` joins") };
-        let report: Report = Report::new(Kind::LevelOrder, format!("`{me}` joins `{joined}` while it {}", owing(scene, &owed)))
-            .at(site, format!("this join is a wait at level {}, which is not below level {}", level(peak.tag), level(owed.tag)))
-            .note(
-                "a join waits for whatever the joined thread waits for",
-                [label(peak.site, format!("{who} waits for `{awaited}` (level {}) here", level(peak.tag)))],
-            );
+        let who: String =
+            if peak.by == child.id { format!("`{joined}`") } else { format!("a thread that `{joined}` joins") };
+        let report: Report =
+            Report::new(Kind::LevelOrder, format!("`{me}` joins `{joined}` while it {}", owing(scene, &owed)))
+                .at(
+                    site,
+                    format!(
+                        "this join is a wait at level {}, which is not below level {}",
+                        level(peak.tag),
+                        level(owed.tag)
+                    ),
+                )
+                .note(
+                    "a join waits for whatever the joined thread waits for",
+                    [label(peak.site, format!("{who} waits for `{awaited}` (level {}) here", level(peak.tag)))],
+                );
         (explain(scene, report, &owed), Doing::new(format!("joining {joined}"), site))
     })
 }

@@ -57,14 +57,23 @@ pub(in crate::monitor) fn probe_locks_itself(thread: &Thread, mutex: Tag, site: 
 }
 
 /// `what` is `gauge` or `invariant`.
-pub(in crate::monitor) fn probe_panicked(thread: &Thread, what: &str, mutex: Tag, (given_at, site): (Site, Site), panic: &Panic) -> Report {
+pub(in crate::monitor) fn probe_panicked(
+    thread: &Thread,
+    what: &str,
+    mutex: Tag,
+    (given_at, site): (Site, Site),
+    panic: &Panic,
+) -> Report {
     // An invariant that asserts has said that it is false.
     let kind: Kind = if what == "invariant" { Kind::Invariant } else { Kind::Misuse };
     of(thread, mutex, site, |name| {
         let report: Report = Report::new(kind, format!("the {what} of `{name}` panicked"))
             .at(site, format!("the {what} is read here, or when this lock is released"));
         quote(report, "its message was", panic)
-            .note(format!("the {what} must cope with each value that the lock can be released with"), [label(given_at, format!("the {what}"))])
+            .note(
+                format!("the {what} must cope with each value that the lock can be released with"),
+                [label(given_at, format!("the {what}"))],
+            )
             .help(format!("mend the value, or make the {what} return for it"))
     })
 }

@@ -28,21 +28,32 @@ pub(in crate::monitor) fn inversion(thread: &Thread, circle: &Circle, lock: Tag,
             [one, other] => format!("{one} and {other} are taken in both orders, which can deadlock"),
             _ => format!("{} locks are taken in a ring, which can deadlock: {}", locks.len(), listed(&locks, 5)),
         };
-        let mut report: Report = Report::new(Kind::LockOrder, headline).at(site, format!("`{me}` asks for `{name}` here"));
+        let mut report: Report =
+            Report::new(Kind::LockOrder, headline).at(site, format!("`{me}` asks for `{name}` here"));
         for (position, leg) in circle.iter().enumerate() {
-            let (actor, wants, held): (String, String, String) = (who(&leg.dependency), wanted(leg), scene.object(leg.held.tag()));
+            let (actor, wants, held): (String, String, String) =
+                (who(&leg.dependency), wanted(leg), scene.object(leg.held.tag()));
             let verb: &str = match leg.dependency.mode {
                 Mode::Write if purpose(Mode::Write, leg.label.noun) == "for" => "takes",
                 Mode::Write | Mode::Upgrade => "writes",
                 _ => "reads",
             };
-            let when: &str = if leg.dependency.who.id == thread.id && std::ptr::eq(leg.dependency.site, site) && position == 0 { "now" } else { "earlier" };
+            let when: &str =
+                if leg.dependency.who.id == thread.id && std::ptr::eq(leg.dependency.site, site) && position == 0 {
+                    "now"
+                } else {
+                    "earlier"
+                };
             report = report.note(
                 format!("{when}: `{actor}` {verb} `{wants}` while it holds `{held}`"),
-                [label(leg.held.site, format!("`{held}` {} here", taken(&leg.held))), label(leg.dependency.site, format!("and then `{wants}` here"))],
+                [
+                    label(leg.held.site, format!("`{held}` {} here", taken(&leg.held))),
+                    label(leg.dependency.site, format!("and then `{wants}` here")),
+                ],
             );
             if let Some(writer) = &leg.writer {
-                let text: String = format!("`{}` writes `{wants}`, and a read waits behind a queued writer", who(writer));
+                let text: String =
+                    format!("`{}` writes `{wants}`, and a read waits behind a queued writer", who(writer));
                 report = report.note(text, [label(writer.site, "the write")]);
             }
             let holder: Option<String> = Some(who(&circle[(position + circle.len() - 1) % circle.len()].dependency));
@@ -60,7 +71,8 @@ pub(in crate::monitor) fn inversion(thread: &Thread, circle: &Circle, lock: Tag,
             1 => "reuse the first read guard, or drop it before reading again",
             _ => "take the locks in one order everywhere, or release one before taking the next",
         });
-        let spellings: Vec<Vec<String>> = grouped(circle.iter().map(|leg| format!("{:?}", spelling(leg))), String::clone);
+        let spellings: Vec<Vec<String>> =
+            grouped(circle.iter().map(|leg| format!("{:?}", spelling(leg))), String::clone);
         if spellings.len() <= MOST_SPELLINGS {
             let list: String = spellings.iter().map(|same| same[0].as_str()).collect::<Vec<&str>>().join(", ");
             report = report.help(format!(

@@ -31,7 +31,8 @@ pub(in crate::monitor) fn wait(snapshot: &Snapshot, offender: usize, outsiders: 
         _ => "no thread that could end the wait can run",
     };
     let headline: String = format!("`{}` {}, but {missing}", scene.name(culprit), scene.action(waiting));
-    let mut report: Report = explain(&scene, Report::new(Kind::OrphanedWait, headline).at(waiting.site, "this wait can never end"), waiting);
+    let mut report: Report =
+        explain(&scene, Report::new(Kind::OrphanedWait, headline).at(waiting.site, "this wait can never end"), waiting);
 
     let involved: Vec<usize> = involved(&scene, culprit, &chain);
     for panic in panics(&scene, &involved) {
@@ -40,12 +41,18 @@ pub(in crate::monitor) fn wait(snapshot: &Snapshot, offender: usize, outsiders: 
     report = other_waits(&scene, report, &involved, "is stuck too: it", "are stuck too: each");
     let held_up: bool = involved.iter().any(|&other| other != culprit && snapshot.contested(other, culprit).is_some());
     if held_up {
-        report.0.help.insert(0, format!("release the locks that `{}` holds before it waits: other threads need them", scene.name(culprit)));
+        report.0.help.insert(
+            0,
+            format!("release the locks that `{}` holds before it waits: other threads need them", scene.name(culprit)),
+        );
     }
     let mut report: Report = scene.finish(report, &involved, &[culprit]);
     if !outsiders.is_empty() {
         let names: Vec<String> = outsiders.iter().map(|other| format!("`{}`", other.name)).collect();
-        let text: String = format!("blocked for good in something that obligo cannot see, such as std's own types, parking_lot or a C library: {}", listed(&names, 4));
+        let text: String = format!(
+            "blocked for good in something that obligo cannot see, such as std's own types, parking_lot or a C library: {}",
+            listed(&names, 4)
+        );
         report = report.note(text, []);
     }
     for outsider in outsiders {
@@ -53,7 +60,11 @@ pub(in crate::monitor) fn wait(snapshot: &Snapshot, offender: usize, outsiders: 
         let state: String = "blocked outside obligo".to_owned();
         match report.0.threads.iter_mut().find(|row| Some(&row.name) == known.as_ref()) {
             Some(row) => row.state = state,
-            None => report.0.threads.push(ThreadRow { name: known.unwrap_or(outsider.name.clone()), state, ..ThreadRow::default() }),
+            None => report.0.threads.push(ThreadRow {
+                name: known.unwrap_or(outsider.name.clone()),
+                state,
+                ..ThreadRow::default()
+            }),
         }
     }
     report
@@ -64,12 +75,17 @@ fn involved(scene: &Scene<'_>, culprit: usize, chain: &[usize]) -> Vec<usize> {
     let actors: &[Actor] = &scene.snapshot.actors;
     let is_stray = |&index: &usize| {
         let session: Arc<Session> = actors[index].thread.session();
-        let root_is_named = || scene.snapshot.find(session.root).is_some_and(|root| actors[root].thread.given_name().is_some());
+        let root_is_named =
+            || scene.snapshot.find(session.root).is_some_and(|root| actors[root].thread.given_name().is_some());
         let is_test: bool = !session.has_ended() && (session.purpose != Purpose::Implicit || root_is_named());
         actors[index].waiting.is_some() && !is_test
     };
     let mut seen: Vec<bool> = vec![false; actors.len()];
-    let all = [culprit].into_iter().chain(chain.iter().copied()).chain(scene.members()).chain((0..actors.len()).filter(is_stray));
+    let all = [culprit]
+        .into_iter()
+        .chain(chain.iter().copied())
+        .chain(scene.members())
+        .chain((0..actors.len()).filter(is_stray));
     all.filter(|&index| !std::mem::replace(&mut seen[index], true)).collect()
 }
 
@@ -78,11 +94,21 @@ fn panics(scene: &Scene<'_>, involved: &[usize]) -> Vec<Panic> {
     let mut panics: Vec<Panic> = scene.session.lineage().flat_map(|session| locked(&session.deaths).clone()).collect();
     let alive = involved.iter().filter_map(|&index| locked(&scene.snapshot.actors[index].thread.panic).clone());
     panics.extend(alive);
-    grouped(panics, |panic| (panic.place.clone(), panic.message.clone())).into_iter().take(MOST_PLACES).map(|same| same[0].clone()).collect()
+    grouped(panics, |panic| (panic.place.clone(), panic.message.clone()))
+        .into_iter()
+        .take(MOST_PLACES)
+        .map(|same| same[0].clone())
+        .collect()
 }
 
 /// Notes for the locks of `involved[0]`, and for the waits and locks of the rest, with the identical ones together.
-pub(super) fn other_waits(scene: &Scene<'_>, mut report: Report, involved: &[usize], one: &str, several: &str) -> Report {
+pub(super) fn other_waits(
+    scene: &Scene<'_>,
+    mut report: Report,
+    involved: &[usize],
+    one: &str,
+    several: &str,
+) -> Report {
     let actors: &[Actor] = &scene.snapshot.actors;
     let holds = |index: usize| -> Vec<Label> {
         let (actor, newest) = (&actors[index], actors[index].holds.iter().rev().take(MOST_PLACES).rev());
@@ -92,10 +118,17 @@ pub(super) fn other_waits(scene: &Scene<'_>, mut report: Report, involved: &[usi
         report = report.note(format!("`{}` keeps a lock while it waits", scene.name(involved[0])), holds(involved[0]));
     }
     let places = |index: usize| -> Vec<Site> {
-        actors[index].waiting.iter().map(|wait| wait.site).chain(actors[index].holds.iter().map(|hold| hold.site)).collect()
+        actors[index]
+            .waiting
+            .iter()
+            .map(|wait| wait.site)
+            .chain(actors[index].holds.iter().map(|hold| hold.site))
+            .collect()
     };
     let matters = |&index: &usize| {
-        actors[index].waiting.as_ref().map_or(!actors[index].holds.is_empty(), |wait| !matches!(wait.target, Target::Scope(_)) || !actors[index].holds.is_empty())
+        actors[index].waiting.as_ref().map_or(!actors[index].holds.is_empty(), |wait| {
+            !matches!(wait.target, Target::Scope(_)) || !actors[index].holds.is_empty()
+        })
     };
     let others = involved[1..].iter().copied().filter(matters).filter(|&index| places(index) != places(involved[0]));
     for same in grouped(others, |&index| places(index)).into_iter().take(MOST_WAITS) {
@@ -103,7 +136,10 @@ pub(super) fn other_waits(scene: &Scene<'_>, mut report: Report, involved: &[usi
         report = match &actors[same[0]].waiting {
             Some(waiting) => {
                 labels.push(label(waiting.site, "it waits here"));
-                report.note(format!("{names} {} {}", if same.len() == 1 { one } else { several }, scene.action(waiting)), labels)
+                report.note(
+                    format!("{names} {} {}", if same.len() == 1 { one } else { several }, scene.action(waiting)),
+                    labels,
+                )
             }
             None => report.note(format!("a lock is held by {names}"), labels),
         };
@@ -116,33 +152,52 @@ pub(super) fn explain(scene: &Scene<'_>, report: Report, waiting: &Waiting) -> R
     const EVERY_CHANGE: &str = "notify after each change to what is waited for, and produce enough for every waiter";
     let object: String = scene.awaited(waiting);
     match (&waiting.clue, waiting.target) {
-        (Clue::Notified(None), _) => report.note(format!("a notification would end it, but `{object}` has never been notified"), []).help(EVERY_CHANGE),
+        (Clue::Notified(None), _) => report
+            .note(format!("a notification would end it, but `{object}` has never been notified"), [])
+            .help(EVERY_CHANGE),
         (Clue::Notified(Some((site, false))), _) => report
-            .note("a notification would end it, but the last one came while nobody was asleep, and was lost", [label(site, "the last notification")])
+            .note(
+                "a notification would end it, but the last one came while nobody was asleep, and was lost",
+                [label(site, "the last notification")],
+            )
             .help("check the condition under the same lock before each wait, as `wait_while` does")
             .help(EVERY_CHANGE),
         (Clue::Notified(Some((site, true))), _) => report
-            .note("another notification would end it; the last one woke a sleeper, and none has come since", [label(site, "the last notification")])
+            .note(
+                "another notification would end it; the last one woke a sleeper, and none has come since",
+                [label(site, "the last notification")],
+            )
             .help("use `notify_all` where several threads, or threads with different conditions, can be waiting")
             .help(EVERY_CHANGE),
         (Clue::Channel { senders, .. }, Target::Recv) => {
             let alive: usize = senders.iter().map(|(_, count)| count).sum();
-            let made = senders.iter().take(MOST_PLACES).map(|(site, count)| label(site, format!("{} made here", counted(*count as u64, "Sender"))));
+            let made = senders
+                .iter()
+                .take(MOST_PLACES)
+                .map(|(site, count)| label(site, format!("{} made here", counted(*count as u64, "Sender"))));
             let verb: &str = if alive == 1 { "is" } else { "are" };
             report
                 .note(format!("a message would end it, or the drop of the last Sender, but {} {verb} still alive", counted(alive as u64, "Sender")), made)
                 .help("drop each Sender that will not send, the original too, before this wait; or send the message that it waits for")
         }
         (_, Target::Send) => report
-            .note("a receive would end it, or the drop of the Receiver, which is still alive", waiting.label.made().map(|site| label(site, "the channel")))
+            .note(
+                "a receive would end it, or the drop of the Receiver, which is still alive",
+                waiting.label.made().map(|site| label(site, "the channel")),
+            )
             .help("receive before sending more, drop the Receiver, or give the channel more room"),
         (Clue::Barrier { arrived, needed }, _) => report
-            .note(format!("only {arrived} of {} reached the barrier", counted(*needed as u64, "thread")), waiting.label.made().map(|site| label(site, "the barrier")))
+            .note(
+                format!("only {arrived} of {} reached the barrier", counted(*needed as u64, "thread")),
+                waiting.label.made().map(|site| label(site, "the barrier")),
+            )
             .help("make every thread reach the barrier on every path, and give it the right count"),
         (_, Target::Park) => report
             .note("an `unpark` would end it; a thread has only one token, so unparks that come early count as one", [])
             .help("park in a loop that checks a condition, and unpark after each change to it"),
-        (_, Target::Lock { mode: Mode::Init, .. }) => report.help(format!("initialise `{object}` on some thread that does not wait for this one")),
+        (_, Target::Lock { mode: Mode::Init, .. }) => {
+            report.help(format!("initialise `{object}` on some thread that does not wait for this one"))
+        }
         (_, Target::Condition) => report.help("make the condition true on some thread that does not wait for this one"),
         _ => report.help("the thread that it waits for is blocked too: start with that one's row in the table"),
     }

@@ -34,7 +34,10 @@ pub(in crate::monitor) fn missing_credit(thread: &Thread, account: &Account, sle
         let mut report: Report =
             Report::new(Kind::MissingCredit, format!("`{me}` waits on `{condvar}`, but nobody owes it a signal"))
                 .at(site, format!("no credit for `{condvar}` here"));
-        let given = grants.first.iter().map(|(to, amount, site)| label(site, format!("{} for `{to}`", counted(amount.unsigned_abs(), "credit"))));
+        let given = grants
+            .first
+            .iter()
+            .map(|(to, amount, site)| label(site, format!("{} for `{to}`", counted(amount.unsigned_abs(), "credit"))));
         report = match grants.first.as_slice() {
             [] => report.note(
                 format!("a credit is another thread's promise to raise the gauge of `{condvar}`, and none was given"),
@@ -44,16 +47,20 @@ pub(in crate::monitor) fn missing_credit(thread: &Thread, account: &Account, sle
                 report.note(format!("`{me}` has used up its credits: each fall of the gauge takes one"), given)
             }
             [(to, 1, _)] => report.note(format!("the only credit went to `{to}`"), given),
-            _ => report.note(format!("{} went to other threads", counted(grants.total.unsigned_abs(), "credit")), given),
+            _ => {
+                report.note(format!("{} went to other threads", counted(grants.total.unsigned_abs(), "credit")), given)
+            }
         };
         if !sleeps {
-            report = report.note("this wait did not have to block, but with other timing it would, and maybe for ever", []);
+            report =
+                report.note("this wait did not have to block, but with other timing it would, and maybe for ever", []);
         }
         report = report.help(match thread.birth {
             Some(_) => format!("spawn `{me}` with one more credit, `.credits(&{condvar}, 1)`, and produce one more item"),
             None => format!("spawn the thread that will raise the gauge with `.obligations(&{condvar}, 1)`, which gives `{me}` the credit"),
         });
-        let shared: String = format!("if any thread may wait here, as for a pool or a latch, call `{condvar}.share_credits(1)`");
+        let shared: String =
+            format!("if any thread may wait here, as for a pool or a latch, call `{condvar}.share_credits(1)`");
         (report.help(shared), about_to_wait(scene, account.condvar, site))
     })
 }
@@ -61,12 +68,14 @@ pub(in crate::monitor) fn missing_credit(thread: &Thread, account: &Account, sle
 pub(in crate::monitor) fn needless_wait(thread: &Thread, account: &Account, value: i64, site: Site) -> Report {
     about(thread, |scene, me| {
         let condvar: String = scene.object(account.condvar);
-        let report: Report =
-            Report::new(Kind::NeedlessWait, format!("`{me}` waits on `{condvar}`, though what it waits for is already there"))
-                .at(site, format!("the gauge of `{condvar}` is {value}, so no signal has to come"))
-                .note("a thread may sleep only while the gauge is 0 or less", [label(account.tracked_at, "the gauge")])
-                .help(format!("look before each wait, as `{condvar}.wait_while(guard, |value| ..)` does"))
-                .help("if it does look, make its condition agree with the gauge");
+        let report: Report = Report::new(
+            Kind::NeedlessWait,
+            format!("`{me}` waits on `{condvar}`, though what it waits for is already there"),
+        )
+        .at(site, format!("the gauge of `{condvar}` is {value}, so no signal has to come"))
+        .note("a thread may sleep only while the gauge is 0 or less", [label(account.tracked_at, "the gauge")])
+        .help(format!("look before each wait, as `{condvar}.wait_while(guard, |value| ..)` does"))
+        .help("if it does look, make its condition agree with the gauge");
         (report, about_to_wait(scene, account.condvar, site))
     })
 }
@@ -74,14 +83,16 @@ pub(in crate::monitor) fn needless_wait(thread: &Thread, account: &Account, valu
 pub(in crate::monitor) fn wrong_mutex(thread: &Thread, account: &Account, used: Tag, site: Site) -> Report {
     about(thread, |scene, me| {
         let (condvar, bound, used) = (scene.object(account.condvar), scene.object(account.mutex), scene.object(used));
-        let report: Report =
-            Report::new(Kind::WrongMutex, format!("`{me}` waits on `{condvar}` with `{used}`, but it is bound to `{bound}`"))
-                .at(site, format!("this guard is for `{used}`"))
-                .note(
-                    format!("a signal sent under `{bound}` can slip in between this thread's look and its sleep"),
-                    [label(account.tracked_at, format!("`{condvar}` is bound to `{bound}` here"))],
-                )
-                .help(format!("wait with a guard of `{bound}`, or give `{used}` a condvar of its own"));
+        let report: Report = Report::new(
+            Kind::WrongMutex,
+            format!("`{me}` waits on `{condvar}` with `{used}`, but it is bound to `{bound}`"),
+        )
+        .at(site, format!("this guard is for `{used}`"))
+        .note(
+            format!("a signal sent under `{bound}` can slip in between this thread's look and its sleep"),
+            [label(account.tracked_at, format!("`{condvar}` is bound to `{bound}` here"))],
+        )
+        .help(format!("wait with a guard of `{bound}`, or give `{used}` a condvar of its own"));
         (report, about_to_wait(scene, account.condvar, site))
     })
 }
@@ -104,16 +115,22 @@ pub(in crate::monitor) fn missing_signal(
         };
         let raised: Site = entry.raised.unwrap_or(site);
         let report: Report = match how {
-            MissingSignal::NeverNotified => {
-                Report::new(Kind::MissingSignal, format!("`{me}` raised the gauge of `{condvar}` above 0, but did not notify"))
-                    .at(raised, "this critical section makes the wait's condition true")
-                    .help(format!("call `{condvar}.notify_all()` in that critical section or after it, even if no thread seems to wait"))
-            }
+            MissingSignal::NeverNotified => Report::new(
+                Kind::MissingSignal,
+                format!("`{me}` raised the gauge of `{condvar}` above 0, but did not notify"),
+            )
+            .at(raised, "this critical section makes the wait's condition true")
+            .help(format!(
+                "call `{condvar}.notify_all()` in that critical section or after it, even if no thread seems to wait"
+            )),
             MissingSignal::SleepersLeft => {
                 let sleepers: String = counted(asleep as u64, "thread");
-                Report::new(Kind::MissingSignal, format!("`{me}` leaves {sleepers} asleep on `{condvar}`, though its gauge is {value}"))
-                    .at(raised, "after this critical section, no wake-up is under way")
-                    .help(format!("use `{condvar}.notify_all()`, or call `notify_one()` once for each item"))
+                Report::new(
+                    Kind::MissingSignal,
+                    format!("`{me}` leaves {sleepers} asleep on `{condvar}`, though its gauge is {value}"),
+                )
+                .at(raised, "after this critical section, no wake-up is under way")
+                .help(format!("use `{condvar}.notify_all()`, or call `notify_one()` once for each item"))
             }
         };
         let when: &str = if matches!(due, Due::End) { "it began here" } else { "due here" };
@@ -131,10 +148,12 @@ pub(in crate::monitor) fn unpaid(thread: &Thread, debts: &[Entry], panic: Option
         let headline: String = format!("`{me}` {ends} with {} for `{condvar}` unpaid", counted(amount, "obligation"));
         let mut report: Report = Report::new(Kind::UnpaidObligation, headline).at(site, arose(origin, &condvar));
         if let Some(panic) = panic {
-            report = quote(report, "the cause is its panic", panic).help("mend the panic: the debt is only its consequence");
+            report =
+                quote(report, "the cause is its panic", panic).help("mend the panic: the debt is only its consequence");
         }
         for other in &debts[1..] {
-            let (name, amount): (String, u64) = (scene.object(other.account.condvar), other.standing.balance.unsigned_abs());
+            let (name, amount): (String, u64) =
+                (scene.object(other.account.condvar), other.standing.balance.unsigned_abs());
             let place: Option<Label> = other.origin.map(|(origin, site)| label(site, arose(origin, &name)));
             report = report.note(format!("it also has {} for `{name}`", counted(amount, "obligation")), place);
         }
@@ -144,7 +163,9 @@ pub(in crate::monitor) fn unpaid(thread: &Thread, debts: &[Entry], panic: Option
             report = report.help(match origin {
                 Origin::Took => format!("if it may keep what it took, spawn it with `.credits(&{condvar}, {amount})`"),
                 Origin::GotObligations => "or spawn it with fewer obligations".to_owned(),
-                _ => format!("if another thread is to do that, spawn that one with `.obligations(&{condvar}, {amount})`"),
+                _ => {
+                    format!("if another thread is to do that, spawn that one with `.obligations(&{condvar}, {amount})`")
+                }
             });
         }
         (report, Doing::new(if panic.is_some() { "panicked" } else { "ending" }, None))
@@ -165,10 +186,11 @@ pub(in crate::monitor) fn never_released(thread: &Thread, hold: &Hold) -> Report
 pub(in crate::monitor) fn invariant(thread: &Thread, mutex: Tag, given_at: Site, site: Site) -> Report {
     about(thread, |scene, me| {
         let lock: String = scene.object(mutex);
-        let report: Report = Report::new(Kind::Invariant, format!("`{me}` releases `{lock}` while its invariant is false"))
-            .at(site, "the critical section that ends with it false")
-            .note("the next thread to take the lock relies on it", [label(given_at, "the invariant")])
-            .help("restore the invariant before the guard is dropped, and before each wait");
+        let report: Report =
+            Report::new(Kind::Invariant, format!("`{me}` releases `{lock}` while its invariant is false"))
+                .at(site, "the critical section that ends with it false")
+                .note("the next thread to take the lock relies on it", [label(given_at, "the invariant")])
+                .help("restore the invariant before the guard is dropped, and before each wait");
         (report, Doing::new(format!("releasing {lock}"), site))
     })
 }

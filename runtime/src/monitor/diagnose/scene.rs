@@ -1,5 +1,6 @@
 //! The threads around a violation, as the table and the wait-for graph of its report.
 
+use crate::base::Noun;
 use crate::base::{Site, locked};
 use crate::monitor::held::{Hold, Mode};
 use crate::monitor::ledger;
@@ -9,7 +10,6 @@ use crate::monitor::session::Session;
 use crate::monitor::snapshot::{Actor, Snapshot};
 use crate::monitor::thread::{Phase, Thread, ThreadRef};
 use crate::monitor::wait::{Order, Target, Waiting};
-use crate::base::Noun;
 use crate::report::{Balance, Edge, Report, ThreadRow, words};
 use backtrace::Backtrace;
 use std::cell::RefCell;
@@ -53,13 +53,19 @@ pub(super) fn about(thread: &Thread, write: impl FnOnce(&Scene<'_>, &str) -> (Re
     (row.state, row.place) = (doing.state, doing.site.map(Into::into));
     row.backtrace = scene.session.backtraces.then(Backtrace::new_unresolved);
     let waiter: String = row.name.clone();
-    report.0.edges.extend(doing.in_vain.map(|tag| Edge { waiter, object: scene.object(tag), holder: None, marked: true }));
+    report.0.edges.extend(doing.in_vain.map(|tag| Edge {
+        waiter,
+        object: scene.object(tag),
+        holder: None,
+        marked: true,
+    }));
     report
 }
 
 impl<'a> Scene<'a> {
     pub fn new(snapshot: &'a Snapshot, session: Arc<Session>) -> Scene<'a> {
-        let mut names: Names = session.recorder.as_ref().map(|recorder| locked(recorder).names.clone()).unwrap_or_default();
+        let mut names: Names =
+            session.recorder.as_ref().map(|recorder| locked(recorder).names.clone()).unwrap_or_default();
         let mut by_age: Vec<&ThreadRef> = snapshot.actors.iter().map(|actor| &actor.thread).collect();
         by_age.sort_by_cached_key(|thread| (!session.includes(thread), thread.id));
         by_age.into_iter().for_each(|thread| drop(names.thread(thread)));
@@ -93,8 +99,10 @@ impl<'a> Scene<'a> {
         if actor.labelled {
             return self.object(hold.tag());
         }
-        let waiter = self.snapshot.actors.iter().filter_map(|other| other.waiting.as_ref()).find(|wait| wait.object == hold.id);
-        let known: Option<String> = waiter.map(|wait| self.object(wait.tag())).or_else(|| self.names.borrow().known(hold.id));
+        let waiter =
+            self.snapshot.actors.iter().filter_map(|other| other.waiting.as_ref()).find(|wait| wait.object == hold.id);
+        let known: Option<String> =
+            waiter.map(|wait| self.object(wait.tag())).or_else(|| self.names.borrow().known(hold.id));
         known.unwrap_or_else(|| format!("the lock from line {}", hold.site.line()))
     }
 
@@ -164,14 +172,17 @@ impl<'a> Scene<'a> {
     pub fn members(&self) -> Vec<usize> {
         let matters = |actor: &Actor| {
             let gone: bool = actor.waiting.is_none() && actor.thread.phase() >= Phase::Returned;
-            self.session.includes(&actor.thread) && (!gone || !actor.holds.is_empty() || !ledger::entries(&actor.thread).is_empty())
+            self.session.includes(&actor.thread)
+                && (!gone || !actor.holds.is_empty() || !ledger::entries(&actor.thread).is_empty())
         };
         (0..self.snapshot.actors.len()).filter(|&index| matters(&self.snapshot.actors[index])).collect()
     }
 
     /// The threads that owe on the condvar with this id.
     pub fn debtors(&self, condvar: u64) -> Vec<usize> {
-        let owes = |actor: &Actor| ledger::balances(&actor.thread).iter().any(|(tag, amount)| tag.id == condvar && *amount < 0);
+        let owes = |actor: &Actor| {
+            ledger::balances(&actor.thread).iter().any(|(tag, amount)| tag.id == condvar && *amount < 0)
+        };
         (0..self.snapshot.actors.len()).filter(|&index| owes(&self.snapshot.actors[index])).collect()
     }
 
@@ -179,15 +190,22 @@ impl<'a> Scene<'a> {
     /// waits for the next, if it waits for any.
     pub fn finish(&self, mut report: Report, first: &[usize], marked: &[usize]) -> Report {
         let actors: &[Actor] = &self.snapshot.actors;
-        let (mut listed, mut next): (Vec<bool>, Vec<Option<usize>>) = (vec![false; actors.len()], vec![None; actors.len()]);
-        let shown: Vec<usize> =
-            first.iter().copied().chain(self.members()).filter(|&index| !std::mem::replace(&mut listed[index], true)).collect();
+        let (mut listed, mut next): (Vec<bool>, Vec<Option<usize>>) =
+            (vec![false; actors.len()], vec![None; actors.len()]);
+        let shown: Vec<usize> = first
+            .iter()
+            .copied()
+            .chain(self.members())
+            .filter(|&index| !std::mem::replace(&mut listed[index], true))
+            .collect();
         marked.iter().zip(marked.iter().cycle().skip(1)).for_each(|(&index, &after)| next[index] = Some(after));
         report.0.threads = shown.iter().map(|&index| self.row(&actors[index])).collect();
         let mut debtors: std::collections::HashMap<u64, Vec<usize>> = Default::default();
         for (index, waiting) in shown.iter().filter_map(|&index| Some((index, actors[index].waiting.as_ref()?))) {
             let mut holders: Vec<usize> = match waiting.target {
-                Target::Condvar => debtors.entry(waiting.object).or_insert_with(|| self.debtors(waiting.object)).clone(),
+                Target::Condvar => {
+                    debtors.entry(waiting.object).or_insert_with(|| self.debtors(waiting.object)).clone()
+                }
                 _ => self.snapshot.blockers(index),
             };
             holders.sort_by_key(|&holder| Some(holder) != next[index]);
@@ -201,7 +219,8 @@ impl<'a> Scene<'a> {
             report.0.edges.extend((holders.is_empty() && waiting.target != Target::Sleep).then(|| edge(None)));
         }
         if self.session.backtraces {
-            let backtraces: Vec<Option<Backtrace>> = backtraces(shown.iter().take(MOST_BACKTRACES).map(|&index| &actors[index]), &report);
+            let backtraces: Vec<Option<Backtrace>> =
+                backtraces(shown.iter().take(MOST_BACKTRACES).map(|&index| &actors[index]), &report);
             report.0.threads.iter_mut().zip(backtraces).for_each(|(row, backtrace)| row.backtrace = backtrace);
         }
         report
@@ -240,7 +259,8 @@ fn backtraces<'a>(actors: impl Iterator<Item = &'a Actor>, report: &Report) -> V
         }
         (actor, native && waiting.is_some_and(|waiting| actor.thread.give(waiting.epoch, Order::Backtrace)))
     };
-    let (asked, deadline): (Vec<(&Actor, bool)>, Instant) = (actors.map(ask).collect(), Instant::now() + BACKTRACE_PATIENCE);
+    let (asked, deadline): (Vec<(&Actor, bool)>, Instant) =
+        (actors.map(ask).collect(), Instant::now() + BACKTRACE_PATIENCE);
     let collect = |(actor, answers): (&Actor, bool)| loop {
         let answer: Option<Backtrace> = locked(&actor.thread.wait.backtrace).take();
         if answer.is_some() || !answers || Instant::now() > deadline || actor.thread.nap().is_none() {

@@ -14,7 +14,9 @@ use std::sync::Arc;
 /// A circle, or a leaked guard that somebody waits for.
 pub(in crate::monitor) fn owned_hang(snapshot: &Snapshot) -> Option<Report> {
     let circle: Option<Vec<usize>> = snapshot.circle(|_| true).map(|circle| hang::offender_first(snapshot, circle));
-    circle.map(|circle| hang::circle(snapshot, &circle)).or_else(|| snapshot.behind_leaks().next().map(|waiter| hang::leaked(snapshot, waiter)))
+    circle
+        .map(|circle| hang::circle(snapshot, &circle))
+        .or_else(|| snapshot.behind_leaks().next().map(|waiter| hang::leaked(snapshot, waiter)))
 }
 
 /// Nothing can run, and the first thread has not ended.
@@ -22,20 +24,26 @@ pub(in crate::monitor) fn stuck(snapshot: &Snapshot) -> Option<Report> {
     let wait = |index: usize| snapshot.actors[index].blocked();
     let needs_outsider = |&index: &usize| match wait(index) {
         Some(Waiting { clue: Clue::Channel { imported, .. }, .. }) => *imported,
-        Some(Waiting { target: Target::Lock { mode, .. }, .. }) => *mode != crate::monitor::held::Mode::Init && snapshot.blockers(index).is_empty(),
+        Some(Waiting { target: Target::Lock { mode, .. }, .. }) => {
+            *mode != crate::monitor::held::Mode::Init && snapshot.blockers(index).is_empty()
+        }
         _ => false,
     };
     if let Some(waiting) = snapshot.reach(0, |_| true).into_iter().find(needs_outsider).and_then(wait) {
         return Some(shared(waiting.tag(), waiting.site));
     }
-    let offender: usize = snapshot.needed(0).into_iter().find(|&index| wait(index).is_some_and(|wait| !wait.target.is_join()))?;
+    let offender: usize =
+        snapshot.needed(0).into_iter().find(|&index| wait(index).is_some_and(|wait| !wait.target.is_join()))?;
     Some(orphan::wait(snapshot, offender, &[]))
 }
 
 pub(in crate::monitor) fn shared(object: Tag, site: Site) -> Report {
     Report::new(Kind::Misuse, format!("`{}` is shared with a thread outside the exploration", object.label))
         .at(site, "it is used here")
-        .note("the explorer cannot schedule that thread, so no verdict could be trusted", object.label.made().map(|made| label(made, "it is made here")))
+        .note(
+            "the explorer cannot schedule that thread, so no verdict could be trusted",
+            object.label.made().map(|made| label(made, "it is made here")),
+        )
         .help("make the object inside the explored closure, and spawn with obligo's `thread`")
         .help("for a static, run the tests that use it one at a time, and explore with one job")
 }
@@ -43,12 +51,17 @@ pub(in crate::monitor) fn shared(object: Tag, site: Site) -> Report {
 /// `first` is the first panic of the schedule, and `last` the one that reached the top.
 pub(in crate::monitor) fn panicked(session: &Arc<Session>, first: &Panic, last: &Panic, site: Site) -> Report {
     let snapshot: Snapshot = Snapshot::of(session.members());
-    let mut report: Report = Report::new(Kind::Panic, format!("`{}` panics in this schedule: {}", first.thread, first.message));
+    let mut report: Report =
+        Report::new(Kind::Panic, format!("`{}` panics in this schedule: {}", first.thread, first.message));
     report = report.at(first.place.clone().unwrap_or_else(|| site.into()), "the panic");
     if (&first.place, &first.message) != (&last.place, &last.message) {
         report = quote(report, "the panic that reached the top came later", last);
     }
-    Scene::new(&snapshot, Arc::clone(session)).finish(report.help("read the steps below for the order of events that leads to it"), &[], &[])
+    Scene::new(&snapshot, Arc::clone(session)).finish(
+        report.help("read the steps below for the order of events that leads to it"),
+        &[],
+        &[],
+    )
 }
 
 /// `spinners` are the threads that can still run, with where each is.

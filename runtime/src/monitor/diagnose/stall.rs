@@ -15,25 +15,31 @@ const MAY_END: &str = "some thread can still run, or obligo cannot tell, so the 
 fn with_waits(scene: &Scene<'_>, mut report: Report, waiter: usize) -> Report {
     let mut involved: Vec<usize> = scene.snapshot.reach(waiter, |_| true);
     involved.extend(scene.members().into_iter().filter(|member| !involved.contains(member)).collect::<Vec<usize>>());
-    if let Some(waiting) = scene.snapshot.actors[waiter].waiting.as_ref().filter(|waiting| !waiting.target.has_owner()) {
+    if let Some(waiting) = scene.snapshot.actors[waiter].waiting.as_ref().filter(|waiting| !waiting.target.has_owner())
+    {
         let help: Vec<String> = std::mem::take(&mut report.0.help);
         report = explain(scene, report, waiting);
         report.0.help = help;
     }
-    scene.finish(other_waits(scene, report, &involved, "is waiting too: it", "are waiting too: each"), &involved, &[waiter])
+    scene.finish(
+        other_waits(scene, report, &involved, "is waiting too: it", "are waiting too: each"),
+        &involved,
+        &[waiter],
+    )
 }
 
 /// With `fatal`, `span` is the user's timeout.
 pub(in crate::monitor) fn long_wait(snapshot: &Snapshot, waiter: usize, span: Duration, fatal: bool) -> Report {
     let scene: Scene<'_> = Scene::around(snapshot, waiter);
     let waiting: &Waiting = snapshot.actors[waiter].waiting.as_ref().expect("it is blocked");
-    let report: Report = Report::new(Kind::Stalled, format!("`{}` still {} after {span:?}", scene.name(waiter), scene.action(waiting)))
-        .at(waiting.site, "it waits here")
-        .note(MAY_END, [])
-        .help(match fatal {
-            true => "see what the running threads are doing, or raise OBLIGO_TIMEOUT",
-            false => "OBLIGO_TIMEOUT makes a long wait fail; OBLIGO_STALL_AFTER sets when this warning comes",
-        });
+    let report: Report =
+        Report::new(Kind::Stalled, format!("`{}` still {} after {span:?}", scene.name(waiter), scene.action(waiting)))
+            .at(waiting.site, "it waits here")
+            .note(MAY_END, [])
+            .help(match fatal {
+                true => "see what the running threads are doing, or raise OBLIGO_TIMEOUT",
+                false => "OBLIGO_TIMEOUT makes a long wait fail; OBLIGO_STALL_AFTER sets when this warning comes",
+            });
     with_waits(&scene, report, waiter)
 }
 
@@ -50,6 +56,8 @@ pub(in crate::monitor) fn out_of_time(session: &Arc<Session>, limit: Duration, s
             let text: String = format!("`{}` still {}", scene.name(waiter), scene.action(waiting));
             with_waits(&scene, report.at(waiting.site, text).note(MAY_END, []), waiter)
         }
-        None => scene.finish(report.at(site, "it is running, or blocked in something that obligo cannot see"), &needed, &[]),
+        None => {
+            scene.finish(report.at(site, "it is running, or blocked in something that obligo cannot see"), &needed, &[])
+        }
     }
 }

@@ -12,7 +12,8 @@ pub(super) fn covers(session: Option<&Session>, circle: &Circle) -> bool {
 }
 
 fn names(text: &str, leg: &Leg) -> bool {
-    leg.label.name() == Some(text) || leg.label.made().into_iter().chain([leg.dependency.site]).any(|site| is_at(text, site))
+    leg.label.name() == Some(text)
+        || leg.label.made().into_iter().chain([leg.dependency.site]).any(|site| is_at(text, site))
 }
 
 /// Whether `text` is `FILE:LINE` or `FILE:LINE:COLUMN` for `site`, with FILE the end of its path.

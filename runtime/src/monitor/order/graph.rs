@@ -122,7 +122,9 @@ impl Graph {
         while let Some(lock) = open.pop() {
             if region.insert(lock, ()).is_none() {
                 let sources = self.nodes[&lock].dependencies.values().flat_map(|earlier| self.sources(earlier));
-                open.extend(sources.filter(|(id, node)| node.height >= height && !region.contains_key(id)).map(|(id, _)| id));
+                open.extend(
+                    sources.filter(|(id, node)| node.height >= height && !region.contains_key(id)).map(|(id, _)| id),
+                );
             }
         }
         let circular: bool = region.contains_key(&id);

@@ -135,7 +135,13 @@ impl Recent {
     }
 
     #[cold]
-    fn make_dependency(&mut self, thread: &Thread, context: Option<Shared<Link>>, mode: Mode, site: Site) -> Shared<Dependency> {
+    fn make_dependency(
+        &mut self,
+        thread: &Thread,
+        context: Option<Shared<Link>>,
+        mode: Mode,
+        site: Site,
+    ) -> Shared<Dependency> {
         let who: &Shared<Who> = self.who.get_or_insert_with(|| {
             let mut name: SysVec<u8> = sys_vec();
             let _ = write!(name, "{}", thread.name());
@@ -188,7 +194,8 @@ pub(super) fn publish(lock: &Object, slot: &AtomicPtr<()>) {
     let graph: &mut Graph = &mut locked(&GRAPH);
     if lock.has(PENDING) {
         // SAFETY: while `PENDING` is set, the slot owns a count of a dependency, and it is cleared under this lock.
-        let first: Shared<Dependency> = unsafe { Shared::from_raw(slot.swap(std::ptr::null_mut(), Ordering::AcqRel).cast()) };
+        let first: Shared<Dependency> =
+            unsafe { Shared::from_raw(slot.swap(std::ptr::null_mut(), Ordering::AcqRel).cast()) };
         graph.add_first(lock.id(), lock.label, first);
         lock.set(LISTED);
         lock.clear(PENDING);

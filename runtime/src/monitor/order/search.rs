@@ -70,7 +70,11 @@ struct Search<'g> {
 }
 
 /// The writes by a third thread that can queue between `holder`'s read of a lock and `waiter`'s.
-fn writers<'g>(node: &'g Node, waiter: &Dependency, holder: &Dependency) -> impl Iterator<Item = &'g Shared<Dependency>> {
+fn writers<'g>(
+    node: &'g Node,
+    waiter: &Dependency,
+    holder: &Dependency,
+) -> impl Iterator<Item = &'g Shared<Dependency>> {
     let (queues, readers): (bool, [u64; 2]) = (waiter.mode.queues_behind_writers(), [waiter.who.id, holder.who.id]);
     let candidates = node.dependencies.values().take_while(move |_| queues);
     candidates.filter(move |write| write.mode.writes() && !readers.contains(&write.who.id))
@@ -117,7 +121,9 @@ impl<'g> Search<'g> {
         self.on_path.insert(wants, ());
         let in_reach = |hold: &&Hold| self.graph.nodes.get(&hold.id).is_some_and(|node| node.height >= self.floor);
         let mut holds: SysVec<&Hold> = sys_vec();
-        holds.extend(dependency.holds().filter(in_reach).filter(|hold| hold.id != self.path.first().map_or(wants, |f| f.wants)));
+        holds.extend(
+            dependency.holds().filter(in_reach).filter(|hold| hold.id != self.path.first().map_or(wants, |f| f.wants)),
+        );
         self.path.push(Frame { dependency, wants, holds, waiters: None, detours: 0 });
     }
 
@@ -134,7 +140,10 @@ impl<'g> Search<'g> {
             };
             let node: &'g Node = &self.graph.nodes[&hold.id];
             // Whether a read blocks depends on who holds it.
-            let memo: u64 = fold(hold.id, if hold.mode == Mode::Write { 0 } else { frame.dependency.who.id << 2 | hold.mode as u64 });
+            let memo: u64 = fold(
+                hold.id,
+                if hold.mode == Mode::Write { 0 } else { frame.dependency.who.id << 2 | hold.mode as u64 },
+            );
             let waiters: &mut SysVec<&Shared<Dependency>> = frame.waiters.get_or_insert_with(|| {
                 let mut waiters: SysVec<&Shared<Dependency>> = sys_vec();
                 frame.detours = self.detours;
@@ -142,12 +151,17 @@ impl<'g> Search<'g> {
                     self.detours += 1;
                 } else if !self.dead_ends.contains_key(&memo) {
                     let possible = |waiter: &&Shared<Dependency>| {
-                        waiter.context.is_some() && self.first.admit(waiter) && can_block(node, waiter, frame.dependency, hold)
+                        waiter.context.is_some()
+                            && self.first.admit(waiter)
+                            && can_block(node, waiter, frame.dependency, hold)
                     };
                     waiters.extend(node.dependencies.values().filter(possible));
                     // Those that close the circle go first, for a short circle is the easiest to read.
                     waiters.sort_unstable_by_key(|waiter| {
-                        (waiter.holds().any(|hold| hold.id == goal), std::cmp::Reverse((waiter.who.id, waiter.site.line())))
+                        (
+                            waiter.holds().any(|hold| hold.id == goal),
+                            std::cmp::Reverse((waiter.who.id, waiter.site.line())),
+                        )
                     });
                 }
                 waiters

@@ -4,10 +4,10 @@
 //! passes at which all slept at once; and if none of those sleeps can end by itself, none ever will.
 
 use super::Glance;
+use crate::base::locked;
 use crate::engine::os::{self, Activity, Look, Tid};
 use crate::monitor::thread::{Phase, Thread};
 use crate::monitor::wait::Target;
-use crate::base::locked;
 use std::collections::HashMap;
 use std::sync::atomic::Ordering;
 
@@ -41,10 +41,12 @@ impl Prover {
             return None;
         }
         let alive = glances.iter().filter(|glance| glance.thread.phase() != Phase::Exited);
-        let known: HashMap<Tid, &Glance> = alive.map(|glance| (glance.thread.tid.load(Ordering::Acquire), glance)).collect();
+        let known: HashMap<Tid, &Glance> =
+            alive.map(|glance| (glance.thread.tid.load(Ordering::Acquire), glance)).collect();
         let (tids, me): (Vec<Tid>, Tid) = (os::all_tids()?, os::current_tid());
         // std's own `Thread` can end a park without a trace here.
-        let is_plain = |tid: &Tid| known.get(tid).and_then(|glance| glance.nap).is_some_and(|nap| nap.target != Target::Park);
+        let is_plain =
+            |tid: &Tid| known.get(tid).and_then(|glance| glance.nap).is_some_and(|nap| nap.target != Target::Park);
         let mut looks: Vec<Look> = Vec::new();
         let mut outsiders: Vec<Outsider> = Vec::new();
         let mut signal_could_help: bool = false;
@@ -85,7 +87,8 @@ fn is_onlooker(tid: Tid, thread: Option<&Thread>, tids: &[Tid], known: &HashMap<
     Some(tid) == os::main_tid()
         && thread.is_none_or(|thread| locked(&thread.session).is_none())
         && os::links_libtest()
-        && (tids.iter().any(is_test) || known.values().any(|glance| glance.thread.birth.is_none() && is_named(&glance.thread)))
+        && (tids.iter().any(is_test)
+            || known.values().any(|glance| glance.thread.birth.is_none() && is_named(&glance.thread)))
 }
 
 fn is_named(thread: &Thread) -> bool {

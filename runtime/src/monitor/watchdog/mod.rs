@@ -38,7 +38,10 @@ static HURRY: AtomicU32 = AtomicU32::new(0);
 /// Follows the publishing of a wait.
 #[inline]
 pub(super) fn ensure_running() {
-    if !RUNNING.load(Ordering::SeqCst) && !RUNNING.swap(true, Ordering::SeqCst) && !internally(|| os::spawn_service(run)) {
+    if !RUNNING.load(Ordering::SeqCst)
+        && !RUNNING.swap(true, Ordering::SeqCst)
+        && !internally(|| os::spawn_service(run))
+    {
         RUNNING.store(false, Ordering::SeqCst);
     }
 }
@@ -86,7 +89,8 @@ fn run() {
         let (mut tick, mut idle, mut count): (Duration, u32, usize) = (FIRST_TICK, 0, 0);
         loop {
             os::sleep_on(&HURRY, 0, Some(tick + TICK_PER_THREAD * count.min(10_000) as u32));
-            tick = if HURRY.swap(0, Ordering::SeqCst) == 1 { SHORTEST_TICK } else { (tick + tick / 8).min(LONGEST_TICK) };
+            tick =
+                if HURRY.swap(0, Ordering::SeqCst) == 1 { SHORTEST_TICK } else { (tick + tick / 8).min(LONGEST_TICK) };
             let glances: SysVec<Glance> = watchdog.glance();
             count = glances.len();
             idle = if watchdog.round(&glances) { 0 } else { idle + 1 };
@@ -125,7 +129,8 @@ impl Watchdog {
         if rescue != rescue::Progress::Made && !self.circles(glances) && !self.orphans.round(glances) {
             self.stalls.round(glances);
         }
-        rescue != rescue::Progress::NoneNeeded || glances.iter().any(|glance| glance.nap.is_some_and(|nap| nap.deadline.is_none()))
+        rescue != rescue::Progress::NoneNeeded
+            || glances.iter().any(|glance| glance.nap.is_some_and(|nap| nap.deadline.is_none()))
     }
 
     fn circles(&mut self, glances: &[Glance]) -> bool {

@@ -35,7 +35,8 @@ impl Search {
         let session = |index: usize| snapshot.actors[index].thread.session();
         let report = |index: usize| diagnose::orphan::wait(snapshot, index, outsiders);
         let roots = (0..snapshot.actors.len()).filter(|&index| is_test_or_main(&snapshot.actors[index]));
-        let needed = roots.filter(|&root| !session(root).has_failed()).flat_map(|root| needed(snapshot, root, outsiders));
+        let needed =
+            roots.filter(|&root| !session(root).has_failed()).flat_map(|root| needed(snapshot, root, outsiders));
         // One that waits for a lock may only be held up by another test.
         if let Some(offender) = best(snapshot, needed) {
             self.remember(snapshot, offender);
@@ -54,7 +55,10 @@ impl Search {
                 }
             };
         }
-        let failed = all().map(session).filter(|session| !session.has_ended()).chain(self.last.iter().map(|last| last.0.clone()));
+        let failed = all()
+            .map(session)
+            .filter(|session| !session.has_ended())
+            .chain(self.last.iter().map(|last| last.0.clone()));
         if let Some((failure, session)) = failed.into_iter().find_map(|session| Some((session.failure()?, session))) {
             fail::die(&session, &failure);
         } else if let Some(offender) = best(snapshot, all()) {
@@ -64,7 +68,8 @@ impl Search {
 
     fn remember(&mut self, snapshot: &Snapshot, offender: usize) {
         let sleep = |actor: &Actor| Some((actor.thread.id, actor.waiting.as_ref()?.epoch));
-        self.last = Some((snapshot.actors[offender].thread.session(), snapshot.actors.iter().filter_map(sleep).collect()));
+        self.last =
+            Some((snapshot.actors[offender].thread.session(), snapshot.actors.iter().filter_map(sleep).collect()));
     }
 
     /// The failure that has already reported this sleep.
@@ -88,9 +93,12 @@ fn needed(snapshot: &Snapshot, root: usize, outsiders: &[Outsider]) -> Vec<usize
     let mut found: Vec<usize> = snapshot.needed(root);
     let mut next: usize = 0;
     while let Some(&index) = found.get(next) {
-        let joins = outsiders.iter().find(|other| other.tid == tid(&snapshot.actors[index])).and_then(|other| other.joins);
+        let joins =
+            outsiders.iter().find(|other| other.tid == tid(&snapshot.actors[index])).and_then(|other| other.joins);
         let child: Option<usize> = joins.and_then(|child| snapshot.actors.iter().position(|actor| tid(actor) == child));
-        found.extend(child.filter(|child| !found.contains(child)).map(|child| snapshot.needed(child)).unwrap_or_default());
+        found.extend(
+            child.filter(|child| !found.contains(child)).map(|child| snapshot.needed(child)).unwrap_or_default(),
+        );
         next += 1;
     }
     found
@@ -101,5 +109,8 @@ fn best(snapshot: &Snapshot, candidates: impl Iterator<Item = usize>) -> Option<
     let rank = |(index, waiting): &(usize, &Waiting)| {
         (!waiting.can_unwind, waiting.target.is_join(), !snapshot.blockers(*index).is_empty())
     };
-    candidates.filter_map(|index| Some((index, snapshot.actors[index].blocked()?))).min_by_key(rank).map(|(index, _)| index)
+    candidates
+        .filter_map(|index| Some((index, snapshot.actors[index].blocked()?)))
+        .min_by_key(rank)
+        .map(|(index, _)| index)
 }

@@ -55,7 +55,8 @@ fn rescue(session: &Session, failure: &Arc<Failure>, age: Duration, glances: &[G
     let due: bool = age >= WHILE_BUSY
         || failure.report.kind() == Kind::Stalled
         || members.iter().all(|glance| glance.settled().is_some())
-        || (age >= WHILE_TIMED && members.iter().all(|glance| glance.nap.is_some() || glance.thread.id == session.root));
+        || (age >= WHILE_TIMED
+            && members.iter().all(|glance| glance.nap.is_some() || glance.thread.id == session.root));
     if !due {
         return false;
     }
@@ -76,11 +77,15 @@ fn rescue(session: &Session, failure: &Arc<Failure>, age: Duration, glances: &[G
         running().for_each(|actor| actor.thread.recalled.store(true, Ordering::Release));
     }
     // What is left cannot be unwound, so its joiner leaves it behind.
-    if (running().next().is_none() || age >= WHILE_BUSY) && needed.iter().rev().filter(joins).any(|actor| unwind(&actor)) {
+    if (running().next().is_none() || age >= WHILE_BUSY)
+        && needed.iter().rev().filter(joins).any(|actor| unwind(&actor))
+    {
         return true;
     }
-    let limit: Duration = if snapshot.actors[root].thread.is_main() || !os::links_libtest() { PROGRAM_LIMIT } else { TEST_LIMIT };
-    let is_stuck: bool = if reached { snapshot.actors[root].blocked().is_some() && age >= TEST_LIMIT } else { age >= limit };
+    let limit: Duration =
+        if snapshot.actors[root].thread.is_main() || !os::links_libtest() { PROGRAM_LIMIT } else { TEST_LIMIT };
+    let is_stuck: bool =
+        if reached { snapshot.actors[root].blocked().is_some() && age >= TEST_LIMIT } else { age >= limit };
     if is_stuck && failure.is_hang() && super::is_root(&snapshot.actors[root].thread) {
         fail::die(session, failure);
     }
