@@ -16,6 +16,9 @@ use crate::base::Site;
 use std::io;
 use std::time::{Duration, Instant};
 
+/// Added to a stack size that the user chose, so that the thread has room to write a report.
+const REPORT_STACK: usize = 256 << 10;
+
 /// How a step touches its object. The explorer works out from this which steps commute.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Access {
@@ -102,7 +105,7 @@ pub(crate) unsafe fn spawn<'a>(
         builder = builder.name(name.to_owned());
     }
     if let Some(size) = stack_size {
-        builder = builder.stack_size(size);
+        builder = builder.stack_size(size.saturating_add(REPORT_STACK));
     }
     // SAFETY: passed on to the caller.
     unsafe { builder.spawn_unchecked(body) }.map(Some)

@@ -259,6 +259,14 @@ pub(crate) fn tell(thread: &Thread) {
     }
 }
 
+/// Like [`tell`], for a failure that comes as the result of a join.
+pub(crate) fn tell_joiner(thread: &Thread) {
+    tell(thread);
+    if let Some(session) = thread.open_session().filter(|session| session.root == thread.id) {
+        session.joined_failure.store(true, Ordering::Release);
+    }
+}
+
 /// A thread that was told goes on, so it has caught the panic. Outside any check, that settles the matter.
 #[cold]
 pub(super) fn carry_on(thread: &Thread) {

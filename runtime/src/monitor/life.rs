@@ -196,7 +196,7 @@ pub(super) fn exit() {
     reach(&thread, Phase::Exited);
 }
 
-/// The process exits. A plain `main` that has not heard of a failure in its threads must not pass for a success.
+/// The process exits. A plain `main` must not pass for a success because it did not look how its threads ended.
 pub(super) fn exit_process() {
     let Some(thread) = thread::known().filter(|thread| thread.is_main()) else { return };
     let Some(session) = thread.open_session().filter(|session| session.purpose == Purpose::Implicit) else { return };
@@ -205,6 +205,7 @@ pub(super) fn exit_process() {
             failure.show();
             os::exit_now(fail::STATUS);
         }
+        _ if session.joined_failure.load(Ordering::Acquire) => os::exit_now(fail::STATUS),
         Some(_) => {}
         None => watch::save_trace(&session, thread),
     });

@@ -32,6 +32,8 @@ pub(crate) struct Session {
     pub(super) failed: AtomicBool,
     /// The failure has reached the root.
     pub(super) reached: AtomicBool,
+    /// The root was handed a failure by a join, which it is free to ignore.
+    pub(super) joined_failure: AtomicBool,
     ended: AtomicBool,
     pub(super) spawned: AtomicUsize,
     /// The first few threads that died of a panic.
@@ -60,6 +62,7 @@ impl Session {
             failure: Mutex::new(None),
             failed: AtomicBool::new(false),
             reached: AtomicBool::new(false),
+            joined_failure: AtomicBool::new(false),
             ended: AtomicBool::new(false),
             spawned: AtomicUsize::new(0),
             deaths: Mutex::default(),

@@ -7,9 +7,9 @@ use super::object::Tag;
 use super::thread::{Phase, Thread};
 use super::{trace, watchdog};
 use crate::base::{Label, Site, SysVec, locked};
-use crate::engine::{self, Access, Gate, Op, Ticket, Wake, context};
+use crate::engine::{self, Access, Gate, Op, Ticket, Wake, context, os};
 use crate::report::Report;
-use backtrace::Backtrace;
+use backtrace::{Backtrace, BacktraceFrame};
 use std::ptr::null_mut;
 use std::sync::atomic::{AtomicPtr, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard};
@@ -242,7 +242,7 @@ impl Thread {
             let stray: bool = wake == Wake::Interrupted && order.is_none() && broken.is_none() && self.stage == 0;
             if matches!(order, Some(Order::Backtrace)) || stray {
                 drop(guard);
-                context::internally(|| locked(&slot.backtrace).replace(Backtrace::new_unresolved()));
+                context::internally(|| locked(&slot.backtrace).replace(own_backtrace()));
                 let unparked: bool = wait.target == Target::Park && self.token.load(Ordering::Acquire);
                 if !unparked && (wake == Wake::Interrupted || wait.target == Target::Park) {
                     continue;
@@ -260,6 +260,13 @@ impl Thread {
             };
         }
     }
+}
+
+/// Without the C library's frames, which no report shows: unpacking its debug information can take a second.
+pub(super) fn own_backtrace() -> Backtrace {
+    let mut frames: Vec<BacktraceFrame> = Backtrace::new_unresolved().into();
+    frames.retain(|frame| !os::is_in_c_library(frame.ip()));
+    frames.into()
 }
 
 /// Blocks once on `ticket`. After an `Err`, the caller tidies up and calls [`fail::obey`].

@@ -138,9 +138,9 @@ impl Condvar {
         trace::event(thread, "wait", &self.object, site);
         let rules: Option<TrackedWait<'_>> = self.rules(thread, mutex, timed, site);
         // SAFETY: passed on to the caller.
-        if let Some((annotations, held)) =
-            unsafe { mutex.annotations().zip(Some(Held::new(mutex.object.tag(), data, site))) }
-        {
+        if let Some(annotations) = unsafe { mutex.annotations() } {
+            // SAFETY: passed on to the caller.
+            let held: Held = unsafe { Held::new(mutex.object.tag(), data, site) };
             annotations.publish(thread, held).unwrap_or_else(|breach| breach.raise(thread));
             rules.inspect(|rules| rules.check(annotations, true));
         }
@@ -163,7 +163,11 @@ impl Condvar {
         let (id, is_std): (u64, bool) = (self.object.id(), mutex.flavour == Flavour::Std);
         let deadline: Option<Instant> = engine::deadline(timeout);
         guarded(
-            || is_std.then(|| mutex.release()).unwrap_or(()),
+            || {
+                if is_std {
+                    mutex.release()
+                }
+            },
             || {
                 wait::step(thread, id, Access::Write, site);
                 // SAFETY: passed on to the caller.

@@ -141,7 +141,7 @@ impl<T> Join<T> {
             // A pool's destructor unwraps its joins, and a second panic would abort the process.
             Err(payload) if fail::is_ours(&*payload) && fail::is_in_aftermath() => unit().ok_or(payload),
             Err(payload) if fail::is_ours(&*payload) => {
-                me.inspect(|me| fail::tell(me));
+                me.inspect(|me| fail::tell_joiner(me));
                 Err(payload)
             }
             result => result,

@@ -42,7 +42,8 @@ pub(crate) fn main_tid() -> Option<Tid> {
 
 /// Calls `hook` when this thread exits, after the destructors of Rust's thread-locals.
 pub(crate) fn at_thread_exit(hook: fn()) {
-    static KEY: OnceLock<Option<(libc::pthread_key_t, fn())>> = OnceLock::new();
+    type Registration = (libc::pthread_key_t, fn());
+    static KEY: OnceLock<Option<Registration>> = OnceLock::new();
 
     unsafe extern "C" fn destroy(round: *mut c_void) {
         let Some((key, hook)) = KEY.get().copied().flatten() else { return };
@@ -55,7 +56,7 @@ pub(crate) fn at_thread_exit(hook: fn()) {
         }
     }
 
-    let made = KEY.get_or_init(|| {
+    let made: &Option<Registration> = KEY.get_or_init(|| {
         let mut key: libc::pthread_key_t = 0;
         // SAFETY: `key` is valid for writing.
         (unsafe { libc::pthread_key_create(&mut key, Some(destroy)) } == 0).then_some((key, hook))
@@ -153,6 +154,19 @@ pub(crate) fn set_last_words(text: Option<String>) -> bool {
         action.sa_flags = libc::SA_RESETHAND;
         libc::sigaction(libc::SIGABRT, &action, null_mut()) == 0
     })
+}
+
+/// Whether `code` lies in a C library that is loaded apart from the program.
+pub(crate) fn is_in_c_library(code: *const c_void) -> bool {
+    let file_of = |code: *const c_void| {
+        // SAFETY: all zeroes is a valid `Dl_info`, and `dladdr` does not read through `code`.
+        unsafe {
+            let mut info: libc::Dl_info = std::mem::zeroed();
+            (libc::dladdr(code, &mut info) != 0).then_some(info.dli_fbase)
+        }
+    };
+    let file: Option<*mut c_void> = file_of(code);
+    file == file_of(libc::getpid as *const c_void) && file != file_of(is_in_c_library as *const c_void)
 }
 
 /// Every thread of the process.

@@ -78,6 +78,10 @@ pub(crate) fn set_last_words(_text: Option<String>) -> bool {
     false
 }
 
+pub(crate) fn is_in_c_library(_code: *const std::ffi::c_void) -> bool {
+    false
+}
+
 pub(crate) fn all_tids() -> Option<Vec<Tid>> {
     None
 }

@@ -9,7 +9,7 @@ use crate::monitor::object::Tag;
 use crate::monitor::session::Session;
 use crate::monitor::snapshot::{Actor, Snapshot};
 use crate::monitor::thread::{Phase, Thread, ThreadRef};
-use crate::monitor::wait::{Order, Target, Waiting};
+use crate::monitor::wait::{Order, Target, Waiting, own_backtrace};
 use crate::report::{Balance, Edge, Report, ThreadRow, words};
 use backtrace::Backtrace;
 use std::cell::RefCell;
@@ -51,7 +51,7 @@ pub(super) fn about(thread: &Thread, write: impl FnOnce(&Scene<'_>, &str) -> (Re
     let mut report: Report = scene.finish(report, &[0], &[]);
     let row: &mut ThreadRow = &mut report.0.threads[0];
     (row.state, row.place) = (doing.state, doing.site.map(Into::into));
-    row.backtrace = scene.session.backtraces.then(Backtrace::new_unresolved);
+    row.backtrace = scene.session.backtraces.then(own_backtrace);
     let waiter: String = row.name.clone();
     report.0.edges.extend(doing.in_vain.map(|tag| Edge {
         waiter,

@@ -10,11 +10,14 @@ use crate::monitor::wait::{Order, Waiting};
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
+/// A thread id and an epoch.
+type Sleep = (u64, u64);
+
 #[derive(Default)]
 pub(super) struct Search {
     prover: Prover,
-    /// The session of the last report, and the sleeps that it covered, as thread ids and epochs.
-    last: Option<(Arc<Session>, Vec<(u64, u64)>)>,
+    /// The session of the last report, and the sleeps that it covered.
+    last: Option<(Arc<Session>, Vec<Sleep>)>,
 }
 
 impl Search {
