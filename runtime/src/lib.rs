@@ -45,8 +45,10 @@
 //! [`Kind`] lists what is reported. With `default-features = false` the same source compiles to std's own types, and
 //! nothing is checked.
 
+mod explore;
 mod report;
 
+pub use explore::{Explorer, Stats, Watch, explore, wait_until};
 pub use obligo_macros::{main, test};
 pub use report::{Kind, Report};
 

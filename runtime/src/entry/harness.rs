@@ -4,9 +4,10 @@ use crate::base::{Site, config};
 use crate::monitor::fail::Failure;
 use crate::monitor::session::Purpose;
 use crate::monitor::watch;
+use crate::{explore, raw};
 use std::panic::{Location, resume_unwind};
 use std::process::Termination;
-use std::sync::Arc;
+use std::sync::{Arc, MutexGuard};
 use std::time::Duration;
 
 /// An attribute's arguments.
@@ -52,6 +53,13 @@ pub fn run<T: Termination + 'static>(options: Options, body: fn() -> T) -> T {
     let site: Site = Location::caller();
     let test: Option<&'static str> = options.test.map(|path| path.split_once("::").map_or(path, |(_, name)| name));
     let purpose: Purpose = Purpose::Entry { test, expected: options.expected };
+    // A test that is called by an explored one is part of that exploration.
+    let explores: bool = (options.explore || config::get().explore) && !raw::is_simulated();
+    let _turn: Option<MutexGuard<'_, ()>> = (explores && !options.explore).then(|| {
+        watch::stand_by();
+        explore::take_turn()
+    });
+    let body = move || if explores { explore::explore_test(site, body) } else { body() };
     let verdict: Result<T, Arc<Failure>> = match options.timeout.or(test.and(config::get().timeout)) {
         Some(limit) => watch::run_within(limit, purpose, site, body),
         None => watch::run(purpose, site, body),

@@ -8,7 +8,7 @@ use super::levels::{self, Owed, Peak};
 use super::session::{Purpose, Session};
 use super::thread::{self, Birth, Phase, Thread, ThreadRef};
 use super::wait::{self, Target, Wait};
-use super::{diagnose, trace, watch};
+use super::{diagnose, stage, trace, watch};
 use crate::base::config::{self, OnViolation};
 use crate::base::{Label, Noun, Site, locked};
 use crate::engine::context::internally;
@@ -123,6 +123,7 @@ pub(super) fn wind_up(thread: &Thread, start: &Start, site: Site) {
 
 /// The thread has died of a panic of its own.
 fn died(thread: &Thread, panic: Panic) {
+    stage::note_unheard_panic(1);
     let session: Arc<Session> = thread.session();
     let debts: Vec<Entry> = ledger::unpaid(thread, &[]);
     // At the top of a schedule, the panic itself is the report.

@@ -22,8 +22,22 @@ static OPEN: Mutex<Vec<(u64, Option<(Tag, Site)>)>> = Mutex::new(Vec::new());
 /// How many of them have such a use, so that a schedule need not take the lock.
 static TRESPASSED: AtomicUsize = AtomicUsize::new(0);
 
+/// What has come up in the schedule that runs on this OS thread.
+#[derive(Clone, Copy)]
+struct Notes {
+    warmed_up: bool,
+    /// The program may be meant to run for ever.
+    endless: bool,
+    /// Panics that have ended a thread which nobody has joined, or that wait at the end of a scope.
+    unheard_panics: i32,
+    objected: bool,
+}
+
+const NO_NOTES: Notes = Notes { warmed_up: false, endless: false, unheard_panics: 0, objected: false };
+
 std::thread_local! {
-    static WARMED_UP: Cell<bool> = const { Cell::new(false) };
+    static NOTES: Cell<Notes> = const { Cell::new(NO_NOTES) };
+    static OBJECTION: Cell<Option<Report>> = const { Cell::new(None) };
 }
 
 /// The thread that asked for an exploration.
@@ -81,7 +95,7 @@ impl Stage {
         let session: Arc<Session> = Arc::new(session);
         let root: ThreadRef = Thread::new(id, None, Some(Arc::clone(&session)), self.id);
         locked(&session.cast).push(root.clone());
-        WARMED_UP.set(false);
+        NOTES.set(NO_NOTES);
 
         let play = || life::live(root.clone(), site, body, |result| reached_top(&root, result, site));
         let judge = |simulation: &Simulation, end: End| verdict(&session, simulation, end);
@@ -91,7 +105,7 @@ impl Stage {
             .expect("obligo could not map a stack to explore on");
         session.end();
         locked(&session.cast).clear();
-        Outcome { summary, report: self.trespass().or(report), warmed_up: WARMED_UP.get() }
+        Outcome { summary, report: self.trespass().or(report), warmed_up: NOTES.get().warmed_up }
     }
 
     fn trespass(&self) -> Option<Report> {
@@ -121,6 +135,11 @@ fn reached_top(root: &Thread, result: Result<(), Payload>, site: Site) {
 
 /// The schedule's report, from the threads as its end left them.
 fn verdict(session: &Arc<Session>, simulation: &Simulation, end: End) -> Option<Report> {
+    let notes: Notes = NOTES.get();
+    if notes.objected {
+        let report: Report = diagnose::schedule::with_threads(session, OBJECTION.take()?);
+        return Some(Failure::new(session, report).report.clone());
+    }
     if let Some(failure) = session.failure() {
         return Some(failure.report.clone());
     }
@@ -141,6 +160,7 @@ fn verdict(session: &Arc<Session>, simulation: &Simulation, end: End) -> Option<
     }
     let report: Report = diagnose::schedule::owned_hang(&snapshot).or_else(|| match end {
         End::Stuck => diagnose::schedule::stuck(&snapshot),
+        End::Cut if notes.endless && notes.unheard_panics > 0 => diagnose::schedule::unheard(session),
         End::Livelock => diagnose::schedule::livelock(&snapshot, &spinners(&snapshot, &simulation.threads())),
         _ => None,
     })?;
@@ -187,7 +207,28 @@ fn change_hands(thread: &Thread, object: &Object, site: Site) {
 }
 
 pub(crate) fn note_warm_up() {
-    WARMED_UP.set(true);
+    NOTES.set(Notes { warmed_up: true, ..NOTES.get() });
+}
+
+/// From now on, a panic that has not reached the top by the step limit is taken never to get there, and is reported.
+pub(crate) fn expect_no_end() {
+    NOTES.set(Notes { endless: true, ..NOTES.get() });
+}
+
+/// A panic stops on its way to the top (1), or goes on or is dealt with (-1).
+pub(crate) fn note_unheard_panic(change: i32) {
+    NOTES.set(Notes { unheard_panics: NOTES.get().unheard_panics.wrapping_add(change), ..NOTES.get() });
+}
+
+pub(crate) fn has_unheard_panic() -> bool {
+    NOTES.get().unheard_panics > 0
+}
+
+/// Fails the schedule from between two steps. The caller sees to it that the run ends.
+pub(crate) fn object(report: Report) {
+    if !NOTES.replace(Notes { objected: true, ..NOTES.get() }).objected {
+        OBJECTION.set(Some(report));
+    }
 }
 
 /// The program looks at a lock without waiting for it, so it can tell when exactly that is released.

@@ -6,6 +6,7 @@ use crate::engine::sim;
 use crate::monitor::fail::{self, Payload};
 use crate::monitor::life::{self, Defaulting};
 use crate::monitor::object::fresh_id;
+use crate::monitor::stage;
 use crate::monitor::thread::{self, Thread, ThreadRef};
 use crate::monitor::wait::Target;
 use std::collections::VecDeque;
@@ -68,6 +69,8 @@ impl Scope {
         let defaulting: Option<Defaulting> =
             thread.zip(result.as_ref().err()).map(|(thread, payload)| Defaulting::new(thread, payload));
         let pinned: Option<bool> = sim::current().map(|world| world.pin(true));
+        let unheard: i32 = result.is_err().into();
+        stage::note_unheard_panic(unheard);
         let mut breach: Option<Payload> = None;
         while let Some(child) = self.next_child() {
             let join = |checked: bool| {
@@ -82,6 +85,7 @@ impl Scope {
         if let Some((world, pinned)) = sim::current().zip(pinned) {
             world.pin(pinned);
         }
+        stage::note_unheard_panic(-unheard);
         drop(defaulting);
 
         let report: Option<Payload> = breach.or(locked(&self.deaths.report).take());

@@ -12,7 +12,7 @@ use crate::monitor::fail::{self, Payload};
 use crate::monitor::ledger::Grant;
 use crate::monitor::thread::{self, Phase, Thread, ThreadRef};
 use crate::monitor::wait::{self, Target, Wait};
-use crate::monitor::{life, trace};
+use crate::monitor::{life, stage, trace};
 use std::io;
 use std::num::{NonZeroU64, NonZeroUsize};
 use std::sync::atomic::Ordering;
@@ -144,7 +144,7 @@ impl<T> Join<T> {
                 me.inspect(|me| fail::tell_joiner(me));
                 Err(payload)
             }
-            result => result,
+            result => result.inspect_err(|_| stage::note_unheard_panic(-1)),
         }
     }
 

@@ -24,7 +24,7 @@ pub(super) fn printable_code(line: &str) -> String {
 }
 
 /// `text`, less its middle if it has more than `limit` characters.
-pub(super) fn shortened(text: &str, limit: usize) -> String {
+pub(crate) fn shortened(text: &str, limit: usize) -> String {
     let length: usize = text.chars().count();
     if length <= limit {
         return text.to_owned();

@@ -92,7 +92,7 @@ impl Simulation {
         let end: End = loop {
             let (running, end) = {
                 let state: &State = &world.state.borrow();
-                (state.running, state.end)
+                (state.next, state.end)
             };
             match end {
                 Some(end) => break end,

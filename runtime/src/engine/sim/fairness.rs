@@ -39,10 +39,6 @@ impl Spin {
         self.repeats > 0 && !self.novel
     }
 
-    pub fn has_rounds(&self) -> bool {
-        self.known.is_some()
-    }
-
     /// Notes a step that the thread takes.
     #[inline]
     pub fn took(&mut self, op: &Op) {

@@ -43,8 +43,9 @@ pub(super) struct State {
     enabled: Vec<usize>,
     pub chooser: Option<*mut (dyn Chooser + 'static)>,
     pub settings: Settings,
-    /// The task that runs, or is about to.
     pub running: usize,
+    /// The task that has been picked to run.
+    pub next: usize,
     last_chosen: usize,
     pub end: Option<End>,
     pub steps: u64,
@@ -84,6 +85,7 @@ impl State {
             chooser: None,
             settings,
             running: 0,
+            next: 0,
             last_chosen: 0,
             end: None,
             steps: 0,
@@ -141,7 +143,7 @@ impl State {
             if let Some(end) = self.limit() {
                 self.end = Some(end);
             } else if let Some((thread, object)) = self.survey() {
-                self.running = thread;
+                self.next = thread;
                 return self.observe(Event::Followed { thread, object });
             } else if self.enabled.is_empty() {
                 self.lull();
@@ -181,7 +183,7 @@ impl State {
     }
 
     fn begin_step(&mut self, thread: usize) {
-        (self.running, self.last_chosen) = (thread, thread);
+        (self.next, self.last_chosen) = (thread, thread);
         let Some(op) = self.peeks[thread].op else { return };
         self.tasks[thread].spin.took(&op);
         if self.tasks[thread].spin.is_spinning() {
@@ -262,7 +264,7 @@ impl World {
             peek.time_left = Some(due.saturating_sub(now).as_nanos() as u64);
         }
         state.decide();
-        if state.end.is_some() || state.running != me {
+        if state.end.is_some() || state.next != me {
             drop(guard);
             if !self.tearing_down.get() {
                 self.suspend();

@@ -2,13 +2,14 @@
 
 use super::scene::Scene;
 use super::{hang, label, orphan, quote};
-use crate::base::Site;
+use crate::base::{Site, locked};
 use crate::monitor::hook::Panic;
 use crate::monitor::object::Tag;
 use crate::monitor::session::Session;
 use crate::monitor::snapshot::Snapshot;
 use crate::monitor::wait::{Clue, Target, Waiting};
 use crate::report::{Kind, Report};
+use std::panic::Location;
 use std::sync::Arc;
 
 /// A circle, or a leaked guard that somebody waits for.
@@ -62,6 +63,18 @@ pub(in crate::monitor) fn panicked(session: &Arc<Session>, first: &Panic, last: 
         &[],
         &[],
     )
+}
+
+/// A panic that the threads which run for ever keep from reaching the top.
+pub(in crate::monitor) fn unheard(session: &Arc<Session>) -> Option<Report> {
+    let first: Panic = locked(&session.first_panic).clone()?;
+    let report: Report = panicked(session, &first, &first, Location::caller());
+    Some(report.note("the other threads go on for ever, so nobody would hear of it", None))
+}
+
+/// Adds the table of threads to a report that the explorer has made.
+pub(in crate::monitor) fn with_threads(session: &Arc<Session>, report: Report) -> Report {
+    Scene::new(&Snapshot::of(session.members()), Arc::clone(session)).finish(report, &[], &[])
 }
 
 /// `spinners` are the threads that can still run, with where each is.

@@ -1,0 +1,66 @@
+//! Starts an exploration on an OS thread of its own, as the `Explorer` and the environment ask.
+
+use super::explorer::{Explorer, Plan};
+use super::progress::Progress;
+use super::runner::{Program, Runner};
+use super::search::Search;
+use super::token::Token;
+use super::{Stats, mistakes, verdict};
+use crate::base::config::{self, Config};
+use crate::base::Site;
+use crate::engine::sim::{Detail, Settings};
+use crate::monitor::stage::Audience;
+use crate::report::{Kind, Report};
+use std::cell::Cell;
+use std::num::NonZeroUsize;
+
+std::thread_local! {
+    /// How many explorations this thread's test has passed, or is inside of. `OBLIGO_REPLAY` is meant for one of them.
+    static ORDINAL: Cell<u32> = const { Cell::new(0) };
+}
+
+pub(super) fn worker() -> std::thread::Builder {
+    std::thread::Builder::new().name("obligo-explorer".to_owned())
+}
+
+pub(super) fn run(explorer: &Explorer, site: Site, body: &(dyn Fn() + Sync)) {
+    match check(explorer, site, body) {
+        Ok(stats) => eprintln!("obligo: {stats}"),
+        Err(report) => Audience::here().conclude(report),
+    }
+}
+
+pub(super) fn check(explorer: &Explorer, site: Site, body: &(dyn Fn() + Sync)) -> Result<Stats, Report> {
+    let ordinal: u32 = ORDINAL.get();
+    let program: Program<'_> = Program { body, site, ordinal, audience: Audience::here(), progress: Progress::new() };
+    let work = || {
+        ORDINAL.set(ordinal.saturating_add(1));
+        begin(explorer, &program)
+    };
+    let stats: Stats = std::thread::scope(|scope| match worker().spawn_scoped(scope, work) {
+        Ok(worker) => worker.join().unwrap_or_else(|payload| std::panic::resume_unwind(payload)),
+        Err(error) => Err(Report::new(Kind::Misuse, format!("the explorer could not start its thread: {error}"))),
+    })?;
+    ORDINAL.set(ordinal.saturating_add(1));
+    Ok(stats)
+}
+
+fn begin(explorer: &Explorer, program: &Program<'_>) -> Result<Stats, Report> {
+    let config: &Config = config::get();
+    let Explorer { spurious_wakeups, early_timeouts, max_steps, .. } = *explorer;
+    let settings: Settings = Settings { detail: Detail::default(), spurious_wakeups, early_timeouts, max_steps };
+    let mut runner: Runner<'_> = Runner::new(program, settings);
+    let read = |text: &str| text.parse::<Token>().map_err(|problem| mistakes::unreadable_token(program.site, text, problem));
+    if let Plan::Replay(text) = &explorer.plan {
+        return verdict::replay(&mut runner, read(text)?.schedule);
+    }
+    if let Some(token) = config.replay.as_deref().map(read).transpose()? {
+        if token.ordinal == program.ordinal {
+            return verdict::replay(&mut runner, token.schedule);
+        }
+        let (meant, own) = (u64::from(token.ordinal) + 1, u64::from(program.ordinal) + 1);
+        eprintln!("obligo: OBLIGO_REPLAY is for exploration {meant} of its test, so exploration {own} searches as usual");
+    }
+    let jobs: usize = explorer.jobs.or(config.jobs).map_or(1, NonZeroUsize::get);
+    Search::new(explorer, &mut runner, settings, config.shard, jobs).run()
+}

@@ -1,0 +1,137 @@
+//! Makes a failing schedule easier to read: fewer steps first, then fewer switches between threads.
+
+use super::runner::{Failure, Run, Runner};
+use super::strategy::{Choice, Exact, Lenient};
+use super::token::Schedule;
+use crate::engine::sim::Settings;
+use crate::report::Report;
+use std::ops::Range;
+
+/// The most runs and choices that are spent on it.
+const RUNS: u32 = 1500;
+const CHOICES: usize = 400_000;
+
+struct Shrinker<'a, 'b> {
+    runner: &'a mut Runner<'b>,
+    report: &'a Report,
+    best: Schedule,
+    choices: Vec<Choice>,
+    runs_left: u32,
+    choices_left: usize,
+}
+
+/// `choices` are all those of the failure's schedule.
+pub(super) fn shrink(runner: &mut Runner<'_>, failure: &Failure, choices: Vec<Choice>) -> Schedule {
+    let mut shrinker: Shrinker<'_, '_> = Shrinker::new(runner, failure, choices);
+    while shrinker.drop_threads() | shrinker.drop_stretches() | shrinker.join_turns() {}
+    shrinker.best
+}
+
+/// For a failure that is known to last up to the step limit: a few rounds show it as well as all of them.
+pub(super) fn end_sooner(runner: &mut Runner<'_>, failure: &Failure, choices: Vec<Choice>) -> Schedule {
+    let Shrinker { runner, best, .. } = Shrinker::new(runner, failure, choices);
+    let limits = std::iter::successors(Some(32), |limit: &u64| limit.checked_mul(2));
+    for max_steps in limits.take_while(|limit| *limit < best.settings.max_steps) {
+        let settings: Settings = Settings { max_steps, ..best.settings };
+        if runner.run(&mut Exact::new(&best.departures), settings, false).fails_like(&failure.report) {
+            return runner.last_schedule();
+        }
+    }
+    best
+}
+
+/// The stretches in which one thread runs, with that thread.
+fn turns(choices: &[Choice]) -> Vec<(usize, Range<usize>)> {
+    let mut turns: Vec<(usize, Range<usize>)> = Vec::new();
+    for (position, choice) in choices.iter().enumerate() {
+        match (*choice, turns.last_mut()) {
+            (Choice::Thread(thread), last) if last.as_ref().is_none_or(|(own, _)| *own != thread) => {
+                turns.push((thread, position..position + 1));
+            }
+            (_, Some((_, turn))) => turn.end = position + 1,
+            (_, None) => {}
+        }
+    }
+    turns
+}
+
+impl<'a, 'b> Shrinker<'a, 'b> {
+    /// Starts from the usual schedule, if that fails too and is simpler.
+    fn new(runner: &'a mut Runner<'b>, failure: &'a Failure, choices: Vec<Choice>) -> Self {
+        let (report, best) = (&failure.report, failure.schedule.clone());
+        let mut shrinker: Self = Shrinker { runner, report, best, choices, runs_left: RUNS, choices_left: CHOICES };
+        shrinker.attempt(&[]);
+        shrinker
+    }
+
+    fn is_spent(&self) -> bool {
+        self.runs_left == 0 || self.choices_left == 0
+    }
+
+    /// Runs `candidate`, and keeps what it becomes if that fails in the same way and is simpler.
+    fn attempt(&mut self, candidate: &[Choice]) -> bool {
+        if self.is_spent() {
+            return false;
+        }
+        let mut script: Lenient<'_> = Lenient::new(candidate, self.choices.len());
+        let run: Run = self.runner.run(&mut script, self.best.settings, false);
+        (self.runs_left, self.choices_left) = (self.runs_left - 1, self.choices_left.saturating_sub(script.made.len()));
+        if !run.fails_like(self.report) {
+            return false;
+        }
+        let found: Schedule = self.runner.last_schedule();
+        let cost = |choices: &[Choice], schedule: &Schedule| (choices.len(), turns(choices).len(), schedule.departures.len());
+        let is_simpler: bool = cost(&script.made, &found) < cost(&self.choices, &self.best);
+        if is_simpler {
+            (self.best, self.choices) = (found, script.made);
+        }
+        is_simpler
+    }
+
+    /// Leaves out each thread in turn. It then runs last, if the failure needs it at all.
+    fn drop_threads(&mut self) -> bool {
+        let count: usize = turns(&self.choices).iter().map(|(thread, _)| thread + 1).max().unwrap_or(0);
+        let mut improved: bool = false;
+        for dropped in (0..count).rev() {
+            let others = turns(&self.choices).into_iter().filter(|(thread, _)| *thread != dropped);
+            let candidate: Vec<Choice> = others.flat_map(|(_, turn)| &self.choices[turn]).copied().collect();
+            improved |= candidate.len() < self.choices.len() && self.attempt(&candidate);
+        }
+        improved
+    }
+
+    /// Leaves out ever shorter stretches.
+    fn drop_stretches(&mut self) -> bool {
+        let (mut improved, mut length): (bool, usize) = (false, self.choices.len() / 2);
+        while length > 0 {
+            let mut start: usize = 0;
+            while start < self.choices.len() && !self.is_spent() {
+                let end: usize = self.choices.len().min(start + length);
+                if self.attempt(&[&self.choices[..start], &self.choices[end..]].concat()) {
+                    improved = true;
+                } else {
+                    start = end;
+                }
+            }
+            length /= 2;
+        }
+        improved
+    }
+
+    /// Moves each turn of a thread up to its turn before.
+    fn join_turns(&mut self) -> bool {
+        let (mut improved, mut index): (bool, usize) = (false, 0);
+        while !self.is_spent() {
+            let turns: Vec<(usize, Range<usize>)> = turns(&self.choices);
+            let Some((thread, turn)) = turns.get(index) else { break };
+            let joined: bool = turns[index + 1..].iter().find(|(other, _)| other == thread).is_some_and(|(_, next)| {
+                let mut candidate: Vec<Choice> = self.choices.clone();
+                candidate[turn.end..next.end].rotate_right(next.len());
+                self.attempt(&candidate)
+            });
+            improved |= joined;
+            index += usize::from(!joined);
+        }
+        improved
+    }
+}

@@ -1,0 +1,148 @@
+//! A schedule as a word that can be typed into a shell. The format is in `docs/explorer.md`.
+//!
+//! People store tokens, so version 1 must always be readable: a new format gets a new number.
+
+use super::strategy::Departure;
+use crate::base::{fold, scramble};
+use crate::engine::sim::{Detail, Settings};
+use std::fmt::{self, Write};
+use std::str::FromStr;
+
+const SPURIOUS_WAKEUPS: u8 = 0x08;
+const EARLY_TIMEOUTS: u8 = 0x10;
+const DETAIL: u8 = 0x07;
+
+/// All that it takes to run a schedule again.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(super) struct Schedule {
+    pub settings: Settings,
+    pub departures: Vec<Departure>,
+    /// A hash of who took what kind of step. It knows nothing of lines, so that most edits leave a token good.
+    pub shape: u32,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(super) struct Token {
+    pub schedule: Schedule,
+    /// How many explorations the test had passed before this one.
+    pub ordinal: u32,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(super) enum Unreadable {
+    NotAToken,
+    Newer(u32),
+    Mangled,
+}
+
+fn checksum(text: &str) -> String {
+    format!("{:04x}", scramble(text.bytes().fold(0, |hash, byte| fold(hash, byte.into()))) >> 48)
+}
+
+/// `a` to `z`, then `ba`: base 26.
+fn write_letters(text: &mut String, number: usize) {
+    if number >= 26 {
+        write_letters(text, number / 26);
+    }
+    text.push(char::from(b'a' + (number % 26) as u8));
+}
+
+impl fmt::Display for Token {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Schedule { settings, departures, shape } = &self.schedule;
+        let flags: u8 = settings.detail.0
+            | if settings.spurious_wakeups { SPURIOUS_WAKEUPS } else { 0 }
+            | if settings.early_timeouts { EARLY_TIMEOUTS } else { 0 };
+        let mut text: String = format!("v1-{flags:x}-{}-{}-", settings.max_steps, self.ordinal);
+        let mut made: u64 = 0;
+        for departure in departures {
+            write!(text, "{}", departure.at - made)?;
+            write_letters(&mut text, departure.choice);
+            made = departure.at + 1;
+        }
+        write!(text, "-{shape:08x}")?;
+        write!(f, "{text}-{}", checksum(&text))
+    }
+}
+
+impl FromStr for Token {
+    type Err = Unreadable;
+
+    fn from_str(text: &str) -> Result<Token, Unreadable> {
+        let text: &str = text.trim();
+        let version: Option<u32> = text.split('-').next().and_then(|head| head.strip_prefix('v')?.parse().ok());
+        match version {
+            Some(1) => read(text).ok_or(Unreadable::Mangled),
+            Some(version @ 2..) => Err(Unreadable::Newer(version)),
+            _ => Err(Unreadable::NotAToken),
+        }
+    }
+}
+
+fn read(text: &str) -> Option<Token> {
+    let (fields, _) = text.rsplit_once('-').filter(|(fields, sum)| checksum(fields) == *sum)?;
+    let [_, flags, max_steps, ordinal, choices, shape] = fields.split('-').collect::<Vec<&str>>()[..] else {
+        return None;
+    };
+    let flags: u8 = u8::from_str_radix(flags, 16).ok().filter(|flags| *flags < 2 * EARLY_TIMEOUTS)?;
+    let settings: Settings = Settings {
+        detail: Detail(flags & DETAIL),
+        spurious_wakeups: flags & SPURIOUS_WAKEUPS != 0,
+        early_timeouts: flags & EARLY_TIMEOUTS != 0,
+        max_steps: max_steps.parse().ok()?,
+    };
+    let shape: u32 = u32::from_str_radix(shape, 16).ok()?;
+    Some(Token { schedule: Schedule { settings, departures: departures(choices)?, shape }, ordinal: ordinal.parse().ok()? })
+}
+
+fn departures(mut text: &str) -> Option<Vec<Departure>> {
+    let (mut departures, mut made): (Vec<Departure>, u64) = (Vec::new(), 0);
+    while !text.is_empty() {
+        let (gap, rest) = text.split_at(text.find(|c: char| c.is_ascii_lowercase())?);
+        let (letters, rest) = rest.split_at(rest.find(|c: char| !c.is_ascii_lowercase()).unwrap_or(rest.len()));
+        let digit = |number: usize, letter: u8| number.checked_mul(26)?.checked_add((letter - b'a').into());
+        let at: u64 = made.checked_add(gap.parse().ok()?)?;
+        departures.push(Departure { at, choice: letters.bytes().try_fold(0, digit)? });
+        (made, text) = (at.checked_add(1)?, rest);
+    }
+    Some(departures)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const STORED: &str = "v1-19-200000-2-3b0a995bc-00c0ffee-0000";
+
+    fn sample() -> Token {
+        let settings = Settings { detail: Detail(1), spurious_wakeups: true, early_timeouts: true, max_steps: 200_000 };
+        let departures = [(3, 1), (4, 0), (1000, 28)].map(|(at, choice)| Departure { at, choice }).to_vec();
+        Token { schedule: Schedule { settings, departures, shape: 0xc0ffee }, ordinal: 2 }
+    }
+
+    #[test]
+    fn a_token_of_version_1_keeps_its_meaning() {
+        assert_eq!(sample().to_string(), STORED);
+        assert_eq!(format!(" {STORED}\r\n").parse(), Ok(sample()));
+    }
+
+    #[test]
+    fn no_slip_of_one_character_goes_unnoticed() {
+        for position in 0..STORED.len() {
+            let (head, tail) = (&STORED[..position], &STORED[position + 1..]);
+            assert!(head.parse::<Token>().is_err(), "{head}");
+            for slip in ["", "0", "7", "b", "-", "é"] {
+                let text = format!("{head}{slip}{tail}");
+                assert!(text == STORED || text.parse::<Token>().is_err(), "{text}");
+            }
+        }
+    }
+
+    #[test]
+    fn nonsense_under_a_good_checksum_is_refused() {
+        for choices in ["b", "3", "99999999999999999999b", "1zzzzzzzzzzzzzzzzzz", "18446744073709551615a", "1B"] {
+            let fields = format!("v1-0-10-0-{choices}-0");
+            assert_eq!(format!("{fields}-{}", checksum(&fields)).parse::<Token>(), Err(Unreadable::Mangled));
+        }
+    }
+}

@@ -1,0 +1,60 @@
+//! From a failing schedule, or a token, to the report that the user sees.
+
+use super::runner::{Failure, Run, Runner};
+use super::stats::{Coverage, Stats};
+use super::strategy::Exact;
+use super::token::{Schedule, Token};
+use super::{mistakes, shrink};
+use crate::engine::sim::End;
+use crate::report::{self, Kind, Report};
+
+fn signed(runner: &Runner<'_>, mut report: Report, schedule: Schedule, searched: u64) -> Report {
+    let token: String = Token { schedule, ordinal: runner.program.ordinal }.to_string();
+    report.0.schedule = Some(report::Schedule { token, searched });
+    report
+}
+
+fn rerun(runner: &mut Runner<'_>, schedule: &Schedule, recorded: bool) -> Run {
+    runner.run(&mut Exact::new(&schedule.departures), schedule.settings, recorded)
+}
+
+/// Makes sure that the schedule is to blame, shrinks it, and runs it once more for the trace. `Err` is the report for a
+/// failure that something outside the schedule may have caused.
+pub(super) fn confirm(runner: &mut Runner<'_>, failure: Failure, searched: u64) -> Result<Report, Report> {
+    if failure.report.kind() == Kind::Misuse {
+        return Err(failure.report);
+    }
+    let control: Option<Schedule> = runner.passed.clone();
+    if control.is_some_and(|control| rerun(runner, &control, false).fails_like(&failure.report)) {
+        return Err(mistakes::state_survives(failure.report));
+    }
+    runner.program.progress.enter("for a shorter trace");
+    let mut script: Exact<'_> = Exact::new(&failure.schedule.departures);
+    let again: Run = runner.run(&mut script, failure.schedule.settings, false);
+    if again.fails_like(&failure.report) {
+        let schedule: Schedule =
+            match again.summary.end {
+                End::Livelock | End::Cut => shrink::end_sooner(runner, &failure, script.made),
+                _ if failure.is_shortest => runner.last_schedule(),
+                _ => shrink::shrink(runner, &failure, script.made),
+            };
+        let last: Run = rerun(runner, &schedule, true);
+        if last.fails_like(&failure.report)
+            && let Some(report) = last.report
+        {
+            return Ok(signed(runner, report, runner.last_schedule(), searched));
+        }
+    }
+    Err(mistakes::did_not_recur(signed(runner, failure.report, failure.schedule, searched)))
+}
+
+pub(super) fn replay(runner: &mut Runner<'_>, schedule: Schedule) -> Result<Stats, Report> {
+    let run: Run = rerun(runner, &schedule, true);
+    if run.stray.is_some() || runner.last_schedule().shape != schedule.shape {
+        return Err(mistakes::stale_token(runner.program.site, run.stray, run.report));
+    }
+    match run.report {
+        Some(report) => Err(signed(runner, report, schedule, 1)),
+        None => Ok(Stats { schedules: 1, states: None, coverage: Coverage::Replayed, shard: None }),
+    }
+}

@@ -1,0 +1,140 @@
+//! The watches of the schedule that runs on this OS thread.
+
+use super::{Watch, mistakes};
+use crate::base::{Site, fold, scramble};
+use crate::engine::context::internally;
+use crate::engine::sim::{self, Peek, View};
+use crate::monitor::stage;
+use crate::report::{Kind, Report};
+use std::cell::{Cell, RefCell};
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+/// The most that a schedule's watches have asked for. Each needs its own kind of exhaustive search.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Watched {
+    Nothing,
+    Invariants,
+    States,
+}
+
+#[derive(Default)]
+struct Watches {
+    /// Each with how many began before it.
+    open: Vec<(*const Watch<'static>, u64)>,
+    begun: u64,
+    is_broken: bool,
+}
+
+std::thread_local! {
+    static WATCHED: Cell<Watched> = const { Cell::new(Watched::Nothing) };
+    static WATCHES: RefCell<Watches> = RefCell::default();
+}
+
+struct Open(*const Watch<'static>);
+
+impl Drop for Open {
+    fn drop(&mut self) {
+        WATCHES.with_borrow_mut(|watches| watches.open.retain(|(watch, _)| *watch != self.0));
+    }
+}
+
+pub(super) fn during<T>(watch: &Watch<'_>, body: impl FnOnce() -> T) -> T {
+    let Some(world) = sim::current().filter(|world| !world.is_over()) else { return body() };
+    let wanted: Watched = match (watch.fingerprints.len(), watch.invariants.len()) {
+        (0, 0) => Watched::Nothing,
+        (0, _) => Watched::Invariants,
+        _ => Watched::States,
+    };
+    WATCHED.set(WATCHED.get().max(wanted));
+    if wanted == Watched::States {
+        stage::expect_no_end();
+    }
+    let open: Open = Open(std::ptr::from_ref(watch).cast());
+    WATCHES.with_borrow_mut(|watches| {
+        watches.open.push((open.0, watches.begun));
+        watches.begun += 1;
+    });
+    let result: T = body();
+    // No choice follows the last step.
+    if !world.is_over() && !internally(invariants_hold) {
+        world.stop();
+    }
+    result
+}
+
+#[inline]
+pub(super) fn watched() -> Watched {
+    WATCHED.get()
+}
+
+/// Ends a schedule, and says what it watched.
+#[inline]
+pub(super) fn finish() -> Watched {
+    let watched: Watched = WATCHED.replace(Watched::Nothing);
+    if watched != Watched::Nothing {
+        WATCHES.take();
+    }
+    watched
+}
+
+fn open_watches<'a>() -> impl Iterator<Item = (&'a Watch<'a>, u64)> {
+    let open = |index: usize| WATCHES.with_borrow(|watches| watches.open.get(index).copied());
+    // SAFETY: a watch is open only while the frame that borrows it is there, and no task runs during a look.
+    (0..).map_while(open).map(|(watch, ordinal)| (unsafe { &*watch.cast::<Watch<'a>>() }, ordinal))
+}
+
+fn fail(report: Report) {
+    WATCHES.with_borrow_mut(|watches| watches.is_broken = true);
+    stage::object(report);
+}
+
+/// `Ok(None)` if the closure needs a lock that is held, and `Err` with the message if it panics.
+fn look<R>(closure: &dyn Fn() -> R) -> Result<Option<R>, String> {
+    catch_unwind(AssertUnwindSafe(|| stage::observe(closure))).map_err(|payload| {
+        let text: Option<&str> = payload.downcast_ref::<String>().map(String::as_str);
+        text.or(payload.downcast_ref::<&str>().copied()).unwrap_or("no message").to_owned()
+    })
+}
+
+/// Checks each invariant, and says whether the schedule may go on.
+pub(super) fn invariants_hold() -> bool {
+    for (holds, site) in open_watches().flat_map(|(watch, _)| &watch.invariants) {
+        let label: String = match look(holds) {
+            Ok(Some(true) | None) => continue,
+            Ok(Some(false)) => "this is false".to_owned(),
+            Err(message) => format!("this panicked: {message}"),
+        };
+        fail(Report::new(Kind::Invariant, "a step broke a watched invariant").at(*site, label));
+    }
+    WATCHES.with_borrow(|watches| !watches.is_broken)
+}
+
+pub(super) struct Fingerprint {
+    pub state: u64,
+    /// By thread. Two are equal only if the threads are interchangeable in this state.
+    pub threads: Vec<u64>,
+}
+
+/// `None` if no watch can tell what the state is.
+pub(super) fn fingerprint(view: &View<'_>) -> Option<Fingerprint> {
+    let (mut state, mut symmetric): (Option<u64>, bool) = (None, true);
+    for (watch, ordinal) in open_watches() {
+        for (hash, site) in &watch.fingerprints {
+            let part: u64 = look(hash).map_err(|message| fail(mistakes::fingerprint_panicked(site, &message))).ok()??;
+            state = Some(scramble(fold(fold(state.unwrap_or(0), ordinal), part)));
+            symmetric &= watch.symmetric;
+        }
+    }
+    let position = |(index, peek): (usize, &Peek)| {
+        let Some(op) = peek.op else { return 0 };
+        let places: [Site; 2] = [peek.spawned_at, op.site];
+        let flags: [bool; 2] = [view.enabled.contains(&index), stage::holds_locks(peek)];
+        let mut hasher: DefaultHasher = DefaultHasher::new();
+        ((!symmetric).then_some(index), places, flags, op.access as u8, peek.time_left).hash(&mut hasher);
+        hasher.finish()
+    };
+    let state: u64 = state?;
+    let threads: Vec<u64> = view.threads.iter().enumerate().map(position).collect();
+    Some(Fingerprint { state: threads.iter().fold(state, |sum, thread| sum.wrapping_add(*thread)), threads })
+}
