@@ -112,7 +112,7 @@ fn departures(mut text: &str) -> Option<Vec<Departure>> {
 mod tests {
     use super::*;
 
-    const STORED: &str = "v1-19-200000-2-3b0a995bc-00c0ffee-0000";
+    const STORED: &str = "v1-19-200000-2-3b0a995bc-00c0ffee-8157";
 
     fn sample() -> Token {
         let settings = Settings { detail: Detail(1), spurious_wakeups: true, early_timeouts: true, max_steps: 200_000 };

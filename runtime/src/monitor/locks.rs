@@ -298,7 +298,8 @@ pub(crate) fn release(lock: &Object, mode: Mode, open: impl FnOnce()) {
         return open();
     };
     let id: u64 = lock.id();
-    if let Some(world) = sim::current().filter(|world| world.has_detail(Detail::RELEASES))
+    // Anyone can ask whether an initialiser has finished, so its end is always a step.
+    if let Some(world) = sim::current().filter(|world| mode == Mode::Init || world.has_detail(Detail::RELEASES))
         && let Some(hold) = thread.held.find(|hold| hold.id == id)
     {
         // A guard is being dropped, so this goes ahead even if the schedule is over.
