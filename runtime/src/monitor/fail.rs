@@ -57,10 +57,6 @@ impl Failure {
         internally(|| Box::new(self.text.get_or_init(|| self.report.to_string()).clone()))
     }
 
-    pub(super) fn is_hang(&self) -> bool {
-        matches!(self.report.kind(), Kind::Deadlock | Kind::OrphanedWait | Kind::Stalled)
-    }
-
     /// Prints it past any capture, unless that has been done.
     pub(super) fn show(&self) {
         if !self.shown.swap(true, Ordering::Relaxed) {

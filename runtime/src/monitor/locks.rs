@@ -5,7 +5,7 @@ use super::object::{ANNOTATED, ASSIGNED, ID, INTERNAL, LISTED, Object, PENDING, 
 use super::order::{self, Circle, Dependency};
 use super::thread::{self, Phase, Thread};
 use super::wait::{self, Target, Wait};
-use super::{diagnose, fail, ledger, levels, stage, trace, watchdog};
+use super::{diagnose, emergency, fail, ledger, levels, stage, trace, watchdog};
 use crate::base::config::{self, OnViolation};
 use crate::base::{Noun, Shared, Site};
 use crate::engine::context::{self, Role};
@@ -215,7 +215,11 @@ impl Request<'_> {
             if context::role() == Role::Observer && !gate.is_open() {
                 stage::skip_observation();
             }
-            let _aside = context::Aside::new(context::role());
+            let _aside: context::Aside = context::Aside::new(context::role());
+            if context::role() == Role::Internal && deadline.is_none() {
+                emergency::take(self, gate, key);
+                return true;
+            }
             return wait::pass(None, &self.wait().until(deadline), gate, key);
         };
         if deadline.is_some() {

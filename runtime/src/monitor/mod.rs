@@ -6,6 +6,7 @@
 pub(crate) mod account;
 pub(crate) mod annotations;
 mod diagnose;
+mod emergency;
 pub(crate) mod fail;
 pub(crate) mod held;
 mod hook;

@@ -225,7 +225,7 @@ fn futex_wait(call: &str) -> Option<Activity> {
     }
 }
 
-/// Whether a signal handler might post a semaphore or unpark a thread.
+/// Whether a signal handler might end a wait.
 pub(crate) fn handles_signals() -> bool {
     // Faults do not strike a sleeping process, and 32 and 33 are the C library's own.
     let harmless: u64 = [libc::SIGSEGV, libc::SIGBUS, libc::SIGABRT, libc::SIGILL, libc::SIGFPE, 32, 33]

@@ -49,7 +49,6 @@ impl Prover {
             |tid: &Tid| known.get(tid).and_then(|glance| glance.nap).is_some_and(|nap| nap.target != Target::Park);
         let mut looks: Vec<Look> = Vec::new();
         let mut outsiders: Vec<Outsider> = Vec::new();
-        let mut signal_could_help: bool = false;
         for &tid in tids.iter().filter(|&tid| *tid != me && !is_plain(tid)) {
             let (look, glance): (Look, Option<&&Glance>) = (os::look(tid)?, known.get(&tid));
             let thread: Option<&Thread> = glance.map(|glance| &*glance.thread);
@@ -60,7 +59,6 @@ impl Prover {
                 return None;
             }
             let joins: Option<Tid> = if let Activity::Joining(other) = look.activity { Some(other) } else { None };
-            signal_could_help |= !looks_on && joins.is_none();
             if !asleep_here && !looks_on {
                 let name: String = thread.map(|thread| thread.name().to_string()).or_else(|| os::thread_name(tid))?;
                 outsiders.push(Outsider { tid, name, joins, record: thread.map(|thread| thread.id) });
@@ -70,7 +68,7 @@ impl Prover {
         let unchanged: bool = looks.iter().all(|look| os::look(look.tid) == Some(*look))
             && glances.iter().all(|glance| glance.thread.nap() == glance.nap)
             && os::all_tids()? == tids;
-        (unchanged && !(signal_could_help && os::handles_signals())).then_some(outsiders)
+        (unchanged && !os::handles_signals()).then_some(outsiders)
     }
 }
 

@@ -3,7 +3,6 @@
 
 use super::Glance;
 use crate::base::locked;
-use crate::engine::os;
 use crate::monitor::fail::{self, Failure};
 use crate::monitor::session::{Purpose, Session};
 use crate::monitor::snapshot::{Actor, Snapshot};
@@ -17,8 +16,8 @@ use std::time::{Duration, Instant};
 /// A thread that waits for a busy one may have lent it its stack, so it is unwound only when that has had time to stop.
 const WHILE_TIMED: Duration = Duration::from_secs(1);
 const WHILE_BUSY: Duration = Duration::from_secs(3);
-/// When a program, or a test binary, is ended because its root does not come to hear of a hang.
-const PROGRAM_LIMIT: Duration = Duration::from_millis(3500);
+/// When a program, or a test binary, is ended because a failed session in it does not.
+const PROGRAM_LIMIT: Duration = Duration::from_secs(2);
 const TEST_LIMIT: Duration = Duration::from_secs(30);
 
 static FAILED: Mutex<Vec<(Arc<Session>, Instant)>> = Mutex::new(Vec::new());
@@ -57,37 +56,35 @@ fn rescue(session: &Session, failure: &Arc<Failure>, age: Duration, glances: &[G
         || members.iter().all(|glance| glance.settled().is_some())
         || (age >= WHILE_TIMED
             && members.iter().all(|glance| glance.nap.is_some() || glance.thread.id == session.root));
-    if !due {
-        return false;
+    let Some(root) = members.iter().find(|glance| glance.thread.id == session.root) else { return false };
+    let reached: bool = session.reached.load(Ordering::Acquire);
+    let is_program: bool = root.thread.is_main() && session.purpose != Purpose::Check && session.test().is_none();
+    // A root that has the report and is not blocked has caught it, or is on its way out.
+    if age >= if is_program { PROGRAM_LIMIT } else { TEST_LIMIT }
+        && (!reached || root.settled().is_some())
+        && super::is_root(&root.thread)
+    {
+        fail::die(session, failure);
     }
+    due && unwind_needed(session, failure, age >= WHILE_BUSY, glances)
+}
+
+/// Unwinds the needed threads that wait for no other needed one. Where that does not help, or is `overdue`, their
+/// joiner leaves them behind.
+fn unwind_needed(session: &Session, failure: &Arc<Failure>, overdue: bool, glances: &[Glance]) -> bool {
     let snapshot: Snapshot = Snapshot::of(glances.iter().map(|glance| glance.thread.clone()));
     let Some(root) = snapshot.find(session.root) else { return false };
-    let reached: bool = session.reached.load(Ordering::Acquire);
     let needed: Vec<&Actor> = snapshot.needed(root).into_iter().map(|index| &snapshot.actors[index]).collect();
-    let unwind = |actor: &&&Actor| {
+    let unwind = |actor: &Actor| {
         let give = |waiting: &Waiting| actor.thread.give(waiting.epoch, Order::Follow(Arc::clone(failure)));
         actor.can_unwind() && actor.waiting.as_ref().is_some_and(give)
     };
-    let joins = |actor: &&&Actor| actor.waiting.as_ref().is_some_and(|waiting| waiting.target.is_join());
-    if needed.iter().filter(|actor| !joins(actor)).filter(unwind).count() > 0 {
-        return true;
+    let joins = |actor: &Actor| actor.waiting.as_ref().is_some_and(|waiting| waiting.target.is_join());
+    let unwound: usize = needed.iter().filter(|actor| !joins(actor) && unwind(actor)).count();
+    let running: Vec<&&Actor> = needed.iter().filter(|actor| actor.waiting.is_none()).collect();
+    if !session.reached.load(Ordering::Acquire) || session.purpose != Purpose::Implicit {
+        running.iter().for_each(|actor| actor.thread.recalled.store(true, Ordering::Release));
     }
-    let running = || needed.iter().filter(|actor| actor.waiting.is_none());
-    if !reached || session.purpose != Purpose::Implicit {
-        running().for_each(|actor| actor.thread.recalled.store(true, Ordering::Release));
-    }
-    // What is left cannot be unwound, so its joiner leaves it behind.
-    if (running().next().is_none() || age >= WHILE_BUSY)
-        && needed.iter().rev().filter(joins).any(|actor| unwind(&actor))
-    {
-        return true;
-    }
-    let limit: Duration =
-        if snapshot.actors[root].thread.is_main() || !os::links_libtest() { PROGRAM_LIMIT } else { TEST_LIMIT };
-    let is_stuck: bool =
-        if reached { snapshot.actors[root].blocked().is_some() && age >= TEST_LIMIT } else { age >= limit };
-    if is_stuck && failure.is_hang() && super::is_root(&snapshot.actors[root].thread) {
-        fail::die(session, failure);
-    }
-    false
+    let gives_up: bool = overdue || (unwound == 0 && running.is_empty());
+    (gives_up && needed.iter().rev().any(|actor| joins(actor) && unwind(actor))) || unwound > 0
 }
