@@ -17,7 +17,7 @@ use std::time::{Duration, Instant};
 const WHILE_TIMED: Duration = Duration::from_secs(1);
 const WHILE_BUSY: Duration = Duration::from_secs(3);
 /// When a program, or a test binary, is ended because a failed session in it does not.
-const PROGRAM_LIMIT: Duration = Duration::from_secs(2);
+const PROGRAM_LIMIT: Duration = Duration::from_millis(1500);
 const TEST_LIMIT: Duration = Duration::from_secs(30);
 
 static FAILED: Mutex<Vec<(Arc<Session>, Instant)>> = Mutex::new(Vec::new());
