@@ -1,2 +1,50 @@
-//! `cargo obligo`.
-fn main() {}
+//! `cargo obligo`: checks a crate and all its dependencies for deadlocks, without editing a line.
+//!
+//! The same binary has two parts. The user starts it as a cargo subcommand, and [`check`] then has cargo start it
+//! again in front of each rustc and rustdoc, where [`wrapper`] swaps std.
+
+mod allow;
+mod annotations;
+mod arguments;
+mod cargo_arguments;
+mod check;
+mod explain;
+mod findings;
+mod lockfile;
+mod process;
+mod project;
+mod runtime;
+mod summary;
+mod toolchain;
+mod wrapper;
+
+use anyhow::Result;
+use arguments::Request;
+use std::env;
+use std::ffi::OsString;
+use std::process::ExitCode;
+
+/// The exit status when cargo-obligo could not do its work, as opposed to finding a violation.
+const CANNOT_CHECK: u8 = 2;
+
+fn main() -> ExitCode {
+    let outcome: Result<ExitCode> = dispatch(env::args_os().skip(1).collect());
+    process::die_if_interrupted();
+    outcome.unwrap_or_else(|error: anyhow::Error| {
+        eprintln!("error: {error:#}");
+        ExitCode::from(CANNOT_CHECK)
+    })
+}
+
+fn dispatch(mut words: Vec<OsString>) -> Result<ExitCode> {
+    // Cargo passes a subcommand its own name first. Tests inherit the plan, and may well run `cargo obligo` too.
+    if words.first().is_some_and(|word: &OsString| word == "obligo") {
+        words.remove(0);
+    } else if let Some(plan) = wrapper::Plan::inherited()? {
+        return wrapper::compile(&plan, words);
+    }
+    match arguments::parse(words) {
+        Request::Check(job) => check::run(*job),
+        Request::Explain(kind) => explain::print(kind.as_deref()),
+    }
+}

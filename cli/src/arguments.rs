@@ -1,0 +1,218 @@
+//! The command line. obligo's flags may stand anywhere before `--`; every other word is cargo's.
+
+use clap::{Args, Command, CommandFactory, Parser, Subcommand, ValueEnum};
+use std::ffi::OsString;
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+use std::time::Duration;
+
+const PASSED_ON: &str =
+    "All other arguments go to cargo: -p, --workspace, --release, --features, filters, -- and so on.";
+
+/// Checks a crate and all its dependencies for deadlocks, without editing a line
+#[derive(Parser)]
+#[command(name = "cargo-obligo", bin_name = "cargo obligo", version, disable_help_subcommand = true)]
+enum Cli {
+    /// Run `cargo test`, with a report in place of each hang
+    #[command(after_help = PASSED_ON, override_usage = "cargo obligo test [OPTIONS] [CARGO ARGUMENTS]...")]
+    Test(TestOptions),
+    /// Run `cargo run`, with a report in place of a hang
+    #[command(after_help = PASSED_ON, override_usage = "cargo obligo run [OPTIONS] [CARGO ARGUMENTS]...")]
+    Run(Options),
+    /// Run the tests with cargo-nextest
+    #[command(subcommand)]
+    Nextest(Nextest),
+    /// Explain a kind of report, or list the kinds
+    Explain {
+        /// The name in `error[obligo::KIND]`
+        kind: Option<String>,
+    },
+}
+
+#[derive(Subcommand)]
+enum Nextest {
+    /// Run `cargo nextest run`, with a report in place of each hang
+    #[command(after_help = PASSED_ON, override_usage = "cargo obligo nextest run [OPTIONS] [NEXTEST ARGUMENTS]...")]
+    Run(TestOptions),
+}
+
+#[derive(Args)]
+struct TestOptions {
+    #[command(flatten)]
+    options: Options,
+    /// Run each #[test] under many schedules
+    #[arg(long, help_heading = "Exploring")]
+    explore: bool,
+}
+
+#[derive(Args)]
+pub struct Options {
+    /// What a broken rule does; a thread that is really stuck always fails [default: panic]
+    #[arg(long, value_name = "ACTION")]
+    pub on_violation: Option<OnViolation>,
+    /// Fail a test, or a wait outside tests, that takes longer: 500ms, 5s, 2m
+    #[arg(long, value_name = "DURATION", value_parser = duration)]
+    pub timeout: Option<Duration>,
+    /// Leave a JSON file and an HTML page here for each failure
+    #[arg(long, value_name = "DIR")]
+    pub report_dir: Option<PathBuf>,
+    /// Follow each step of the run
+    #[arg(long, value_name = "MODE")]
+    pub trace: Option<Trace>,
+    /// Print each finding as a GitHub Actions annotation too
+    #[arg(long)]
+    pub github_annotations: bool,
+    /// Run only the schedule that a report named
+    #[arg(long, value_name = "TOKEN", help_heading = "Exploring")]
+    pub replay: Option<String>,
+    /// Search part K of N of the schedules
+    #[arg(long, value_name = "K/N", value_parser = shard, help_heading = "Exploring")]
+    pub shard: Option<String>,
+    /// How many threads each search uses: a number, or `all`
+    #[arg(long, value_name = "N", value_parser = jobs, help_heading = "Exploring")]
+    pub explore_jobs: Option<String>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum OnViolation {
+    /// Fail the test
+    Panic,
+    /// End the process
+    Abort,
+    /// Report and go on, to survey a whole suite in one run
+    Warn,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Trace {
+    /// Print each step, with the thread's ledger after it
+    Ledger,
+    /// Only record the steps, for the pages in --report-dir
+    Record,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Runner {
+    Test,
+    Run,
+    Nextest,
+}
+
+impl Runner {
+    pub fn words(self) -> &'static [&'static str] {
+        match self {
+            Runner::Test => &["test"],
+            Runner::Run => &["run"],
+            Runner::Nextest => &["nextest", "run"],
+        }
+    }
+}
+
+pub enum Request {
+    Check(Box<Job>),
+    Explain(Option<String>),
+}
+
+pub struct Job {
+    pub runner: Runner,
+    pub options: Options,
+    pub explore: bool,
+    pub for_cargo: Vec<OsString>,
+}
+
+/// Ends the process on a mistake, and after `--help` or `--version`.
+pub fn parse(words: Vec<OsString>) -> Request {
+    let (ours, for_cargo): (Vec<OsString>, Vec<OsString>) = divide(words);
+    let (runner, options, explore): (Runner, Options, bool) = match Cli::parse_from(ours) {
+        Cli::Test(test) => (Runner::Test, test.options, test.explore),
+        Cli::Nextest(Nextest::Run(test)) => (Runner::Nextest, test.options, test.explore),
+        Cli::Run(options) => (Runner::Run, options, false),
+        Cli::Explain { kind } => return Request::Explain(kind),
+    };
+    Request::Check(Box::new(Job { runner, options, explore, for_cargo }))
+}
+
+/// The words for clap, with the program's name in front, and the words for cargo.
+fn divide(words: Vec<OsString>) -> (Vec<OsString>, Vec<OsString>) {
+    let mut ours: Vec<OsString> = vec!["cargo-obligo".into()];
+    let runner: Option<Runner> = [Runner::Test, Runner::Run, Runner::Nextest]
+        .into_iter()
+        .find(|runner: &Runner| words.get(..runner.words().len()).is_some_and(|start| start == runner.words()));
+    let mut words: std::vec::IntoIter<OsString> = words.into_iter();
+    let Some(runner) = runner else {
+        ours.extend(words);
+        return (ours, Vec::new());
+    };
+    ours.extend(words.by_ref().take(runner.words().len()));
+
+    // `test` has every flag, so one that does not suit `run` is refused by us, in our words.
+    let mut cli: Command = Cli::command();
+    cli.build();
+    let flags: &Command = cli.find_subcommand("test").expect("`test` is a subcommand");
+    let mut for_cargo: Vec<OsString> = Vec::new();
+    while let Some(word) = words.next() {
+        let text: String = word.to_string_lossy().into_owned();
+        let long: Option<&str> = text.strip_prefix("--").and_then(|rest: &str| rest.split('=').next());
+        match flags.get_arguments().find(|flag| long.is_some() && flag.get_long() == long) {
+            Some(flag) => {
+                ours.push(word);
+                if flag.get_action().takes_values() && !text.contains('=') {
+                    ours.extend(words.next());
+                }
+            }
+            None if text == "-h" => ours.push(word),
+            None => {
+                for_cargo.push(word);
+                if text == "--" {
+                    for_cargo.extend(words.by_ref());
+                }
+            }
+        }
+    }
+    (ours, for_cargo)
+}
+
+fn duration(text: &str) -> Result<Duration, &'static str> {
+    let parsed: Option<Duration> = humantime::parse_duration(text).ok().filter(|span: &Duration| !span.is_zero());
+    parsed.ok_or("expected a duration above zero with its unit, such as 500ms, 5s or 2m")
+}
+
+fn shard(text: &str) -> Result<String, &'static str> {
+    let parts: Option<(u32, u32)> = text.split_once('/').and_then(|(k, n)| k.parse().ok().zip(n.parse().ok()));
+    let valid: bool = parts.is_some_and(|(k, n): (u32, u32)| (1..=n).contains(&k));
+    valid.then(|| text.to_owned()).ok_or("expected K/N with K from 1 to N, such as 2/4")
+}
+
+fn jobs(text: &str) -> Result<String, &'static str> {
+    let valid: bool = text == "all" || text.parse::<NonZeroUsize>().is_ok();
+    valid.then(|| text.to_owned()).ok_or("expected a number above zero, or `all`")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn job(line: &str) -> Job {
+        match parse(line.split(' ').map(OsString::from).collect()) {
+            Request::Check(job) => *job,
+            Request::Explain(_) => panic!("`{line}` is not a check"),
+        }
+    }
+
+    #[test]
+    fn our_flags_are_picked_from_among_cargos() {
+        let job = job("nextest run -p pool --timeout 2s --jobs 1 --shard=1/2 filter --explore --release");
+        assert_eq!(job.runner, Runner::Nextest);
+        assert_eq!(job.options.timeout, Some(Duration::from_secs(2)));
+        assert_eq!(job.options.shard.as_deref(), Some("1/2"));
+        assert!(job.explore);
+        assert_eq!(job.for_cargo, ["-p", "pool", "--jobs", "1", "filter", "--release"]);
+    }
+
+    #[test]
+    fn words_after_the_dashes_are_never_ours() {
+        let job = job("run -- --timeout 2s --help");
+        assert_eq!(job.options.timeout, None);
+        assert_eq!(job.for_cargo, ["--", "--timeout", "2s", "--help"]);
+    }
+}

@@ -1,0 +1,50 @@
+//! Starts other programs, and sees to it that an interruption leaves none of them behind.
+
+#[cfg_attr(unix, path = "unix.rs")]
+#[cfg_attr(not(unix), path = "portable.rs")]
+mod os;
+
+use anyhow::{Context, Result, bail};
+use std::process::{Child, Command, ExitCode, ExitStatus, Output};
+
+pub use os::{die_if_interrupted, is_interrupted, watch_for_interruption};
+
+/// Runs a command that may take long.
+pub fn run(command: &mut Command) -> Result<ExitStatus> {
+    wait(start(command)?)
+}
+
+pub fn start(command: &mut Command) -> Result<Child> {
+    if is_interrupted() {
+        bail!("interrupted");
+    }
+    command.spawn().with_context(|| cannot_run(command))
+}
+
+/// Only one child may be running: this reaps whatever else ends meanwhile.
+pub fn wait(child: Child) -> Result<ExitStatus> {
+    os::wait(child).context("cannot wait for cargo")
+}
+
+/// What a quick command prints. If it fails, its own words are the error.
+pub fn output(command: &mut Command) -> Result<String> {
+    let output: Output = command.output().with_context(|| cannot_run(command))?;
+    if !output.status.success() {
+        let complaint: String = String::from_utf8_lossy(&output.stderr).trim().to_owned();
+        match complaint.strip_prefix("error: ") {
+            Some(plain) => bail!("{plain}"),
+            None => bail!("`{}` ended with {}\n{complaint}", command.get_program().display(), output.status),
+        }
+    }
+    Ok(String::from_utf8_lossy(&output.stdout).into_owned())
+}
+
+/// The child's status as ours. Death by a signal is counted as shells do.
+pub fn exit_code(status: ExitStatus) -> ExitCode {
+    let code: Option<i32> = status.code().or_else(|| os::fatal_signal(status).map(|signal: i32| 128 + signal));
+    code.and_then(|code: i32| u8::try_from(code).ok()).map_or(ExitCode::FAILURE, ExitCode::from)
+}
+
+fn cannot_run(command: &Command) -> String {
+    format!("cannot run `{}`", command.get_program().display())
+}

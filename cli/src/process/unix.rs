@@ -1,0 +1,141 @@
+//! Passes an interruption on to every descendant.
+//!
+//! The children stay in our process group, because one in a group of its own cannot read the terminal. So they are
+//! found by their parents instead, which needs Linux's `/proc`; elsewhere only cargo itself is signalled.
+
+use rustix::process::{self as system, Pid, Signal, WaitOptions};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
+use std::io::IsTerminal;
+use std::os::unix::process::ExitStatusExt;
+use std::process::{Child, ExitStatus};
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, LazyLock};
+use std::time::{Duration, Instant};
+use std::{fs, io, thread};
+
+const POLL: Duration = Duration::from_millis(10);
+
+/// How long the children may take to tidy up before they are killed.
+const GRACE: Duration = Duration::from_secs(2);
+
+/// The signal that interrupted us, or 0.
+static RECEIVED: LazyLock<Arc<AtomicUsize>> = LazyLock::new(Arc::default);
+
+pub fn watch_for_interruption() -> io::Result<()> {
+    // A test whose cargo has died becomes our child, and not init's, so it can still be found. Some sandboxes refuse.
+    #[cfg(target_os = "linux")]
+    let _ = system::set_child_subreaper(Some(system::getpid()));
+    // `nohup` takes stderr off the terminal, and wants a hang-up ignored.
+    let hang_up: Option<i32> = io::stderr().is_terminal().then_some(SIGHUP);
+    for signal in [SIGINT, SIGTERM].into_iter().chain(hang_up) {
+        signal_hook::flag::register_usize(signal, Arc::clone(&RECEIVED), signal as usize)?;
+    }
+    Ok(())
+}
+
+fn received() -> Option<Signal> {
+    Signal::from_named_raw(RECEIVED.load(Ordering::SeqCst) as i32)
+}
+
+pub fn is_interrupted() -> bool {
+    received().is_some()
+}
+
+/// A shell stops its script only if the command died of the signal.
+pub fn die_if_interrupted() {
+    if let Some(signal) = received() {
+        let _ = signal_hook::low_level::emulate_default_handler(signal.as_raw());
+    }
+}
+
+pub fn fatal_signal(status: ExitStatus) -> Option<i32> {
+    status.signal()
+}
+
+pub fn wait(child: Child) -> io::Result<ExitStatus> {
+    let mut family: Family = Family { child: Pid::from_child(&child), status: None };
+    loop {
+        family.reap()?;
+        if let Some(signal) = received() {
+            family.end(signal)?;
+        }
+        if let Some(status) = family.status {
+            return Ok(status);
+        }
+        thread::sleep(POLL);
+    }
+}
+
+struct Family {
+    child: Pid,
+    status: Option<ExitStatus>,
+}
+
+impl Family {
+    /// Collects the child, and adopted orphans too: a test that waits for one to vanish must not find a zombie.
+    fn reap(&mut self) -> io::Result<()> {
+        loop {
+            match system::wait(WaitOptions::NOHANG) {
+                Ok(Some((pid, status))) if pid == self.child => {
+                    self.status = Some(ExitStatus::from_raw(status.as_raw()))
+                }
+                Ok(Some(_)) => {}
+                Ok(None) => return Ok(()),
+                Err(_) if self.status.is_some() => return Ok(()),
+                Err(error) => return Err(error.into()),
+            }
+        }
+    }
+
+    fn end(&mut self, signal: Signal) -> io::Result<()> {
+        // The terminal has told the whole group already, and many programs take a second Ctrl-C as "stop at once".
+        if signal != Signal::INT || rustix::termios::tcgetpgrp(io::stdin()) != Ok(system::getpgrp()) {
+            self.signal(signal);
+        }
+        let start: Instant = Instant::now();
+        // The second limit is for a process that cannot be killed, such as another user's.
+        while !self.members().is_empty() && start.elapsed() < 2 * GRACE {
+            if start.elapsed() > GRACE {
+                self.signal(Signal::KILL);
+            }
+            thread::sleep(POLL);
+            self.reap()?;
+        }
+        Ok(())
+    }
+
+    fn signal(&self, signal: Signal) {
+        for member in self.members() {
+            // It may have ended since it was listed.
+            let _ = system::kill_process(member, signal);
+        }
+    }
+
+    fn members(&self) -> Vec<Pid> {
+        let mut members: Vec<Pid> = descendants();
+        if self.status.is_none() && !members.contains(&self.child) {
+            members.push(self.child);
+        }
+        members
+    }
+}
+
+fn descendants() -> Vec<Pid> {
+    let Ok(entries) = fs::read_dir("/proc") else { return Vec::new() };
+    let parents: Vec<(Pid, Pid)> = entries.filter_map(|entry| process_and_parent(&entry.ok()?)).collect();
+    let mut found: Vec<Pid> = vec![system::getpid()];
+    let mut visited: usize = 0;
+    while let Some(&ancestor) = found.get(visited) {
+        found.extend(parents.iter().filter(|(_, parent)| *parent == ancestor).map(|(process, _)| *process));
+        visited += 1;
+    }
+    found.split_off(1)
+}
+
+fn process_and_parent(entry: &fs::DirEntry) -> Option<(Pid, Pid)> {
+    let pid = |text: &str| Pid::from_raw(text.parse().ok()?);
+    let process: Pid = pid(entry.file_name().to_str()?)?;
+    let stat: String = String::from_utf8_lossy(&fs::read(entry.path().join("stat")).ok()?).into_owned();
+    // `PID (NAME) STATE PARENT ...`, where the name may hold anything.
+    Some((process, pid(stat.rsplit_once(')')?.1.split_whitespace().nth(1)?)?))
+}

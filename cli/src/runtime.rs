@@ -1,0 +1,156 @@
+//! Builds the runtime that is embedded in this binary, once per toolchain, in a cache that all projects share.
+//!
+//! It is built apart from the project, so it is always optimised and its own dependencies are never swapped.
+
+use crate::process;
+use crate::toolchain::{Toolchain, config_override};
+use anyhow::{Context, Result, ensure};
+use cargo_metadata::{Artifact, Message};
+use serde::{Deserialize, Serialize};
+use std::collections::BTreeSet;
+use std::fs::{self, File};
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::io::{BufReader, Seek};
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+use tempfile::{NamedTempFile, TempDir};
+
+const BUNDLE: &[(&str, &[u8])] = include!(concat!(env!("OUT_DIR"), "/bundle.rs"));
+
+/// These take the place of the user's flags, which are meant for the user's code.
+const RUSTFLAGS: [&str; 3] = [
+    // The project may use the very same version of a dependency, and rustc refuses two crates of one identity.
+    "-Cmetadata=obligo-runtime",
+    // A project with link-time optimisation needs bitcode in every library.
+    "-Cembed-bitcode=yes",
+    "--cap-lints=allow",
+];
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Atomics {
+    Std,
+    Swapped,
+}
+
+/// The compiled runtime.
+#[derive(Serialize, Deserialize)]
+pub struct Runtime {
+    pub obligo: PathBuf,
+    pub facade: PathBuf,
+    /// Where rustc finds what those two depend on.
+    pub search_dirs: BTreeSet<PathBuf>,
+    /// The source of a crate that only re-exports the crate named `forwarded`.
+    pub forwarder: PathBuf,
+    /// Changes whenever code that was compiled against the runtime must be compiled again.
+    pub fingerprint: String,
+}
+
+impl Runtime {
+    /// `fallback` serves as the cache where the user has none that can be written.
+    pub fn get(toolchain: &Toolchain, atomics: Atomics, offline: bool, fallback: &Path) -> Result<Runtime> {
+        let cache: PathBuf = dirs::cache_dir()
+            .map(|base: PathBuf| base.join("cargo-obligo"))
+            .filter(|cache: &PathBuf| fs::create_dir_all(cache).and_then(|()| tempfile::tempfile_in(cache)).is_ok())
+            .unwrap_or_else(|| fallback.to_owned());
+        let source: PathBuf = cache.join(format!("source-{}", digest(BUNDLE)));
+        let record: PathBuf =
+            source.join(format!("built-{}.json", digest((&toolchain.identity, &toolchain.target, atomics, &cache))));
+        if let Some(runtime) = Runtime::recorded(&record) {
+            return Ok(runtime);
+        }
+
+        unpack(&cache, &source).with_context(|| format!("cannot unpack obligo's runtime in {}", cache.display()))?;
+        let target_dir: PathBuf = cache.join(format!("target-{}", digest(&toolchain.identity)));
+        let runtime: Runtime = build(toolchain, atomics, offline, &source, &target_dir)?;
+        let mut draft: NamedTempFile = NamedTempFile::new_in(&source)?;
+        serde_json::to_writer(&mut draft, &runtime)?;
+        draft.persist(&record)?;
+        Ok(runtime)
+    }
+
+    fn recorded(record: &Path) -> Option<Runtime> {
+        let runtime: Runtime = serde_json::from_slice(&fs::read(record).ok()?).ok()?;
+        let intact: bool = runtime.obligo.is_file() && fingerprint(&runtime.facade).ok()? == runtime.fingerprint;
+        intact.then_some(runtime)
+    }
+}
+
+/// The folder appears whole or not at all, since another run may be reading it.
+fn unpack(cache: &Path, source: &Path) -> Result<()> {
+    if source.is_dir() {
+        return Ok(());
+    }
+    fs::create_dir_all(cache)?;
+    let draft: TempDir = TempDir::new_in(cache)?;
+    for (name, contents) in BUNDLE {
+        let path: PathBuf = draft.path().join(name);
+        fs::create_dir_all(path.parent().unwrap_or(draft.path()))?;
+        fs::write(path, contents)?;
+    }
+    match fs::rename(draft.path(), source) {
+        Err(error) if !source.is_dir() => Err(error.into()),
+        _ => Ok(()),
+    }
+}
+
+fn build(toolchain: &Toolchain, atomics: Atomics, offline: bool, source: &Path, target_dir: &Path) -> Result<Runtime> {
+    eprintln!("obligo: building the runtime, once for this toolchain");
+    let mut messages: File = tempfile::tempfile_in(source)?;
+    let mut command: Command = Command::new(&toolchain.cargo);
+    // Away from the project, whose configuration may allow only its own vendored crates.
+    command
+        .current_dir(source.join("driver"))
+        .args(["build", "--profile=obligo", "--message-format=json-render-diagnostics"])
+        .args(["--target", &toolchain.target])
+        .arg("--target-dir")
+        .arg(target_dir)
+        .args(config_override("build.build-dir", target_dir)?)
+        .args((atomics == Atomics::Std).then_some("--features=std-atomics"))
+        .args(offline.then_some("--offline"))
+        .env("RUSTC", &toolchain.rustc)
+        .env("RUSTC_WRAPPER", "")
+        .env("RUSTC_WORKSPACE_WRAPPER", "")
+        .env("CARGO_ENCODED_RUSTFLAGS", RUSTFLAGS.join("\x1f"))
+        .stdin(Stdio::null())
+        .stdout(messages.try_clone()?);
+    ensure!(
+        process::run(&mut command)?.success(),
+        "cannot build obligo's runtime for {}; cargo says why above\n\
+         note: the first run downloads the runtime's dependencies",
+        toolchain.target
+    );
+
+    messages.rewind()?;
+    let files: Vec<(String, PathBuf)> = Message::parse_stream(BufReader::new(messages))
+        .filter_map(|message| match message {
+            Ok(Message::CompilerArtifact(Artifact { target, filenames, .. })) => {
+                Some((target.name, filenames.into_iter().next()?.into()))
+            }
+            _ => None,
+        })
+        .collect();
+    let file = |name: &str| -> Result<PathBuf> {
+        let found: Option<&(String, PathBuf)> = files.iter().find(|(built, _)| built == name);
+        found.map(|(_, path)| path.clone()).with_context(|| format!("cargo did not say where it built {name}"))
+    };
+    let libraries = files.iter().filter(|(name, _)| name != "obligo_driver" && !name.starts_with("build-script"));
+    let facade: PathBuf = file("obligo_std")?;
+    Ok(Runtime {
+        obligo: file("obligo")?,
+        search_dirs: libraries.filter_map(|(_, path)| Some(path.parent()?.to_owned())).collect(),
+        forwarder: source.join("forward.rs"),
+        fingerprint: fingerprint(&facade)?,
+        facade,
+    })
+}
+
+/// The facade is small, and records the hash of everything that it was compiled against.
+fn fingerprint(facade: &Path) -> Result<String> {
+    Ok(digest(fs::read(facade).with_context(|| format!("cannot read {}", facade.display()))?))
+}
+
+fn digest(value: impl Hash) -> String {
+    let mut hasher: DefaultHasher = DefaultHasher::new();
+    value.hash(&mut hasher);
+    format!("{:016x}", hasher.finish())
+}

@@ -1,0 +1,123 @@
+//! What is swapped, and what is not.
+
+use crate::project::{HANG, INVERSION, Project};
+use std::process::Command;
+
+fn with_a_hanging_dependency(manifest: &str) -> Project {
+    Project::new(&format!("[dependencies]\npool = {{ path = '../pool' }}\n{manifest}"))
+        .package("../pool", "pool", "")
+        .file("../pool/src/lib.rs", HANG)
+        .file("src/lib.rs", "")
+        .file("tests/pool.rs", "#[test]\nfn drains() {\n    pool::hang();\n    println!(\"drained\");\n}\n")
+}
+
+#[test]
+fn a_hang_in_a_dependency_cites_its_line_and_the_users() {
+    let run = with_a_hanging_dependency("").run("test").exits(101);
+    run.says("error[obligo::orphaned-wait]").says("pool/src/lib.rs:3:").says("at tests/pool.rs:3:");
+}
+
+#[test]
+fn a_stripped_release_with_lto_cites_the_users_line_too() {
+    let run =
+        with_a_hanging_dependency("[profile.release]\nlto = true\nstrip = true").run("test --release --test pool");
+    run.exits(101).says("pool/src/lib.rs:3:").says("at tests/pool.rs:3:");
+}
+
+#[test]
+fn nextest_runs_swapped() {
+    if !Command::new(env!("CARGO")).args(["nextest", "-V"]).output().unwrap().status.success() {
+        assert!(std::env::var_os("CI").is_none(), "CI must have cargo-nextest");
+        return eprintln!("skipped: cargo-nextest is not installed");
+    }
+    let run = with_a_hanging_dependency("").run("nextest run --on-violation warn");
+    run.exits(100).says("obligo: 1 violation").says("at tests/pool.rs:3:").says("in drains");
+}
+
+#[test]
+fn unit_tests_integration_tests_and_doctests_are_swapped_but_build_scripts_and_proc_macros_are_not() {
+    let swapped = "assert!(std::any::type_name::<std::sync::Mutex<()>>().starts_with(\"obligo::\"));";
+    let unswapped = swapped.replace("obligo::", "std::");
+    let library = format!(
+        "//! ```\n//! {swapped}\n//! ```\n//! ```standalone_crate\n//! {swapped}\n//! ```\n\
+         expand::nothing!();\n#[test]\nfn unit() {{ {swapped} }}"
+    );
+    let expand = format!(
+        "use proc_macro::TokenStream;\n#[proc_macro]\npub fn nothing(input: TokenStream) -> TokenStream {{ {unswapped} input }}"
+    );
+    let run = Project::new("[dependencies]\nexpand = { path = '../expand' }")
+        .package("../expand", "expand", "[lib]\nproc-macro = true")
+        .file("../expand/src/lib.rs", &expand)
+        .file("build.rs", &format!("fn main() {{ {unswapped} }}"))
+        .file("src/lib.rs", &library)
+        .file("tests/outer.rs", &format!("#[test]\nfn integration() {{ {swapped} }}"))
+        .run("test")
+        .exits(0)
+        .says("obligo: no violations");
+    assert_eq!(run.text.matches(" ... ok").count(), 4, "{}", run.text);
+}
+
+#[test]
+fn a_hanging_doctest_fails() {
+    let project = Project::new("").file("src/lib.rs", &format!("/// ```\n/// app::hang();\n/// ```\n{HANG}"));
+    project.run("test --doc").exits(101).says("obligo: 1 violation").says("at src/lib.rs:6:");
+}
+
+#[test]
+fn run_passes_on_arguments_and_the_exit_status() {
+    let main = "fn main() {\n    match std::env::args().nth(1).unwrap().as_str() {\n        \
+                \"--timeout\" => std::process::exit(42),\n        _ => app::hang(),\n    }\n}";
+    let project = Project::new("").file("src/lib.rs", HANG).file("src/main.rs", main);
+    project.run("run -- --timeout").exits(42);
+    project.run("run -- hang").exits(101).says("obligo: 1 violation").says("at src/lib.rs:3:");
+}
+
+#[test]
+fn cargos_selections_are_passed_on() {
+    let test = "#[test]\nfn chosen() { assert!(cfg!(feature = \"fast\")) }\n#[test]\nfn other() { panic!() }";
+    Project::new("[workspace]\nmembers = ['part']")
+        .file("src/lib.rs", "compile_error!(\"not selected\");")
+        .package("part", "part", "[features]\nfast = []")
+        .file("part/src/lib.rs", test)
+        .run("test -p part --features fast --manifest-path=Cargo.toml chosen -- --exact")
+        .exits(0)
+        .says("1 passed");
+}
+
+#[test]
+fn no_std_dependencies_and_mixed_atomics_compile() {
+    let test = "#[test]\nfn mixes() {\n    assert_eq!(bare::read(&std::sync::atomic::AtomicU8::new(7)), 7);\n}";
+    Project::new("[dependencies]\nbare = { path = '../bare' }")
+        .package("../bare", "bare", "")
+        .file(
+            "../bare/src/lib.rs",
+            "#![no_std]\n#![deny(unused_crate_dependencies)]\nuse core::sync::atomic::*;\n\
+             pub fn read(a: &AtomicU8) -> u8 { a.load(Ordering::SeqCst) }",
+        )
+        .file("src/lib.rs", test)
+        .run("test")
+        .exits(0)
+        .says("1 passed");
+}
+
+#[test]
+fn a_project_that_depends_on_obligo_gets_one_runtime() {
+    let runtime = concat!(env!("CARGO_MANIFEST_DIR"), "/../runtime");
+    let manifest = format!(
+        "[dev-dependencies]\nparking_lot = '0.12'\nobligo = {{ path = '{runtime}', default-features = false }}\n\
+         std = {{ package = 'obligo-std', path = '{runtime}/std', default-features = false }}\n\
+         pool = {{ path = '../pool' }}"
+    );
+    let test = "#[obligo::test]\nfn shares() {\n    \
+                let _: obligo::sync::Mutex<u8> = std::sync::Mutex::new(*parking_lot::Mutex::new(1).lock());\n    \
+                assert_eq!(obligo::check(pool::invert).unwrap_err().kind(), obligo::Kind::LockOrder);\n}";
+    Project::new(&manifest)
+        .package("../pool", "pool", "")
+        .file("../pool/src/lib.rs", INVERSION)
+        .file("src/lib.rs", "//! ```\n//! assert!(obligo::check(pool::invert).is_err());\n//! ```")
+        .file("tests/shared.rs", test)
+        .run("test")
+        .exits(0)
+        .says("test shares ... ok")
+        .says("obligo: no violations");
+}
