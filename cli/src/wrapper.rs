@@ -45,10 +45,16 @@ impl Plan {
 pub fn compile(plan: &Plan, mut words: Vec<OsString>) -> Result<ExitCode> {
     // As a wrapper we get the compiler's path first; in rustdoc's place we get only options.
     let is_rustdoc: bool = words.first().is_none_or(|word: &OsString| word.as_encoded_bytes().starts_with(b"-"));
+    // A build script that probes the compiler expects failures, and has no crate name in its environment.
+    let builds_a_crate: bool = !is_rustdoc && env::var_os("CARGO_CRATE_NAME").is_some();
     let visible: Vec<OsString> = expand_argument_files(&words);
     let for_target: bool = values(&visible, "--target").any(|target: &OsStr| target == plan.target.as_str());
     if for_target {
         swap(&plan.runtime, &visible, &mut words, is_rustdoc);
+        // To some lints our `std` is an unused dependency, and `extern crate std` needless. That must not stop a build.
+        if builds_a_crate && !visible.iter().any(|word| word.as_encoded_bytes().starts_with(b"--cap-lints")) {
+            words.push("--cap-lints=warn".into());
+        }
     }
 
     let mut command: Command = match &plan.users_wrapper {
@@ -59,8 +65,7 @@ pub fn compile(plan: &Plan, mut words: Vec<OsString>) -> Result<ExitCode> {
     let status: ExitStatus =
         command.args(words).status().with_context(|| format!("cannot run `{}`", command.get_program().display()))?;
 
-    // A build script that probes the compiler expects failures, and has no crate name in its environment.
-    if !status.success() && !is_rustdoc && env::var_os("CARGO_CRATE_NAME").is_some() {
+    if !status.success() && builds_a_crate {
         // Without the file, the run only lacks a hint at its end.
         let _ = fs::write(&plan.failure_file, env::var("CARGO_PKG_NAME").unwrap_or_default());
     }
@@ -85,12 +90,7 @@ fn swap(runtime: &Runtime, visible: &[OsString], words: &mut Vec<OsString>, is_r
         }
         // The project's own `std = { package = "obligo-std" }` forwards to our facade.
         None if values(visible, "--extern").any(|name: &OsStr| name.as_encoded_bytes().starts_with(b"std=")) => {}
-        None => {
-            words.extend(option("--extern", "std=", &runtime.facade));
-            if !is_rustdoc && lints_unused_dependencies(visible) {
-                words.push("--force-warn=unused-crate-dependencies".into());
-            }
-        }
+        None => words.extend(option("--extern", "std=", &runtime.facade)),
     }
     words.extend(runtime.search_dirs.iter().flat_map(|folder: &PathBuf| option("-L", "dependency=", folder)));
 
@@ -100,16 +100,6 @@ fn swap(runtime: &Runtime, visible: &[OsString], words: &mut Vec<OsString>, is_r
         words.push("-Cdebuginfo=line-tables-only".into());
     }
     words.push("-Cstrip=none".into());
-}
-
-/// To that lint, our `std` is a dependency that a `#![no_std]` crate does not use, and that must not stop the build.
-/// It is set by a flag or in the crate's root file.
-fn lints_unused_dependencies(words: &[OsString]) -> bool {
-    let names_it = |text: &str| text.replace('-', "_").contains("unused_crate_dependencies");
-    let mut texts = words.iter().filter_map(|word: &OsString| word.to_str());
-    texts.any(|word: &str| {
-        names_it(word) || (word.ends_with(".rs") && fs::read_to_string(word).is_ok_and(|root| names_it(&root)))
-    })
 }
 
 fn warn_of_other_version() {

@@ -101,6 +101,13 @@ fn no_std_dependencies_and_mixed_atomics_compile() {
 }
 
 #[test]
+fn a_lint_that_the_swap_sets_off_does_not_stop_the_build() {
+    let library = "#![no_std]\n#![forbid(unused_extern_crates)]\nextern crate std;\n\
+                   #[test]\nfn locks() { assert!(std::sync::Mutex::new(()).lock().is_ok()) }";
+    Project::new("").file("src/lib.rs", library).run("test --lib").exits(0).says("1 passed");
+}
+
+#[test]
 fn a_project_that_depends_on_obligo_gets_one_runtime() {
     let runtime = concat!(env!("CARGO_MANIFEST_DIR"), "/../runtime");
     let manifest = format!(
