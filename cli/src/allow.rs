@@ -7,6 +7,9 @@ const EXAMPLE: &str = r#"allow = [{ locks = ["accounts", "src/pool.rs:12"], reas
 
 /// The locks of each entry in `metadata`, which is the `metadata` table of the manifest's `section`.
 pub fn read(metadata: &Value, section: &str) -> Result<Vec<Vec<String>>> {
+    if let Some(near) = metadata.as_object().into_iter().flat_map(Map::keys).find(|name| is_meant_for_us(name)) {
+        bail!("unknown key `{section}.metadata.{near}`; expected `{section}.metadata.obligo`");
+    }
     let Some(settings) = metadata.get("obligo") else { return Ok(Vec::new()) };
     let key: String = format!("{section}.metadata.obligo");
     let Some(entries) = table(settings, &key, &["allow"])?.get("allow") else { return Ok(Vec::new()) };
@@ -18,6 +21,11 @@ pub fn read(metadata: &Value, section: &str) -> Result<Vec<Vec<String>>> {
 /// The value of `OBLIGO_ALLOW`.
 pub fn encode(allowed: &[Vec<String>]) -> String {
     allowed.iter().map(|locks: &Vec<String>| locks.join(",")).collect::<Vec<String>>().join(";")
+}
+
+/// The other keys of `metadata` belong to other tools, but these would be ignored by all.
+fn is_meant_for_us(name: &str) -> bool {
+    name != "obligo" && matches!(name.to_lowercase().as_str(), "obligo" | "cargo-obligo" | "cargo_obligo")
 }
 
 fn circle(entry: &Value, key: &str) -> Result<Vec<String>> {
@@ -80,6 +88,14 @@ mod tests {
         let allowed = read(&json!({ "obligo": { "allow": allow }, "docs": 1 }), "package").unwrap();
         assert_eq!(encode(&allowed), "a,src/pool.rs:12;db:1:2,c");
         assert!(read(&Value::Null, "package").unwrap().is_empty());
+    }
+
+    #[test]
+    fn a_near_miss_of_the_tables_name_is_not_ignored() {
+        for name in ["Obligo", "cargo-obligo"] {
+            let message = read(&json!({ name: { "allow": [] } }), "package").unwrap_err().to_string();
+            assert!(message.contains(&format!("`package.metadata.{name}`")), "{message}");
+        }
     }
 
     #[test]

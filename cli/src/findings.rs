@@ -112,8 +112,10 @@ pub mod tests {
     use super::*;
     use serde_json::{Value, json};
 
-    /// Each report is its kind, its severity, its test, and the files and lines that it cites.
-    pub fn findings(reports: &[(&str, &str, &str, &[(&str, u32)])]) -> Vec<Finding> {
+    /// A report's kind, its severity, its test, and the files and lines that it cites.
+    type Sketch<'a> = (&'a str, &'a str, &'a str, &'a [(&'a str, u32)]);
+
+    pub fn findings(reports: &[Sketch<'_>]) -> Vec<Finding> {
         let reports = reports.iter().map(|(kind, severity, test, places)| {
             let places: Vec<Value> =
                 places.iter().map(|(file, line)| json!({ "file": file, "line": line, "column": 5 })).collect();

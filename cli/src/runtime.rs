@@ -116,7 +116,7 @@ fn build(toolchain: &Toolchain, atomics: Atomics, offline: bool, source: &Path, 
     ensure!(
         process::run(&mut command)?.success(),
         "cannot build obligo's runtime for {}; cargo says why above\n\
-         note: the first run downloads the runtime's dependencies",
+         note: the first run downloads its dependencies, by the cargo configuration in your home folder",
         toolchain.target
     );
 
