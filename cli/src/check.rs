@@ -111,6 +111,8 @@ impl Check {
             .arg("--target-dir")
             .arg(&build_dir)
             .args(config_override("build.build-dir", &build_dir)?)
+            // Rustup's proxy would follow a toolchain file that a dependency ships.
+            .args(config_override("build.rustc", &self.toolchain.rustc)?)
             .args(config_override("build.rustc-wrapper", &this)?)
             .args(config_override("build.rustdoc", &this)?)
             // These would outrank the overrides. The plan passes them on.

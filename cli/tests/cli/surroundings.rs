@@ -62,6 +62,16 @@ fn flags_from_the_configuration_and_the_environment_are_kept() {
     run(Some("--cfg=other")).exits(101).says("cfg!(chosen)");
 }
 
+#[test]
+fn a_dependencys_toolchain_file_is_not_followed() {
+    let project = passing()
+        .package(".", "app", "[dependencies]\npinned = { path = '../pinned' }")
+        .package("../pinned", "pinned", "")
+        .file("../pinned/src/lib.rs", "")
+        .file("../pinned/rust-toolchain.toml", "[toolchain]\nchannel = 'not-installed'");
+    Run::of(project.command("test --lib").env_remove("RUSTUP_TOOLCHAIN")).exits(0).says("1 passed");
+}
+
 #[cfg(unix)]
 #[test]
 fn the_users_wrapper_still_runs() {
