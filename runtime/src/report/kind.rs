@@ -3,93 +3,75 @@
 use std::fmt;
 use std::str::FromStr;
 
-/// What a [`Report`](crate::Report) is about. It displays as the name in `error[obligo::NAME]`.
-///
-/// ```
-/// use obligo::Kind;
-///
-/// assert_eq!(Kind::MissingCredit.to_string(), "missing-credit");
-/// assert_eq!("lock-order".parse(), Ok(Kind::LockOrder));
-/// ```
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Kind {
-    /// A wait without a credit.
-    MissingCredit,
-    /// A wait while the gauge is above 0.
-    NeedlessWait,
-    /// A wait with another mutex than the condvar is bound to.
-    WrongMutex,
-    /// A wait at a level that is not below all that the thread owes.
-    LevelOrder,
-    /// A thread ended while it owed.
-    UnpaidObligation,
-    /// A gauge was lifted above 0 without enough notifications.
-    MissingSignal,
-    /// A lock's invariant was false at a release.
-    Invariant,
-    /// Threads wait in a circle.
-    Deadlock,
-    /// No thread that could end a wait can run.
-    OrphanedWait,
-    /// Locks were taken in orders that could deadlock.
-    LockOrder,
-    /// A long wait while other threads still run.
-    Stalled,
-    /// A panic reached the top of an explored closure.
-    Panic,
-    /// An explored program spins for ever.
-    Livelock,
-    /// obligo itself was used wrongly.
-    Misuse,
+/// Declares each kind once. Its page in `explanations/` is both its rustdoc and what `cargo obligo explain` prints.
+macro_rules! kinds {
+    ($($variant:ident = $name:literal,)*) => {
+        /// What a [`Report`](crate::Report) is about. It displays as the name in `error[obligo::NAME]`.
+        ///
+        /// ```
+        /// use obligo::Kind;
+        ///
+        /// assert_eq!(Kind::MissingCredit.to_string(), "missing-credit");
+        /// assert_eq!("lock-order".parse(), Ok(Kind::LockOrder));
+        /// ```
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        #[non_exhaustive]
+        pub enum Kind {
+            $(
+                // The suite's `docs` test runs the pages' programs, and also compares what they print.
+                #[cfg_attr(not(doctest), doc = include_str!(concat!("explanations/", $name, ".md")))]
+                $variant,
+            )*
+        }
+
+        impl Kind {
+            /// Every kind: the rules of the discipline, then hangs, then what only the explorer finds, then misuse.
+            ///
+            /// ```
+            /// assert!(obligo::Kind::ALL.contains(&obligo::Kind::Deadlock));
+            /// ```
+            pub const ALL: &'static [Kind] = &[$(Kind::$variant),*];
+
+            /// The name in `error[obligo::NAME]`, which `cargo obligo explain` takes too.
+            ///
+            /// ```
+            /// assert_eq!(obligo::Kind::OrphanedWait.name(), "orphaned-wait");
+            /// ```
+            pub const fn name(self) -> &'static str {
+                match self {
+                    $(Kind::$variant => $name,)*
+                }
+            }
+
+            /// A page of Markdown: a small program that fails this way, its report, why that is a bug, and the fixes.
+            ///
+            /// ```
+            /// assert!(obligo::Kind::Deadlock.explanation().contains("error[obligo::deadlock]"));
+            /// ```
+            pub const fn explanation(self) -> &'static str {
+                match self {
+                    $(Kind::$variant => include_str!(concat!("explanations/", $name, ".md")),)*
+                }
+            }
+        }
+    };
 }
 
-impl Kind {
-    /// Every kind: the rules of the discipline, then hangs, then what only the explorer finds, then misuse.
-    ///
-    /// ```
-    /// assert!(obligo::Kind::ALL.contains(&obligo::Kind::Deadlock));
-    /// ```
-    pub const ALL: &'static [Kind] = &[
-        Kind::MissingCredit,
-        Kind::NeedlessWait,
-        Kind::WrongMutex,
-        Kind::LevelOrder,
-        Kind::UnpaidObligation,
-        Kind::MissingSignal,
-        Kind::Invariant,
-        Kind::Deadlock,
-        Kind::OrphanedWait,
-        Kind::LockOrder,
-        Kind::Stalled,
-        Kind::Panic,
-        Kind::Livelock,
-        Kind::Misuse,
-    ];
-
-    /// The name in `error[obligo::NAME]`, which `cargo obligo explain` takes too.
-    ///
-    /// ```
-    /// assert_eq!(obligo::Kind::OrphanedWait.name(), "orphaned-wait");
-    /// ```
-    pub const fn name(self) -> &'static str {
-        match self {
-            Kind::MissingCredit => "missing-credit",
-            Kind::NeedlessWait => "needless-wait",
-            Kind::WrongMutex => "wrong-mutex",
-            Kind::LevelOrder => "level-order",
-            Kind::UnpaidObligation => "unpaid-obligation",
-            Kind::MissingSignal => "missing-signal",
-            Kind::Invariant => "invariant",
-            Kind::Deadlock => "deadlock",
-            Kind::OrphanedWait => "orphaned-wait",
-            Kind::LockOrder => "lock-order",
-            Kind::Stalled => "stalled",
-            Kind::Panic => "panic",
-            Kind::Livelock => "livelock",
-            Kind::Misuse => "misuse",
-        }
-    }
+kinds! {
+    MissingCredit = "missing-credit",
+    NeedlessWait = "needless-wait",
+    WrongMutex = "wrong-mutex",
+    LevelOrder = "level-order",
+    UnpaidObligation = "unpaid-obligation",
+    MissingSignal = "missing-signal",
+    Invariant = "invariant",
+    Deadlock = "deadlock",
+    OrphanedWait = "orphaned-wait",
+    LockOrder = "lock-order",
+    Stalled = "stalled",
+    Panic = "panic",
+    Livelock = "livelock",
+    Misuse = "misuse",
 }
 
 impl fmt::Display for Kind {
