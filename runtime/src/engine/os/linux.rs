@@ -198,7 +198,7 @@ pub(crate) fn look(tid: Tid) -> Option<Look> {
     let count = |name: &str| field(&status, name)?.parse::<u64>().ok();
     let switches: u64 = count("voluntary_ctxt_switches:")? + count("nonvoluntary_ctxt_switches:")?;
     let activity: Activity = match field(&status, "State:")?.chars().next()? {
-        'S' => task_file(tid, "syscall").and_then(|call| futex_wait(&call)).unwrap_or(Activity::Sleeping),
+        'S' => task_file(tid, "syscall").and_then(|call| sleep_in(&call)).unwrap_or(Activity::Sleeping),
         // A main thread that has called `pthread_exit`.
         'Z' if Some(tid) == main_tid() => Activity::Waiting,
         _ => Activity::Runnable,
@@ -207,10 +207,12 @@ pub(crate) fn look(tid: Tid) -> Option<Look> {
 }
 
 /// Reads a line of `/proc/PID/syscall`: the call's number, then its arguments in hex.
-fn futex_wait(call: &str) -> Option<Activity> {
+fn sleep_in(call: &str) -> Option<Activity> {
     let mut words = call.split_whitespace();
-    if words.next()?.parse::<libc::c_long>().ok()? != libc::SYS_futex {
-        return None;
+    match words.next()?.parse::<libc::c_long>().ok()? {
+        libc::SYS_futex => {}
+        libc::SYS_clock_nanosleep => return Some(Activity::Pausing),
+        _ => return None,
     }
     let mut arguments = words.map(|word| u64::from_str_radix(word.strip_prefix("0x")?, 16).ok()).skip(1);
     let (operation, value, timeout) = (arguments.next()?? as c_int, arguments.next()?? as Tid, arguments.next()??);
@@ -265,7 +267,7 @@ mod tests {
     use super::*;
 
     fn futex(operation: c_int, value: Tid, timeout: u64) -> Option<Activity> {
-        futex_wait(&format!("{} 0x10 {operation:#x} {value:#x} {timeout:#x} 0x0 0x0", libc::SYS_futex))
+        sleep_in(&format!("{} 0x10 {operation:#x} {value:#x} {timeout:#x} 0x0 0x0", libc::SYS_futex))
     }
 
     #[test]
@@ -274,7 +276,7 @@ mod tests {
         assert_eq!(futex(0x89, 2, 0x7f00), Some(Activity::WaitingTimed));
         assert_eq!(futex(0x109, current_tid(), 0), Some(Activity::Joining(current_tid())));
         assert_eq!(futex(0x109, 0, 0), None);
-        assert_eq!(futex_wait("running"), None);
+        assert_eq!(sleep_in("running"), None);
     }
 
     #[test]

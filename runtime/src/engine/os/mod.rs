@@ -21,7 +21,9 @@ pub(crate) enum Activity {
     Joining(Tid),
     /// Like `Waiting`, with a timeout.
     WaitingTimed,
-    /// It sleeps in any other way: on a file, a clock, another process.
+    /// It sleeps for a set time.
+    Pausing,
+    /// It sleeps in any other way: on a file, or another process.
     Sleeping,
 }
 

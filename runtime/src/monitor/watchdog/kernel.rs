@@ -36,7 +36,8 @@ impl Prover {
         if !glances.iter().all(at_rest) || !glances.iter().any(|glance| glance.nap.is_some()) {
             return None;
         }
-        let is_lively = |look: Look| matches!(look.activity, Activity::Runnable | Activity::Sleeping);
+        let is_lively =
+            |look: Look| matches!(look.activity, Activity::Runnable | Activity::Pausing | Activity::Sleeping);
         if self.lively.and_then(os::look).is_some_and(is_lively) {
             return None;
         }

@@ -16,7 +16,7 @@ type Sleep = (u64, u64);
 #[derive(Default)]
 pub(super) struct Search {
     prover: Prover,
-    /// The session of the last report, and the sleeps that it covered.
+    /// The session of the last report that no test could be found for, and the sleeps on the same object.
     last: Option<(Arc<Session>, Vec<Sleep>)>,
 }
 
@@ -42,7 +42,6 @@ impl Search {
             roots.filter(|&root| !session(root).has_failed()).flat_map(|root| needed(snapshot, root, outsiders));
         // One that waits for a lock may only be held up by another test.
         if let Some(offender) = best(snapshot, needed) {
-            self.remember(snapshot, offender);
             return condemn(snapshot, offender, || report(offender));
         }
         // The thread that the process is waiting for is out of sight, so any that is in sight may be what it needs.
@@ -70,7 +69,10 @@ impl Search {
     }
 
     fn remember(&mut self, snapshot: &Snapshot, offender: usize) {
-        let sleep = |actor: &Actor| Some((actor.thread.id, actor.waiting.as_ref()?.epoch));
+        let object: Option<u64> = snapshot.actors[offender].waiting.as_ref().map(|waiting| waiting.object);
+        let sleep = |actor: &Actor| {
+            actor.waiting.as_ref().filter(|wait| Some(wait.object) == object).map(|wait| (actor.thread.id, wait.epoch))
+        };
         self.last =
             Some((snapshot.actors[offender].thread.session(), snapshot.actors.iter().filter_map(sleep).collect()));
     }
