@@ -3,6 +3,7 @@
 use super::fail::Failure;
 use super::object::Tag;
 use super::session::Session;
+use super::thread::Thread;
 use super::wait::Order;
 use crate::base::{Site, locked};
 use crate::discipline::Gauge;
@@ -23,8 +24,8 @@ pub(crate) struct Account {
     pub(super) grants: Mutex<Grants>,
     closed: AtomicBool,
     is_broken: AtomicBool,
-    /// A thread that owed has died, so a wait would be for nothing.
-    broken: Mutex<Option<Arc<Failure>>>,
+    /// A thread that owed has panicked, so a wait would be for nothing: by any thread, or by those of one scope.
+    broken: Mutex<Option<(Arc<Failure>, Option<u64>)>>,
 }
 
 /// Where credits went at spawns.
@@ -77,17 +78,19 @@ impl Account {
         self.closed.load(Ordering::Acquire)
     }
 
-    pub(super) fn broken(&self) -> Option<Arc<Failure>> {
-        self.is_broken.load(Ordering::SeqCst).then(|| locked(&self.broken).clone()).flatten()
+    /// The failure that a wait by `thread` ends in.
+    pub(super) fn broken(&self, thread: &Thread) -> Option<Arc<Failure>> {
+        let (failure, scope) = self.is_broken.load(Ordering::SeqCst).then(|| locked(&self.broken).clone())??;
+        (scope.is_none() || scope == thread.birth.as_ref().map(|birth| birth.scope)).then_some(failure)
     }
 
     /// Fails those who sleep on the condvar, and those who come to.
-    pub(super) fn break_with(&self, session: &Session, failure: &Arc<Failure>) {
-        *locked(&self.broken) = Some(Arc::clone(failure));
+    pub(super) fn break_with(&self, session: &Session, failure: &Arc<Failure>, scope: Option<u64>) {
+        *locked(&self.broken) = Some((Arc::clone(failure), scope));
         self.is_broken.store(true, Ordering::SeqCst);
         for thread in session.neighbours() {
-            if let Some(epoch) = thread.sleeps_on(self) {
-                thread.give(epoch, Order::Follow(Arc::clone(failure)));
+            if let Some((epoch, failure)) = thread.sleeps_on(self).zip(self.broken(&thread)) {
+                thread.give(epoch, Order::Follow(failure));
             }
         }
     }

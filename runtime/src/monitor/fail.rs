@@ -175,7 +175,7 @@ fn is_torn_down() -> bool {
 /// Fails the thread's session, and ends the schedule if there is one.
 fn fail(thread: &Thread, diagnosis: Diagnosis<'_>) -> Arc<Failure> {
     if thread.told.get() {
-        carry_on(thread);
+        carry_on(thread, false);
     }
     let session: Arc<Session> = thread.session();
     let first: Option<Arc<Failure>> = session.failure().filter(|_| !session.has_ended());
@@ -264,9 +264,10 @@ pub(crate) fn tell_joiner(thread: &Thread) {
 }
 
 /// A thread that was told goes on, so it has caught the panic. Outside any check, that settles the matter.
+/// One that heard of it from a join, and is `joining` the next thread, has settled nothing yet.
 #[cold]
-pub(super) fn carry_on(thread: &Thread) {
-    if engine::panicking() {
+pub(super) fn carry_on(thread: &Thread, joining: bool) {
+    if engine::panicking() || (joining && thread.session().joined_failure.load(Ordering::Acquire)) {
         return;
     }
     thread.told.set(false);

@@ -25,6 +25,7 @@ const MOST_DEATHS: usize = 4;
 pub(crate) fn conceive(name: Option<String>, scope: u64, grants: &[Grant], site: Site) -> ThreadRef {
     let parent: Option<&Thread> = thread::current();
     hook::install();
+    parent.filter(|parent| parent.told.get()).inspect(|parent| fail::carry_on(parent, false));
     let session: Option<Arc<Session>> = parent.map(Thread::session);
     let number: usize = session.as_ref().map_or(0, |session| session.spawned.fetch_add(1, Ordering::Relaxed) + 1);
     let birth: Birth = Birth { number, scope, name };
@@ -128,7 +129,7 @@ fn died(thread: &Thread, panic: Panic) {
     let debts: Vec<Entry> = ledger::unpaid(thread, &[]);
     // At the top of a schedule, the panic itself is the report.
     if !debts.is_empty() && !session.has_failed() && session.root != thread.id {
-        let failure: Arc<Failure> = default_on(thread, &debts, Some(&panic));
+        let failure: Arc<Failure> = default_on(thread, &debts, Some(&panic), None);
         if config::get().on_violation != OnViolation::Warn {
             fail::adopt(&session, failure);
             sim::current().inspect(|world| world.stop());
@@ -140,12 +141,12 @@ fn died(thread: &Thread, panic: Panic) {
     });
 }
 
-/// The thread will not pay `debts`, so whoever waits for them fails.
-fn default_on(thread: &Thread, debts: &[Entry], panic: Option<&Panic>) -> Arc<Failure> {
+/// The thread will not pay `debts`, so whoever waits for them fails; with `scope`, only its threads.
+fn default_on(thread: &Thread, debts: &[Entry], panic: Option<&Panic>, scope: Option<u64>) -> Arc<Failure> {
     let session: Arc<Session> = thread.session();
     internally(|| {
         let failure: Arc<Failure> = Failure::new(&session, diagnose::rules::unpaid(thread, debts, panic));
-        debts.iter().for_each(|debt| debt.account.break_with(&session, &failure));
+        debts.iter().for_each(|debt| debt.account.break_with(&session, &failure, scope));
         failure
     })
 }
@@ -155,11 +156,16 @@ fn default_on(thread: &Thread, debts: &[Entry], panic: Option<&Panic>) -> Arc<Fa
 pub(crate) struct Defaulting(Vec<Entry>);
 
 impl Defaulting {
-    pub fn new(thread: &Thread, payload: &Payload) -> Defaulting {
+    /// Only the scope's own threads fail: they keep the thread from getting to where it might still pay.
+    pub fn in_scope(thread: &Thread, payload: &Payload, scope: u64) -> Defaulting {
+        Defaulting::new(thread, payload, &[], Some(scope))
+    }
+
+    pub(super) fn new(thread: &Thread, payload: &Payload, start: &[Entry], scope: Option<u64>) -> Defaulting {
         let own: bool = !fail::is_ours(&**payload) && !thread.session().has_failed();
-        let debts: Vec<Entry> = if own { ledger::unpaid(thread, &[]) } else { Vec::new() };
+        let debts: Vec<Entry> = if own { ledger::unpaid(thread, start) } else { Vec::new() };
         if !debts.is_empty() {
-            default_on(thread, &debts, Some(&Panic::of(thread, &**payload)));
+            default_on(thread, &debts, Some(&Panic::of(thread, &**payload)), scope);
         }
         Defaulting(debts)
     }
@@ -178,7 +184,7 @@ pub(super) fn exit() {
         let debts: Vec<Entry> = ledger::unpaid(&thread, &[]);
         if !debts.is_empty() && !session.has_failed() {
             let panic: Option<Panic> = locked(&thread.panic).clone();
-            let failure: Arc<Failure> = default_on(&thread, &debts, panic.as_ref());
+            let failure: Arc<Failure> = default_on(&thread, &debts, panic.as_ref(), None);
             if panic.is_none() && config::get().on_violation != OnViolation::Warn {
                 fail::adopt(&session, failure);
             }

@@ -212,8 +212,9 @@ impl Thread {
         polling: bool,
         mut block: impl FnMut() -> Wake,
     ) -> Result<Wake, Option<Order>> {
-        if self.told.get() && !wait.target.is_join() {
-            fail::carry_on(self);
+        // A scope catches the panic only to wait for its threads.
+        if self.told.get() && !matches!(wait.target, Target::Scope(_)) {
+            fail::carry_on(self, wait.target == Target::Join);
         }
         let can_unwind: bool = self.can_unwind() && !matches!(wait.target, Target::Scope(_));
         let published: Published<'_> = Published { wait, ticket, can_unwind, polling };
@@ -230,7 +231,7 @@ impl Thread {
         }
         // Looked at after publishing: whoever breaks the account either sees this wait, or is seen here.
         let broken: Option<Arc<Failure>> =
-            wait.account.filter(|_| can_unwind && wait.deadline.is_none()).and_then(Account::broken);
+            wait.account.filter(|_| can_unwind && wait.deadline.is_none()).and_then(|account| account.broken(self));
         loop {
             let wake: Wake = if broken.is_some() { Wake::Interrupted } else { block() };
             if self.stage != 0 && wake != Wake::Interrupted {

@@ -40,7 +40,8 @@ pub(crate) fn run<T>(purpose: Purpose, site: Site, body: impl FnOnce() -> T) -> 
         life::wind_up(thread, &start, site);
         value
     }));
-    let defaulting: Option<Defaulting> = result.as_ref().err().map(|payload| Defaulting::new(thread, payload));
+    let defaulting: Option<Defaulting> =
+        result.as_ref().err().map(|payload| Defaulting::new(thread, payload, &start.entries, None));
     internally(|| let_threads_finish(&session, thread));
     let failure: Option<Arc<Failure>> = internally(|| session.end());
     drop(defaulting);

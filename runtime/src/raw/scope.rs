@@ -67,7 +67,7 @@ impl Scope {
         let mut result: Result<T, Payload> = catch_unwind(AssertUnwindSafe(body));
         let thread: Option<&Thread> = thread::current();
         let defaulting: Option<Defaulting> =
-            thread.zip(result.as_ref().err()).map(|(thread, payload)| Defaulting::new(thread, payload));
+            thread.zip(result.as_ref().err()).map(|(thread, payload)| Defaulting::in_scope(thread, payload, self.id));
         let pinned: Option<bool> = sim::current().map(|world| world.pin(true));
         let unheard: i32 = result.is_err().into();
         stage::note_unheard_panic(unheard);

@@ -4,8 +4,8 @@
 //! passes at which all slept at once; and if none of those sleeps can end by itself, none ever will.
 
 use super::Glance;
-use crate::base::locked;
 use crate::engine::os::{self, Activity, Look, Tid};
+use crate::monitor::session::Session;
 use crate::monitor::thread::{Phase, Thread};
 use crate::monitor::wait::Target;
 use std::collections::HashMap;
@@ -84,10 +84,14 @@ fn is_onlooker(tid: Tid, thread: Option<&Thread>, tids: &[Tid], known: &HashMap<
         *other != tid && *other != os::current_tid() && foreign && os::thread_name(*other) != os::thread_name(tid)
     };
     Some(tid) == os::main_tid()
-        && thread.is_none_or(|thread| locked(&thread.session).is_none())
+        && !thread.and_then(Thread::open_session).is_some_and(|session| is_program(&session))
         && os::links_libtest()
         && (tids.iter().any(is_test)
             || known.values().any(|glance| glance.thread.birth.is_none() && is_named(&glance.thread)))
+}
+
+fn is_program(session: &Session) -> bool {
+    session.is_watched() || session.spawned.load(Ordering::Relaxed) > 0
 }
 
 fn is_named(thread: &Thread) -> bool {
