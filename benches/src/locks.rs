@@ -1,0 +1,72 @@
+//! The time of each kind of operation over std's, and the sizes of the types.
+
+use crate::contender::{self, Contender, Profile, Program, Sample, Work};
+use crate::rounds::{self, Series, Spread};
+use crate::{Options, process, table};
+use anyhow::Result;
+use std::time::Duration;
+
+const LIMIT: Duration = Duration::from_secs(20);
+
+const OWN: [Contender; 2] = [contender::STD, contender::OBLIGO];
+const PEERS: [Contender; 4] =
+    [contender::PARKING_LOT, contender::PARKING_LOT_DETECTOR, contender::TRACING_MUTEX, contender::DELOXIDE];
+
+const UNCONTENDED: Work = Work::new("uncontended", 4_000_000);
+const NESTED: Work = Work::new("nested", 2_000_000);
+
+const RELEASE: [(&str, Work); 14] = [
+    ("Uncontended lock and unlock", UNCONTENDED),
+    ("Uncontended, `RUST_BACKTRACE=1`", Work { backtraces: true, ..UNCONTENDED }),
+    ("Two nested locks", NESTED),
+    ("Two nested locks, `RUST_BACKTRACE=1`", Work { backtraces: true, ..NESTED }),
+    ("`RwLock` read", Work::new("read", 4_000_000)),
+    ("Make, lock and drop a mutex", Work::new("short-lived", 2_000_000)),
+    ("Make, lock and drop under a long-lived lock", Work::new("short-lived-nested", 1_000_000)),
+    ("4 threads on one mutex", Work::new("contended", 4_000_000)),
+    ("Condvar ping-pong", Work::new("ping-pong", 20_000)),
+    ("Bounded buffer, 2 + 2 threads, fully annotated", Work::new("buffer", 200_000)),
+    ("`sync_channel(1024)`", Work::new("channel", 2_000_000).sized(1024)),
+    ("`sync_channel(16)`", Work::new("channel", 400_000).sized(16)),
+    ("`sync_channel(0)`", Work::new("channel", 20_000).sized(0)),
+    ("Spawn and join", Work::new("spawn", 1_000)),
+];
+
+const DEBUG: [(&str, Work); 3] = [
+    ("Uncontended lock and unlock, debug", Work::new("uncontended", 500_000)),
+    ("Two nested locks, debug", Work::new("nested", 250_000)),
+    ("`RwLock` read, debug", Work::new("read", 500_000)),
+];
+
+pub fn run(options: &Options) -> Result<()> {
+    let programs: Vec<Program> = contender::field(options, Profile::Release, &OWN, &PEERS)?;
+    times(options, "Time over std's, release build", &programs, &RELEASE)?;
+    if DEBUG.iter().any(|(title, _)| options.wants(title)) {
+        let unoptimised: Vec<Program> = contender::field(options, Profile::Debug, &OWN, &PEERS)?;
+        times(options, "Time over std's, debug build", &unoptimised, &DEBUG)?;
+    }
+    if options.wants("Bytes") { sizes(&programs) } else { Ok(()) }
+}
+
+fn times(options: &Options, title: &str, programs: &[Program], rows: &[(&str, Work)]) -> Result<()> {
+    table::begin(title, ["Work"].into_iter().chain(programs.iter().map(|program| program.name)));
+    for &(title, work) in rows.iter().filter(|(title, _)| options.wants(title)) {
+        // The peers have no channel, and spawn as std does.
+        let count: usize = if matches!(work.name, "channel" | "spawn") { OWN.len() } else { programs.len() };
+        let all: Vec<Series> = rounds::interleave(&programs[..count], work, options.rounds, LIMIT)?;
+        let baseline: Option<String> = rounds::median(&all[0], Sample::time_each).map(rounds::duration);
+        let ratio = |series: &Series| rounds::or_over(Spread::of_ratios(series, &all[0], Sample::time_each), LIMIT);
+        let cells = [rounds::or_over(baseline, LIMIT)].into_iter().chain(all[1..].iter().map(ratio));
+        table::row(title, cells.chain(std::iter::repeat_n(String::new(), programs.len() - count)));
+    }
+    Ok(())
+}
+
+fn sizes(programs: &[Program]) -> Result<()> {
+    table::begin("Bytes", ["Library", "`Mutex<()>`", "`Condvar`"]);
+    for program in programs {
+        let output: String = process::run(process::command(&program.path).arg("sizes"))?.output;
+        table::row(program.name, output.lines().last().unwrap_or_default().split(' ').map(str::to_owned));
+    }
+    Ok(())
+}

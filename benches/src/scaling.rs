@@ -1,0 +1,38 @@
+//! Time and memory at each tenfold step of live locks and of threads.
+
+use crate::contender::{self, Profile, Program, Sample, Work};
+use crate::rounds::{self, Series, Spread};
+use crate::{Options, table};
+use anyhow::Result;
+use std::time::Duration;
+
+const LIMIT: Duration = Duration::from_secs(20);
+const LOCKS: &[u64] = &[1_000, 10_000, 100_000, 1_000_000];
+
+const ROWS: [(&str, Work, &[u64]); 3] = [
+    ("live locks", Work::new("live-locks", 10_000_000), LOCKS),
+    ("live locks under one more", Work::new("live-locks-nested", 10_000_000), LOCKS),
+    ("threads that share no lock", Work::new("threads", 10_000_000), &[1, 10, 100, 1_000]),
+];
+
+pub fn run(options: &Options) -> Result<()> {
+    let programs: Vec<Program> =
+        contender::field(options, Profile::Release, &[contender::STD, contender::OBLIGO], &[])?;
+    table::begin("Scaling", ["Work", "std's time", "obligo over std", "std's peak memory", "obligo's peak memory"]);
+    for (title, work, sizes) in ROWS.into_iter().filter(|(title, ..)| options.wants(title)) {
+        for &size in sizes {
+            let all: Vec<Series> = rounds::interleave(&programs, work.sized(size), options.rounds, LIMIT)?;
+            let memory = |series: &Series| {
+                rounds::median(series, |sample| sample.peak_bytes).map(|bytes| format!("{:.1} MB", bytes / 1e6))
+            };
+            let cells: [Option<String>; 4] = [
+                rounds::median(&all[0], Sample::time_each).map(rounds::duration),
+                Spread::of_ratios(&all[1], &all[0], Sample::time_each).map(|ratio| ratio.to_string()),
+                memory(&all[0]),
+                memory(&all[1]),
+            ];
+            table::row(&format!("{size} {title}"), cells.map(|cell| rounds::or_over(cell, LIMIT)));
+        }
+    }
+    Ok(())
+}
