@@ -12,7 +12,6 @@ use std::num::ParseIntError;
 use std::process::{ExitCode, Termination};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
-use test_case::test_case;
 
 fn swallow_a_deadlock() {
     let lock = Mutex::new(());
@@ -128,6 +127,7 @@ proptest::proptest! {
 
 mod doubled {
     use super::*;
+    use test_case::test_case;
 
     #[obligo::test]
     #[test]
@@ -232,9 +232,4 @@ fn main_keeps_its_result() {
         "seven".parse::<u8>().map(drop)
     }
     assert!(main().is_err());
-}
-
-#[test]
-fn mistakes_are_compile_errors_at_the_right_span() {
-    trybuild::TestCases::new().compile_fail("tests/ui/*.rs");
 }

@@ -7,17 +7,13 @@ use std::process::ExitCode;
 
 pub fn print(name: Option<&str>) -> Result<ExitCode> {
     let text: String = match name {
-        Some(name) => plain(explanation(name.parse::<Kind>().map_err(Error::msg)?)),
+        Some(name) => plain(name.parse::<Kind>().map_err(Error::msg)?.explanation()),
         None => Kind::ALL.iter().map(|kind: &Kind| format!("{kind}\n")).collect(),
     };
     match io::stdout().write_all(text.as_bytes()) {
         Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(error.into()),
         _ => Ok(ExitCode::SUCCESS),
     }
-}
-
-fn explanation(kind: Kind) -> &'static str {
-    kind.name()
 }
 
 #[derive(Clone, Copy)]
