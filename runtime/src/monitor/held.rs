@@ -212,22 +212,25 @@ impl Held {
         Some((index, hold))
     }
 
-    /// Moves the live slots to a buffer with room to spare.
+    /// Moves the live slots down to the start of a buffer with room to spare. Guards that are dropped oldest first
+    /// bring this about again and again, so the old buffer is kept if it will do.
     #[cold]
     pub fn rebuild(&self) {
         let _moving: MutexGuard<'_, ()> = locked(&self.reshaping);
         let live = || self.stack().iter().filter(|slot| slot.key.load(Relaxed) != VOID);
-        let (count, mut slots): (usize, SysVec<Slot>) = (live().count(), sys_vec());
-        slots.resize_with(2 * count + 4, Slot::void);
-        slots[1..].iter().zip(live()).for_each(|(new, old)| new.copy_from(old));
+        let count: usize = live().count();
         let weights = live().map(|slot| slot.key.load(Relaxed)).map(|key| self.weight(key & ID, key & MODE));
         self.sum.set(weights.fold(0, u64::wrapping_add));
+        // SAFETY: only the owner comes here, and `reshaping` keeps other threads out.
+        let slots: &mut SysVec<Slot> = unsafe { &mut *self.slots.get() };
+        let floor: *mut Slot = slots.as_mut_ptr();
+        // SAFETY: each live slot moves to a place in the buffer that is no higher than its own.
+        live().zip(1..).for_each(|(old, index)| unsafe { &*floor.add(index) }.copy_from(old));
+        slots.resize_with(slots.len().max(2 * count + 4), Slot::void);
         let floor: *mut Slot = slots.as_mut_ptr();
         self.floor.set(floor);
         self.top.store(floor.wrapping_add(count), Relaxed);
         self.last.set(floor.wrapping_add(slots.len() - 1));
-        // SAFETY: only the owner comes here, and `reshaping` keeps other threads out.
-        unsafe { *self.slots.get() = slots };
     }
 
     /// The number of slots, void ones included.
