@@ -2,7 +2,7 @@
 
 use super::account::Account;
 use super::fail::{self, Payload};
-use super::hook::Panic;
+use super::hook::{self, Panic};
 use super::ledger::{self, Due, Entry, Origin};
 use super::levels::{self, Blocking};
 use super::object::Tag;
@@ -37,6 +37,7 @@ impl<R> Probe<R> {
     }
 
     fn run(&self, thread: &Thread, held: Held, what: &str, given_at: Site) -> Result<R, Breach> {
+        hook::install();
         let outer: u64 = thread.probing.replace(held.mutex.id);
         // SAFETY: `Held::new` was promised a value of the probe's type that nobody writes now.
         let outcome: Result<R, Payload> =
@@ -125,6 +126,7 @@ impl Annotations {
             ledger.entry(&account).change(Origin::Tracked, held.site, |standing| standing.balance = value);
             trace::note_gauge(thread, condvar, &account.gauge());
         });
+        self.forget_dropped();
         self.gauges.push((account, gauge));
         trace::act(thread, held.site, |names| format!("track {}", names.of(condvar)));
         Ok(())
@@ -135,10 +137,7 @@ impl Annotations {
         if sim::current().is_some_and(sim::World::is_over) {
             return Ok(());
         }
-        if self.gauges.iter().any(|(account, _)| account.is_closed()) {
-            self.gauges.retain(|(account, _)| !account.is_closed());
-            self.siblings.retain(|pair| !pair.awaited.is_closed() && !pair.owed.is_closed());
-        }
+        self.forget_dropped();
         for (account, gauge) in &self.gauges {
             let value: i64 = gauge.run(thread, held, "gauge", account.tracked_at)?;
             book(thread, account, value, held.site)
@@ -151,6 +150,13 @@ impl Annotations {
             return Err(Breach::rule(|| diagnose::rules::invariant(thread, held.mutex, given_at, held.site)));
         }
         self.check_siblings(thread, held.site)
+    }
+
+    fn forget_dropped(&mut self) {
+        if self.gauges.iter().any(|(account, _)| account.is_closed()) {
+            self.gauges.retain(|(account, _)| !account.is_closed());
+            self.siblings.retain(|pair| !pair.awaited.is_closed() && !pair.owed.is_closed());
+        }
     }
 
     fn check_siblings(&self, thread: &Thread, site: Site) -> Result<(), Breach> {
