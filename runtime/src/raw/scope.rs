@@ -63,6 +63,7 @@ impl Scope {
         locked(&self.children).pop_front()
     }
 
+    #[track_caller]
     pub fn run<T>(&self, body: impl FnOnce() -> T) -> T {
         let mut result: Result<T, Payload> = catch_unwind(AssertUnwindSafe(body));
         let thread: Option<&Thread> = thread::current();

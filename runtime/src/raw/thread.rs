@@ -96,6 +96,7 @@ pub(crate) struct Join<T> {
 
 /// # Safety
 /// Whatever `body` and its result borrow outlives the thread.
+#[track_caller]
 pub(crate) unsafe fn spawn<T: Send>(
     spec: Spec,
     scope: Option<&Scope>,
@@ -103,10 +104,9 @@ pub(crate) unsafe fn spawn<T: Send>(
     body: impl FnOnce() -> T + Send,
 ) -> io::Result<Join<T>> {
     // std's message, which `should_panic` tests match.
-    assert!(
-        spec.name.as_ref().is_none_or(|name| !name.contains('\0')),
-        "thread name may not contain interior null bytes"
-    );
+    if let Some(name) = spec.name.as_deref().filter(|name| name.contains('\0')) {
+        std::ffi::CString::new(name).expect("thread name may not contain interior null bytes");
+    }
     let packet: Arc<Packet<T>> =
         Arc::new(Packet { result: Mutex::new(None), scope: scope.map(|scope| Arc::clone(&scope.deaths)) });
     let child: ThreadRef = life::conceive(spec.name, scope.map_or(0, |scope| scope.id), &spec.grants, site);
