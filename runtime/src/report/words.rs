@@ -45,7 +45,7 @@ pub(crate) fn listed(items: &[impl AsRef<str>], limit: usize) -> String {
 }
 
 /// `1,000`.
-pub(super) fn number(value: u64) -> String {
+pub(crate) fn number(value: u64) -> String {
     match value {
         0..1000 => value.to_string(),
         _ => format!("{},{:03}", number(value / 1000), value % 1000),

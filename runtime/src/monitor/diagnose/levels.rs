@@ -24,9 +24,7 @@ fn owing(scene: &Scene<'_>, owed: &Owed) -> String {
 fn explain(scene: &Scene<'_>, report: Report, owed: &Owed) -> Report {
     let name: String = scene.object(owed.tag);
     let (place, help): (String, String) = match owed.origin {
-        Some(origin) => {
-            (arose(origin, &name), format!("pay first: raise the gauge of `{name}` and notify, before this"))
-        }
+        Some(origin) => (arose(origin, &name), format!("first add the item that is owed, and notify `{name}`")),
         None => (format!("`{name}` is taken here"), format!("release `{name}` first")),
     };
     let reason: String = format!(
@@ -49,10 +47,13 @@ pub(in crate::monitor) fn too_high(thread: &Thread, blocking: Blocking, wanted: 
         let report: Report = Report::new(Kind::LevelOrder, headline)
             .at(site, format!("level {} is not below level {}", level(wanted), level(owed.tag)));
         let mut report: Report = explain(scene, report, &owed);
-        if wanted.id != owed.tag.id {
-            report =
-                report.help(format!("if this order is meant everywhere, give `{name}` a lower level than `{other}`"));
-        }
+        report = if wanted.id == owed.tag.id {
+            report
+                .note("if every thread that owes an item waits here for another, none is left to add one", [])
+                .help("if it needs several items at once, take them all after one wait")
+        } else {
+            report.help(format!("if this order is meant everywhere, give `{name}` a lower level than `{other}`"))
+        };
         (report, Doing::new(format!("{state} {name}"), site))
     })
 }

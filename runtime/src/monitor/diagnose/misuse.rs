@@ -74,6 +74,6 @@ pub(in crate::monitor) fn probe_panicked(
                 format!("the {what} must cope with each value that the lock can be released with"),
                 [label(given_at, format!("the {what}"))],
             )
-            .help(format!("mend the value, or make the {what} return for it"))
+            .help(format!("handle that value in the {what}, or never release the lock with it"))
     })
 }

@@ -18,8 +18,13 @@ fn label(site: Site, text: impl Into<String>) -> Label {
     Label::new(site, text)
 }
 
+/// A panic's message as part of a sentence. That of `assert_eq!` has three lines.
+fn on_one_line(message: &str) -> String {
+    message.lines().map(str::trim).filter(|line| !line.is_empty()).collect::<Vec<&str>>().join("; ")
+}
+
 /// Adds a note that quotes `panic`, after `lead`.
 fn quote(report: Report, lead: &str, panic: &Panic) -> Report {
     let place: Option<Label> = panic.place.clone().map(|place| Label::new(place, "the panic"));
-    report.note(format!("{lead}: {}", panic.message), place)
+    report.note(format!("{lead}: {}", on_one_line(&panic.message)), place)
 }

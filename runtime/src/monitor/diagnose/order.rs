@@ -69,6 +69,9 @@ pub(in crate::monitor) fn inversion(thread: &Thread, circle: &Circle, lock: Tag,
         );
         report = report.help(match circle.len() {
             1 => "reuse the first read guard, or drop it before reading again",
+            _ if circle.iter().all(|leg| leg.dependency.site == first.dependency.site) => {
+                "one line takes all of these locks: sort them first, by an id or by address, and lock in that order"
+            }
             _ => "take the locks in one order everywhere, or release one before taking the next",
         });
         let spellings: Vec<Vec<String>> =

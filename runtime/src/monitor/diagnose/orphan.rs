@@ -9,7 +9,7 @@ use crate::monitor::session::{Purpose, Session};
 use crate::monitor::snapshot::{Actor, Snapshot};
 use crate::monitor::wait::{Clue, Target, Waiting};
 use crate::monitor::watchdog::Outsider;
-use crate::report::words::{counted, grouped, listed};
+use crate::report::words::{counted, grouped, listed, number};
 use crate::report::{Kind, Label, Report, ThreadRow};
 use std::sync::Arc;
 
@@ -188,7 +188,11 @@ pub(super) fn explain(scene: &Scene<'_>, report: Report, waiting: &Waiting) -> R
             .help("receive before sending more, drop the Receiver, or give the channel more room"),
         (Clue::Barrier { arrived, needed }, _) => report
             .note(
-                format!("only {arrived} of {} reached the barrier", counted(*needed as u64, "thread")),
+                format!(
+                    "only {} of {} reached the barrier",
+                    number(*arrived as u64),
+                    counted(*needed as u64, "thread")
+                ),
                 waiting.label.made().map(|site| label(site, "the barrier")),
             )
             .help("make every thread reach the barrier on every path, and give it the right count"),

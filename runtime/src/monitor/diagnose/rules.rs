@@ -17,10 +17,10 @@ use crate::report::{Kind, Label, Report};
 pub(super) fn arose(origin: Origin, condvar: &str) -> String {
     match origin {
         Origin::Tracked => format!("the gauge of `{condvar}` starts below 0, which its tracker owes"),
-        Origin::GaveCredits => format!("giving a credit for `{condvar}` is a promise to raise its gauge"),
+        Origin::GaveCredits => format!("giving a credit is a promise to add an item for `{condvar}`"),
         Origin::GotObligations => format!("the obligation for `{condvar}` is handed over here"),
-        Origin::Shared => format!("sharing a credit for `{condvar}` is a promise to raise its gauge"),
-        Origin::Took => format!("this critical section lowers the gauge of `{condvar}` without a credit"),
+        Origin::Shared => format!("sharing a credit is a promise to add an item for `{condvar}`"),
+        Origin::Took => format!("this takes an item of `{condvar}` without a credit, so it is owed back"),
     }
 }
 
@@ -40,24 +40,25 @@ pub(in crate::monitor) fn missing_credit(thread: &Thread, account: &Account, sle
             .map(|(to, amount, site)| label(site, format!("{} for `{to}`", counted(amount.unsigned_abs(), "credit"))));
         report = match grants.first.as_slice() {
             [] => report.note(
-                format!("a credit is another thread's promise to raise the gauge of `{condvar}`, and none was given"),
+                format!("no thread was spawned with a credit for `{condvar}`"),
                 [label(account.tracked_at, format!("`{condvar}` is tracked from here on"))],
             ),
             all if all.iter().any(|(to, ..)| to == me) => {
-                report.note(format!("`{me}` has used up its credits: each fall of the gauge takes one"), given)
+                report.note(format!("`{me}` has used up its credits: each item that it takes costs one"), given)
             }
             [(to, 1, _)] => report.note(format!("the only credit went to `{to}`"), given),
             _ => {
                 report.note(format!("{} went to other threads", counted(grants.total.unsigned_abs(), "credit")), given)
             }
         };
+        report = report.note("a wait needs a credit: another thread's promise to add an item and notify", []);
         if !sleeps {
             report =
                 report.note("this wait did not have to block, but with other timing it would, and maybe for ever", []);
         }
         report = report.help(match thread.birth {
             Some(_) => format!("spawn `{me}` with one more credit, `.credits(&{condvar}, 1)`, and produce one more item"),
-            None => format!("spawn the thread that will raise the gauge with `.obligations(&{condvar}, 1)`, which gives `{me}` the credit"),
+            None => format!("spawn the thread that will add the item with `.obligations(&{condvar}, 1)`, which gives `{me}` the credit"),
         });
         let shared: String =
             format!("if any thread may wait here, as for a pool or a latch, call `{condvar}.share_credits(1)`");
@@ -72,8 +73,11 @@ pub(in crate::monitor) fn needless_wait(thread: &Thread, account: &Account, valu
             Kind::NeedlessWait,
             format!("`{me}` waits on `{condvar}`, though what it waits for is already there"),
         )
-        .at(site, format!("the gauge of `{condvar}` is {value}, so no signal has to come"))
-        .note("a thread may sleep only while the gauge is 0 or less", [label(account.tracked_at, "the gauge")])
+        .at(site, format!("the gauge of `{condvar}` is {value}, so nobody has to notify again"))
+        .note(
+            "the gauge counts what there is to wait for, and a thread may sleep only while it is 0 or less",
+            [label(account.tracked_at, "the gauge")],
+        )
         .help(format!("look before each wait, as `{condvar}.wait_while(guard, |value| ..)` does"))
         .help("if it does look, make its condition agree with the gauge");
         (report, about_to_wait(scene, account.condvar, site))
@@ -133,7 +137,7 @@ pub(in crate::monitor) fn missing_signal(
                 .help(format!("use `{condvar}.notify_all()`, or call `notify_one()` once for each item"))
             }
         };
-        let when: &str = if matches!(due, Due::End) { "it began here" } else { "due here" };
+        let when: &str = if matches!(due, Due::End) { "it starts here" } else { "due here" };
         (report.note(format!("the signal is due before `{me}` {next}"), [label(site, when)]), Doing::new(state, site))
     })
 }
@@ -157,7 +161,7 @@ pub(in crate::monitor) fn unpaid(thread: &Thread, debts: &[Entry], panic: Option
             let place: Option<Label> = other.origin.map(|(origin, site)| label(site, arose(origin, &name)));
             report = report.note(format!("it also has {} for `{name}`", counted(amount, "obligation")), place);
         }
-        report = report.note(format!("a thread that holds a credit for `{condvar}` could wait for ever"), []);
+        report = report.note(format!("an obligation is a promise to add an item, as counted by the gauge of `{condvar}`; a thread that relies on it could wait for ever"), []);
         if panic.is_none() {
             report = report.help(format!("raise the gauge of `{condvar}` by {amount}, and notify, before `{me}` ends"));
             report = report.help(match origin {
@@ -188,7 +192,7 @@ pub(in crate::monitor) fn invariant(thread: &Thread, mutex: Tag, given_at: Site,
         let lock: String = scene.object(mutex);
         let report: Report =
             Report::new(Kind::Invariant, format!("`{me}` releases `{lock}` while its invariant is false"))
-                .at(site, "the critical section that ends with it false")
+                .at(site, "it is false at the end of this critical section")
                 .note("the next thread to take the lock relies on it", [label(given_at, "the invariant")])
                 .help("restore the invariant before the guard is dropped, and before each wait");
         (report, Doing::new(format!("releasing {lock}"), site))

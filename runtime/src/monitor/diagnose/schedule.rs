@@ -1,7 +1,7 @@
 //! The reports that only an exploration makes.
 
 use super::scene::Scene;
-use super::{hang, label, orphan, quote};
+use super::{hang, label, on_one_line, orphan, quote};
 use crate::base::{Site, locked};
 use crate::monitor::hook::Panic;
 use crate::monitor::object::Tag;
@@ -52,8 +52,10 @@ pub(in crate::monitor) fn shared(object: Tag, site: Site) -> Report {
 /// `first` is the first panic of the schedule, and `last` the one that reached the top.
 pub(in crate::monitor) fn panicked(session: &Arc<Session>, first: &Panic, last: &Panic, site: Site) -> Report {
     let snapshot: Snapshot = Snapshot::of(session.members());
-    let mut report: Report =
-        Report::new(Kind::Panic, format!("`{}` panics in this schedule: {}", first.thread, first.message));
+    let mut report: Report = Report::new(
+        Kind::Panic,
+        format!("`{}` panics in this schedule: {}", first.thread, on_one_line(&first.message)),
+    );
     report = report.at(first.place.clone().unwrap_or_else(|| site.into()), "the panic");
     if (&first.place, &first.message) != (&last.place, &last.message) {
         report = quote(report, "the panic that reached the top came later", last);
