@@ -1,0 +1,12 @@
+//! Programs with no annotations: each hang and inversion is reported, and nothing else is.
+
+mod allowed;
+#[path = "../common/mod.rs"]
+mod common;
+mod correct;
+mod deadlocks;
+mod histories;
+mod inversions;
+#[cfg(all(target_os = "linux", not(obligo_portable)))]
+mod orphans;
+mod parking_lot;
