@@ -1,0 +1,80 @@
+//! The global allocator of this binary takes one of obligo's locks, as a heap profiler would.
+
+use std::alloc::{GlobalAlloc, Layout, System};
+
+use obligo::sync::{Mutex, mpsc};
+use obligo::{Kind, thread};
+
+use crate::common::{apart, elsewhere, reported, silent};
+
+struct Profiler {
+    calls: Mutex<u64>,
+}
+
+// SAFETY: each call is passed on to `System` as it came.
+unsafe impl GlobalAlloc for Profiler {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        *self.calls.lock().unwrap() += 1;
+        // SAFETY: the caller's promises are `System`'s conditions.
+        unsafe { System.alloc(layout) }
+    }
+
+    unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
+        *self.calls.lock().unwrap() += 1;
+        // SAFETY: the block came from `System`, with this layout.
+        unsafe { System.dealloc(block, layout) }
+    }
+}
+
+#[global_allocator]
+static PROFILER: Profiler = Profiler { calls: Mutex::new(0) };
+
+fn allocate_under_locks_on_four_threads() {
+    let (lines, (sender, receiver)) = (Mutex::new(Vec::new()), mpsc::channel());
+    let before = *PROFILER.calls.lock().unwrap();
+    let work = || {
+        for n in 0..500 {
+            lines.lock().unwrap().push(n.to_string());
+            sender.send(Box::new(n)).unwrap();
+        }
+    };
+    thread::scope(|s| (0..4).for_each(|_| _ = s.spawn(work)));
+    assert_eq!(receiver.try_iter().count(), 2_000);
+    let after = *PROFILER.calls.lock().unwrap();
+    assert!(after - before >= 4_000);
+}
+
+#[test]
+fn threads_allocate_under_locks_in_silence() {
+    silent(allocate_under_locks_on_four_threads);
+}
+
+#[test]
+fn the_settings_that_make_obligo_allocate_do_not_trip_it() {
+    for setting in [("OBLIGO_TRACE", "record"), ("OBLIGO_ALLOW", "a,b"), ("RUST_BACKTRACE", "1")] {
+        apart(&[setting], allocate_under_locks_on_four_threads).assert_clean();
+    }
+}
+
+#[test]
+fn a_deadlock_is_still_reported() {
+    reported(Kind::Deadlock, || {
+        let lock = Mutex::new(());
+        let _held = lock.lock(); // cited
+        elsewhere(|| drop(lock.lock())); // cited
+    });
+}
+
+#[test]
+fn an_inversion_is_still_reported() {
+    let (a, b) = (Mutex::new(()), Mutex::new(()));
+    drop((a.lock(), b.lock())); // cited
+    reported(Kind::LockOrder, || drop((b.lock(), a.lock()))); // cited
+}
+
+#[test]
+#[cfg(all(target_os = "linux", not(obligo_portable)))]
+fn an_orphaned_wait_is_still_reported() {
+    let (_sender, receiver) = mpsc::channel::<()>();
+    reported(Kind::OrphanedWait, || receiver.recv()); // cited
+}

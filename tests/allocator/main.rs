@@ -1,0 +1,7 @@
+//! obligo and the heap. These tests replace the allocator, so they have a binary of their own.
+
+#[path = "../common/mod.rs"]
+mod common;
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+mod fast_path;
+mod locking;

@@ -1,0 +1,58 @@
+//! What obligo knows of an object or a thread goes away with it.
+
+use obligo::sync::{Condvar, Mutex, RwLock};
+use obligo::thread;
+
+use crate::common::apart;
+
+/// Asked of the C library, because obligo's own records bypass the global allocator.
+fn bytes_in_use() -> usize {
+    // SAFETY: `mallinfo2` has no preconditions.
+    let heap = unsafe { libc::mallinfo2() };
+    heap.uordblks + heap.hblkhd
+}
+
+/// After a tenth of the rounds, the rest must add next to nothing. The program runs alone, so the heap is its own.
+#[track_caller]
+fn assert_flat(rounds: usize, round: impl Fn(usize)) {
+    apart(&[], || {
+        (0..rounds / 10).for_each(&round);
+        let warm = bytes_in_use();
+        (rounds / 10..rounds).for_each(&round);
+        let growth = bytes_in_use().saturating_sub(warm);
+        assert!(growth < 64 << 10, "{rounds} rounds left {growth} bytes behind");
+    })
+    .assert_clean();
+}
+
+#[test]
+fn a_million_locks_under_a_long_lived_one_leave_memory_flat() {
+    let registry = Mutex::new(());
+    assert_flat(1_000_000, |_| drop((registry.lock(), Mutex::new(()).lock())));
+}
+
+#[test]
+fn short_lived_locks_between_long_lived_ones_leave_memory_flat() {
+    let (outer, inner) = (Mutex::new(()), RwLock::new(()));
+    assert_flat(50_000, |round| match round % 2 {
+        0 => drop((outer.lock(), Mutex::new(()).lock(), inner.read())),
+        _ => drop((outer.lock(), RwLock::new(()).read(), inner.write())),
+    });
+}
+
+#[test]
+fn tracked_condvars_that_come_and_go_leave_memory_flat() {
+    let count = Mutex::new(1);
+    assert_flat(20_000, |_| Condvar::new().track(&count, |count| *count));
+}
+
+#[test]
+fn threads_that_come_and_go_leave_memory_flat() {
+    let (outer, inner) = (RwLock::new(()), RwLock::new(()));
+    let work = || drop((outer.read(), inner.write()));
+    assert_flat(3_000, |round| match round % 3 {
+        0 => thread::scope(|s| _ = s.spawn(work)),
+        1 => std::thread::scope(|s| s.spawn(work).join().unwrap()),
+        _ => obligo::check(work).unwrap(),
+    });
+}
