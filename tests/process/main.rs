@@ -1,0 +1,19 @@
+//! What a whole process prints, and how it ends.
+
+mod builds;
+#[path = "../common/mod.rs"]
+mod common;
+mod events;
+mod examples;
+mod failing;
+mod harnesses;
+mod settings;
+#[cfg(target_os = "linux")]
+mod snapshots;
+
+/// One of those in `tests/programs`.
+fn program(name: &str) -> std::process::Command {
+    let mut programs = common::test_binary("programs");
+    programs.arg(name);
+    programs
+}
