@@ -80,6 +80,19 @@ fn a_wait_for_an_outside_thread_is_misuse_and_not_a_hang() {
     assert_says(report, "outside");
 }
 
+#[cfg(all(target_os = "linux", not(obligo_portable)))]
+#[test]
+fn a_thread_of_std_s_that_comes_too_late_is_misuse_and_not_a_hang() {
+    let report = fails(Explorer::new(), Kind::Misuse, || {
+        let (sender, receiver) = mpsc::channel();
+        let (unwound, told) = std::sync::mpsc::channel::<()>();
+        std::thread::spawn(move || (told.recv(), sender.send(())));
+        let _until_the_schedule_is_over = unwound;
+        receiver.recv().unwrap();
+    });
+    assert_says(report, "outside");
+}
+
 #[test]
 fn an_object_can_be_used_before_and_after_an_exploration() {
     let visits = Mutex::new(0);

@@ -26,6 +26,7 @@ enum Simple {
     WaitTimeout,
     NotifyOne,
     NotifyAll,
+    NotifyUnderLock,
     Send,
     TrySend,
     /// Only the first thread that tries it can receive.
@@ -76,6 +77,8 @@ fn themes() -> Vec<(Vec<Around>, Vec<Simple>)> {
         (shared, vec![Send, Recv, Park, Unpark, Init]),
         (plain.clone(), vec![Wait, Wait, WaitTimeout, NotifyOne, NotifyAll, Lock(1), Swap(0)]),
         (plain.clone(), vec![Wait, NotifyOne, NotifyAll, TryLock(1), Swap(0)]),
+        (locked.clone(), vec![Wait, Wait, NotifyUnderLock, NotifyUnderLock, Swap(0)]),
+        (plain.clone(), vec![Wait, NotifyUnderLock, NotifyOne, TryLock(1)]),
         (plain.clone(), vec![Init, Get, Load(1), Store(0)]),
         (plain, vec![Send, Send, TrySend, Recv, TryRecv, RecvTimeout, HangUp]),
         (locked, vec![Init, Get, Park, Unpark, Barrier, Swap(0)]),
@@ -152,6 +155,7 @@ impl World {
             }
             Simple::NotifyOne => done(self.condvar.notify_one()),
             Simple::NotifyAll => done(self.condvar.notify_all()),
+            Simple::NotifyUnderLock => (self.mutexes[1].lock(), self.condvar.notify_one(), 1).2,
             Simple::Send | Simple::TrySend => match &ends.sender {
                 Some(Sender::Unbounded(sender)) => sender.send(me).is_ok().into(),
                 Some(Sender::Bounded(sender)) if operation == Simple::Send => sender.send(me).is_ok().into(),

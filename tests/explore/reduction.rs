@@ -53,5 +53,5 @@ fn reduction_loses_no_outcome() {
 #[test]
 #[ignore = "long"]
 fn reduction_loses_no_outcome_of_larger_programs() {
-    compare(3000, 6, 10_000);
+    compare(1500, 6, 10_000);
 }

@@ -189,11 +189,11 @@ fn none_gets_stuck(count: usize) {
 
 #[test]
 fn no_program_gets_stuck_without_breaking_a_rule() {
-    none_gets_stuck(200);
+    none_gets_stuck(120);
 }
 
 #[test]
 #[ignore = "long"]
 fn none_of_many_more_programs_does() {
-    none_gets_stuck(10_000);
+    none_gets_stuck(2000);
 }

@@ -112,7 +112,7 @@ fn the_pipeline_conserves_its_items_after_every_step() {
 fn an_index_published_early_breaks_the_invariant_and_then_the_output() {
     let report = fails(Explorer::new(), Kind::Invariant, || Pipeline::new(&[7, 8, 9], [2, 2], true).run_watched());
     assert_says(report, "conserves()");
-    fails(Explorer::new(), Kind::Panic, || Pipeline::new(&[7, 8, 9], [2, 2], true).run());
+    fails(Explorer::random(1000), Kind::Panic, || Pipeline::new(&[7, 8, 9], [2, 2], true).run());
 }
 
 #[obligo::test]

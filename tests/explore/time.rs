@@ -96,6 +96,54 @@ fn a_loop_that_yields_while_it_works_is_no_livelock() {
 }
 
 #[test]
+fn the_clock_waits_for_a_thread_that_repeats_itself_at_work() {
+    for pause in [|| (), thread::yield_now] {
+        let (totals, _) = outcomes(Explorer::budgeted(50), || {
+            let total = Mutex::new(0);
+            let work = || (0..1000).for_each(|_| (*total.lock().unwrap() += 1, pause()).1);
+            beside(work, || (thread::sleep(Duration::from_millis(100)), *total.lock().unwrap()).1).1
+        });
+        assert_eq!(Vec::from_iter(totals), [1000]);
+    }
+}
+
+#[test]
+fn the_clock_moves_for_a_thread_that_polls_a_lock() {
+    for pause in [|| (), thread::yield_now] {
+        outcomes(Explorer::budgeted(50).max_steps(5000), || {
+            let left = Mutex::new(20);
+            let poll = || {
+                while *left.lock().unwrap() > 0 {
+                    pause();
+                }
+            };
+            beside(poll, || (0..20).for_each(|_| (thread::sleep(DAY), *left.lock().unwrap() -= 1).1));
+        });
+    }
+}
+
+#[test]
+fn a_loop_that_nothing_could_interrupt_leaves_the_search_complete() {
+    let totals = all_outcomes(|| {
+        let (lock, count) = (Mutex::new(0), AtomicU32::new(0));
+        beside(|| count.store(1, SeqCst), || count.store(2, SeqCst));
+        (0..100).for_each(|_| *lock.lock().unwrap() += 1);
+        (0..100).map(|_| count.load(SeqCst)).sum::<u32>()
+    });
+    assert_eq!(totals, [100, 200]);
+}
+
+#[test]
+fn a_loop_that_polls_several_flags_sees_each_change() {
+    let (first_seen, _) = outcomes(Explorer::exhaustive(), || {
+        let flags: [AtomicBool; 3] = Default::default();
+        let poll = || (0..3).cycle().find(|&n| flags[n].load(SeqCst));
+        beside(|| flags.iter().rev().for_each(|flag| flag.store(true, SeqCst)), poll).1
+    });
+    assert_eq!(first_seen.len(), 3);
+}
+
+#[test]
 fn a_spin_that_can_never_end_is_a_livelock_with_a_short_trace() {
     for pause in [thread::yield_now, std::hint::spin_loop, || thread::sleep(DAY)] {
         let report = fails(Explorer::new().max_steps(5000), Kind::Livelock, || {

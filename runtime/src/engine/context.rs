@@ -38,6 +38,16 @@ pub(crate) fn set_record(record: *const ()) {
     CONTEXT.with(|context| context.record.set(record));
 }
 
+/// Makes this OS thread another logical one.
+#[inline]
+pub(super) fn switch(record: *const (), simulation: *const (), role: Role) {
+    CONTEXT.with(|context| {
+        context.record.set(record);
+        context.simulation.set(simulation);
+        context.role.set(role);
+    });
+}
+
 #[inline]
 pub(crate) fn role() -> Role {
     CONTEXT.with(|context| context.role.get())

@@ -157,11 +157,14 @@ impl Line {
 impl Drop for Line {
     fn drop(&mut self) {
         self.ends = None;
-        self.to_wake.0.iter().chain(&self.to_wake.1).for_each(|&word| os::wake_on(word));
+        if let (Some(first), rest) = &self.to_wake {
+            std::iter::once(first).chain(rest).for_each(|&word| os::wake_on(word));
+        }
     }
 }
 
 impl<'a> Ticket<'a> {
+    #[inline]
     pub fn new(key: u64, filter: Option<(&'a (dyn Fn() -> bool + Sync), bool)>) -> Ticket<'a> {
         let links: [Cell<*const Ticket<'static>>; 2] = [Cell::new(null()), Cell::new(null())];
         Ticket { word: AtomicU32::new(0), key, filter, queued: Cell::new(false), links, owner: AtomicU64::new(0) }
@@ -181,6 +184,7 @@ impl<'a> Ticket<'a> {
     }
 
     /// Leaves the line, and says whether the ticket was called first.
+    #[inline]
     pub fn leave(&self) -> bool {
         if self.queued.replace(false) && !self.is_called() {
             let mut line: Line = Line::of(self.key);

@@ -34,6 +34,13 @@ pub(crate) enum Access {
     Follow,
 }
 
+impl Access {
+    #[inline]
+    pub fn writes(self) -> bool {
+        matches!(self, Access::Write | Access::Lock | Access::AwaitWrite)
+    }
+}
+
 /// The next thing that a thread does which other threads could notice.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Op {
@@ -80,6 +87,7 @@ pub(crate) fn wake(key: u64) {
 }
 
 /// Says that whoever next waits for `object` comes after all that this thread has done.
+#[inline]
 pub(crate) fn released(object: u64, shared: bool) {
     if let Some(world) = sim::current() {
         world.released(object, shared);
@@ -127,16 +135,19 @@ pub(crate) fn now() -> Instant {
 }
 
 /// When `timeout` runs out. One too long to represent never does.
+#[inline]
 pub(crate) fn deadline(timeout: Option<Duration>) -> Option<Instant> {
     timeout.and_then(|span| now().checked_add(span))
 }
 
 /// Picks a number below `count`: natively 0, and in a simulation each in turn.
+#[inline]
 pub(crate) fn choose(count: impl FnOnce() -> usize) -> usize {
     sim::current().map_or(0, |world| world.choose(count()))
 }
 
 /// Whether the wait that is about to begin ends at once, for no reason.
+#[inline]
 pub(crate) fn wakes_spuriously() -> bool {
     sim::current().is_some_and(sim::World::wakes_spuriously)
 }

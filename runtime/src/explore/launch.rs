@@ -13,14 +13,17 @@ use crate::monitor::stage::Audience;
 use crate::report::{Kind, Report};
 use std::cell::Cell;
 use std::num::NonZeroUsize;
+use std::sync::atomic::{AtomicU32, Ordering};
 
 std::thread_local! {
     /// How many explorations this thread's test has passed, or is inside of. `OBLIGO_REPLAY` is meant for one of them.
     static ORDINAL: Cell<u32> = const { Cell::new(0) };
 }
 
+/// Each has its own name, within the 15 bytes that Linux keeps, so that the threads which inherit it can be told.
 pub(super) fn worker() -> std::thread::Builder {
-    std::thread::Builder::new().name("obligo-explorer".to_owned())
+    static COUNT: AtomicU32 = AtomicU32::new(0);
+    std::thread::Builder::new().name(format!("explorer-{}", COUNT.fetch_add(1, Ordering::Relaxed) % 1_000_000))
 }
 
 pub(super) fn run(explorer: &Explorer, site: Site, body: &(dyn Fn() + Sync)) {

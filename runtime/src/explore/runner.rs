@@ -22,7 +22,7 @@ pub(super) struct Program<'a> {
 /// Belongs to one OS thread, which does nothing else.
 pub(super) struct Runner<'a> {
     pub program: &'a Program<'a>,
-    stage: Stage,
+    pub stage: Stage,
     settings: Settings,
     departures: Vec<Departure>,
     shape: u64,
@@ -123,6 +123,10 @@ impl<S: Strategy> Chooser for Director<'_, S> {
         let value: usize = self.strategy.value(count);
         self.note(value, value == 0, 0xff);
         value
+    }
+
+    fn is_observant(&self) -> bool {
+        self.strategy.is_observant()
     }
 
     fn observe(&mut self, event: Event, threads: &[Peek]) {

@@ -76,7 +76,7 @@ impl fmt::Display for Stats {
         match self.coverage {
             Coverage::Complete => write!(f, ": {whole} is complete"),
             Coverage::Fair => {
-                write!(f, ": {whole} covers the fair schedules only, since a loop was kept from spinning")
+                write!(f, ": {whole} covers the fair schedules only, since a loop was cut short")
             }
             Coverage::OverBudget => f.write_str(": not a proof, since there are more than the budget allows"),
             Coverage::Sampled => f.write_str(": not a proof, since they were picked at random"),

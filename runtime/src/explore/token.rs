@@ -8,9 +8,9 @@ use crate::engine::sim::{Detail, Settings};
 use std::fmt::{self, Write};
 use std::str::FromStr;
 
-const SPURIOUS_WAKEUPS: u8 = 0x08;
-const EARLY_TIMEOUTS: u8 = 0x10;
-const DETAIL: u8 = 0x07;
+const SPURIOUS_WAKEUPS: u8 = 0x10;
+const EARLY_TIMEOUTS: u8 = 0x20;
+const DETAIL: u8 = 0x0f;
 
 /// All that it takes to run a schedule again.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -112,7 +112,7 @@ fn departures(mut text: &str) -> Option<Vec<Departure>> {
 mod tests {
     use super::*;
 
-    const STORED: &str = "v1-19-200000-2-3b0a995bc-00c0ffee-8157";
+    const STORED: &str = "v1-31-200000-2-3b0a995bc-00c0ffee-9fe5";
 
     fn sample() -> Token {
         let settings = Settings { detail: Detail(1), spurious_wakeups: true, early_timeouts: true, max_steps: 200_000 };

@@ -24,13 +24,21 @@ pub(super) fn confirm(runner: &mut Runner<'_>, failure: Failure, searched: u64) 
     if failure.report.kind() == Kind::Misuse {
         return Err(failure.report);
     }
+    if failure.report.kind() == Kind::OrphanedWait
+        && let Some(report) = runner.stage.await_outsiders()
+    {
+        return Err(report);
+    }
     let control: Option<Schedule> = runner.passed.clone();
     if control.is_some_and(|control| rerun(runner, &control, false).fails_like(&failure.report)) {
         return Err(mistakes::state_survives(failure.report));
     }
     runner.program.progress.enter("for a shorter trace");
     let mut script: Exact<'_> = Exact::new(&failure.schedule.departures);
-    let again: Run = runner.run(&mut script, failure.schedule.settings, false);
+    let mut again: Run = runner.run(&mut script, failure.schedule.settings, false);
+    if let Some(report) = again.report.take_if(|report| report.kind() == Kind::Misuse) {
+        return Err(report);
+    }
     if again.fails_like(&failure.report) {
         let schedule: Schedule =
             match again.summary.end {

@@ -185,6 +185,22 @@ impl Held {
         true
     }
 
+    /// Pops the top slot if it is a write of `id` that is special only in being `SLOW`.
+    #[inline]
+    pub(super) fn pop_slow_write(&self, id: u64) -> bool {
+        let popped: bool = self.pop_if(id | SLOW, Mode::Write);
+        // `pop_if` has taken the flag for a part of the weight.
+        self.sum.set(self.sum.get().wrapping_add(if popped { SLOW } else { 0 }));
+        popped
+    }
+
+    /// The lock that was taken last, if no other thread can hold it too.
+    #[inline]
+    pub fn newest_exclusive(&self) -> Option<u64> {
+        let key: u64 = self.stack().last()?.key.load(Relaxed);
+        (key & (MODE | PHANTOM | VOID) == Mode::Write.bits()).then_some(key & ID)
+    }
+
     /// For the owner, or under `reshaping`. It must not be kept across a push.
     #[inline]
     fn stack(&self) -> &[Slot] {

@@ -77,6 +77,9 @@ pub(super) fn with<R>(thread: &Thread, work: impl FnOnce(&mut Ledger) -> R) -> R
         let crowded: bool = ledger.entries.len() > KEPT;
         ledger.entries.retain(|entry| !(entry.account.is_closed() || (crowded && entry.standing.is_blank())));
         let result: R = work(ledger);
+        if !ledger.entries.is_empty() {
+            thread.has_ledger.store(true, Ordering::Relaxed);
+        }
         if !thread.is_observed() {
             let pressing = ledger.entries.iter().filter(|entry| entry.owes() || entry.standing.unsettled);
             let limits = pressing.filter_map(|entry| entry.account.condvar.label.level());
@@ -230,6 +233,7 @@ pub(super) fn endow(parent: &Thread, child: &Thread, grants: &[Grant]) {
             giver.change(Origin::GaveCredits, site, give).map_err(|Overflow| grant)?;
         }
         (*ledger, *locked(&child.ledger)) = (mine, theirs);
+        child.has_ledger.store(true, Ordering::Relaxed);
         for grant in grants.iter().filter(|grant| grant.amount > 0) {
             locked(&grant.account.grants).add(child.name(), grant.amount, grant.site);
         }

@@ -71,7 +71,9 @@ pub(crate) fn live<T>(
             fail::obey(thread, None);
         }
         let value: T = body();
-        wind_up(thread, &Start::default(), site);
+        if !thread.owes_nothing() {
+            wind_up(thread, &Start::default(), site);
+        }
         value
     }));
     if let Some(payload) = result.as_ref().err().filter(|payload| !fail::is_ours(&***payload)) {
@@ -82,14 +84,19 @@ pub(crate) fn live<T>(
         wait::step_anyway(thread.key(), Access::Write, site);
     }
     trace::act(thread, site, |_| "end".to_owned());
-    reach(thread, Phase::Returned);
-    if let Some(world) = sim::current() {
-        while let Some(local) = world.take_local() {
-            quietly(|| drop(local));
+    end(thread);
+}
+
+fn end(thread: &Thread) {
+    let Some(world) = sim::current() else { return reach(thread, Phase::Returned) };
+    while let Some(local) = world.take_local() {
+        if thread.phase() < Phase::Returned {
+            reach(thread, Phase::Returned);
         }
-        reach(thread, Phase::Exited);
-        thread::leave();
+        quietly(|| drop(local));
     }
+    reach(thread, Phase::Exited);
+    thread::leave();
 }
 
 /// Runs destructors at the base of a thread, where nothing may unwind. The panic hook has had its say.
@@ -228,7 +235,7 @@ impl<'a> Joining<'a> {
     }
 
     fn peak(&self) -> Option<Peak> {
-        let peak: Option<Peak> = *locked(&self.1.peak);
+        let peak: Option<Peak> = (self.1.top.load(Ordering::SeqCst) != 0).then(|| *locked(&self.1.peak)).flatten();
         peak.inspect(|peak| levels::raise_top(self.0, *peak))
     }
 }
@@ -249,9 +256,13 @@ pub(crate) fn join(thread: Option<&Thread>, child: &Thread, target: Target, chec
         wait::pass(thread, &wait, &child.bell.gate(false, is_over), child.key());
     };
     let Some(thread) = thread else { return wait_below(None) };
+    if child.phase() >= until && is_spent(child) && thread.owes_nothing() {
+        wait_below(None);
+        return trace::meets(thread, "join", child, site);
+    }
     let joining: Joining<'_> = Joining::new(thread, child);
     joining.peak();
-    if checked && !engine::panicking() {
+    if checked && !thread.owes_nothing() && !engine::panicking() {
         ledger::settle(thread, Due::Join, site);
         while let Some(owed) = levels::lowest_owed(thread) {
             wait_below(Some(owed.tag.label.rank));
@@ -267,7 +278,9 @@ pub(crate) fn join(thread: Option<&Thread>, child: &Thread, target: Target, chec
     }
     wait_below(None);
     joining.peak();
-    ledger::inherit(thread, child, false, site);
+    if child.has_ledger.load(Ordering::Relaxed) {
+        ledger::inherit(thread, child, false, site);
+    }
     trace::meets(thread, "join", child, site);
 }
 
@@ -279,5 +292,7 @@ pub(crate) fn unheard_failure(child: &Thread) -> Option<Payload> {
 
 /// Whether a scope can forget `child`, since joining it would change nothing.
 pub(crate) fn is_spent(child: &Thread) -> bool {
-    child.phase() >= Phase::Returned && child.top.load(Ordering::Relaxed) == 0 && ledger::entries(child).is_empty()
+    child.phase() >= Phase::Returned
+        && child.top.load(Ordering::Relaxed) == 0
+        && (!child.has_ledger.load(Ordering::Relaxed) || ledger::entries(child).is_empty())
 }

@@ -138,6 +138,7 @@ pub(crate) struct Request<'a> {
 }
 
 impl Request<'_> {
+    #[inline]
     pub fn wait(&self) -> Wait<'static> {
         let access: Access = match (self.lock.label.noun, self.mode) {
             (Noun::Mutex, _) => Access::Lock,
@@ -149,6 +150,7 @@ impl Request<'_> {
     }
 
     /// Applies every rule to an acquisition that may block for ever.
+    #[inline]
     pub fn check(&self, thread: &Thread, is_open: &dyn Fn() -> bool) {
         let Request { lock, site, .. } = *self;
         trace::event(thread, "acquire", lock, site);
@@ -158,7 +160,9 @@ impl Request<'_> {
         if i64::from(lock.label.rank) > thread.ceiling.get().max(0) {
             ledger::settle(thread, ledger::Due::Lock(lock.tag()), site);
         }
-        self.check_order(thread, false, is_open);
+        if lock.label.rank != 0 || context_of(thread, self.mode, lock.label.noun == Noun::RwLock) != 0 {
+            self.check_order(thread, false, is_open);
+        }
     }
 
     /// The level rule and the learned order. `retaking` is for the end of a condvar wait.
@@ -248,6 +252,7 @@ impl Request<'_> {
     }
 
     /// Notes that the thread now holds the lock.
+    #[inline]
     pub fn record(&self, thread: &Thread) {
         let Request { lock, mode, site, .. } = *self;
         if mode == Mode::Upgrade {
@@ -302,6 +307,13 @@ pub(crate) fn release(lock: &Object, mode: Mode, open: impl FnOnce()) {
         return open();
     };
     let id: u64 = lock.id();
+    if let Some(world) = sim::current().filter(|world| mode == Mode::Write && !world.has_detail(Detail::RELEASES))
+        && !thread.traced.get()
+        && thread.held.pop_slow_write(id)
+    {
+        world.released(id, false);
+        return open();
+    }
     // Anyone can ask whether an initialiser has finished, so its end is always a step.
     if let Some(world) = sim::current().filter(|world| mode == Mode::Init || world.has_detail(Detail::RELEASES))
         && let Some(hold) = thread.held.find(|hold| hold.id == id)

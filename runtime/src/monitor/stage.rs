@@ -10,12 +10,16 @@ use super::wait::{Order, Waiting};
 use super::{diagnose, life, trace};
 use crate::base::{Site, config, locked};
 use crate::engine::context::{Aside, Role, internally};
+use crate::engine::os::{self, Tid};
 use crate::engine::sim::{self, Chooser, Detail, End, Peek, Settings, Simulation, Summary};
 use crate::report::Report;
 use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+const OUTSIDERS_PATIENCE: Duration = Duration::from_millis(500);
 
 /// The stages that are open, each with the first use of one of its objects by an outsider.
 static OPEN: Mutex<Vec<(u64, Option<(Tag, Site)>)>> = Mutex::new(Vec::new());
@@ -71,13 +75,15 @@ pub(crate) struct Stage {
     id: u64,
     audience: Audience,
     simulation: Simulation,
+    /// Empty, and kept for its memory.
+    cast: Vec<ThreadRef>,
 }
 
 impl Stage {
     pub fn new(settings: Settings, audience: &Audience) -> Stage {
         let (simulation, id): (Simulation, u64) = (Simulation::new(settings), super::object::fresh_id());
         locked(&OPEN).push((id, None));
-        Stage { id, audience: audience.clone(), simulation }
+        Stage { id, audience: audience.clone(), simulation, cast: Vec::new() }
     }
 
     /// Runs `body` under one schedule. With `recorded`, a report has the trace and the backtraces.
@@ -94,7 +100,8 @@ impl Stage {
         (session.recorder, session.backtraces) = (recorded.then(Mutex::default), recorded && config::get().backtraces);
         let session: Arc<Session> = Arc::new(session);
         let root: ThreadRef = Thread::new(id, None, Some(Arc::clone(&session)), self.id);
-        locked(&session.cast).push(root.clone());
+        self.cast.push(root.clone());
+        *locked(&session.cast) = std::mem::take(&mut self.cast);
         NOTES.set(NO_NOTES);
 
         let play = || life::live(root.clone(), site, body, |result| reached_top(&root, result, site));
@@ -104,8 +111,27 @@ impl Stage {
             .run(settings, chooser, site, play, judge)
             .expect("obligo could not map a stack to explore on");
         session.end();
-        locked(&session.cast).clear();
+        self.cast = std::mem::take(&mut locked(&session.cast));
+        self.cast.clear();
         Outcome { summary, report: self.trespass().or(report), warmed_up: NOTES.get().warmed_up }
+    }
+
+    /// A thread that the program started with std's own `spawn` may have been about to end the wait that seemed stuck.
+    /// Such a thread inherits this one's name. Returns the report if it now shows its hand.
+    pub fn await_outsiders(&self) -> Option<Report> {
+        let (me, deadline): (Tid, Instant) = (os::current_tid(), Instant::now() + OUTSIDERS_PATIENCE);
+        let name: Option<String> = os::thread_name(me);
+        let is_outsider = |tid: &Tid| *tid != me && name.is_some() && os::thread_name(*tid) == name;
+        let mut outsiders: Vec<Tid> = os::all_tids().unwrap_or_default();
+        loop {
+            outsiders.retain(is_outsider);
+            match self.trespass() {
+                None if !outsiders.is_empty() && Instant::now() < deadline => {
+                    std::thread::sleep(Duration::from_millis(2))
+                }
+                report => return report,
+            }
+        }
     }
 
     fn trespass(&self) -> Option<Report> {
@@ -145,7 +171,7 @@ fn verdict(session: &Arc<Session>, simulation: &Simulation, end: End) -> Option<
     }
     let cast: Vec<ThreadRef> = match end {
         End::Stopped => return None,
-        End::Finished if !locked(&session.cast).iter().any(|thread| thread.nap().is_some()) => return None,
+        End::Finished if !simulation.has_tasks_left() => return None,
         _ => session.neighbours(),
     };
     let snapshot: Snapshot = Snapshot::of(cast);
@@ -252,6 +278,7 @@ pub(crate) fn skip_observation() -> ! {
     resume_unwind(Box::new(Skipped))
 }
 
+#[inline]
 pub(crate) fn holds_locks(peek: &Peek) -> bool {
     // SAFETY: a record stays in its session's cast until the schedule is over.
     unsafe { peek.record.cast::<Thread>().as_ref() }.is_some_and(|thread| thread.held.sum() != 0)

@@ -73,6 +73,8 @@ pub(crate) struct Thread {
     pub(super) wait: WaitSlot,
     pub(super) session: Mutex<Option<Arc<Session>>>,
     pub(super) ledger: Mutex<Ledger>,
+    /// The ledger has ever had an entry. If not, the rules of a join and of the thread's end need not open it.
+    pub(super) has_ledger: AtomicBool,
     /// The rank of `peak`, or 0.
     pub(super) top: AtomicU32,
     /// Its highest wait, which its joiners wait for in effect.
@@ -213,6 +215,7 @@ impl Thread {
             wait: WaitSlot::default(),
             session: Mutex::new(session),
             ledger: Mutex::default(),
+            has_ledger: AtomicBool::new(false),
             top: AtomicU32::new(0),
             peak: Mutex::new(None),
             joiners: Mutex::default(),
@@ -239,6 +242,12 @@ impl Thread {
     pub(super) fn set_traced(&self, traced: bool) {
         self.traced.set(traced);
         self.ceiling.set(if self.is_observed() { -1 } else { 0 });
+    }
+
+    /// For the thread itself: true only if it holds no lock and has never had a balance.
+    #[inline]
+    pub(super) fn owes_nothing(&self) -> bool {
+        self.held.depth() == 0 && !self.has_ledger.load(Ordering::Relaxed)
     }
 
     /// Whether a simulation or a trace has to hear of each operation.

@@ -7,6 +7,7 @@ use super::object::Tag;
 use super::thread::{Phase, Thread};
 use super::{trace, watchdog};
 use crate::base::{Label, Site, SysVec, locked};
+use crate::engine::sim::{self, World};
 use crate::engine::{self, Access, Gate, Op, Ticket, Wake, context, os};
 use crate::report::Report;
 use backtrace::{Backtrace, BacktraceFrame};
@@ -204,6 +205,17 @@ impl Thread {
         !engine::panicking() && (self.phase() == Phase::Running || self.stage != 0)
     }
 
+    /// All of [`sleep`](Thread::sleep) that a simulated thread needs, unless it is interrupted.
+    #[inline]
+    fn doze(&self, world: &World, wait: &Wait<'_>, ticket: &Ticket<'_>, ready: &dyn Fn() -> bool) -> Wake {
+        let can_unwind: bool = !engine::panicking() && !matches!(wait.target, Target::Scope(_));
+        let published: Published<'_> = Published { wait, ticket, can_unwind, polling: false };
+        self.wait.published.store(std::ptr::from_ref(&published).cast_mut().cast(), Ordering::Release);
+        let wake: Wake = world.point(wait.op, Some(ready), wait.deadline);
+        self.wait.published.store(null_mut(), Ordering::Relaxed);
+        wake
+    }
+
     /// Publishes `wait` while `block` runs. An `Err` is an order to stop waiting.
     fn sleep(
         &self,
@@ -271,13 +283,29 @@ pub(super) fn own_backtrace() -> Backtrace {
 }
 
 /// Blocks once on `ticket`. After an `Err`, the caller tidies up and calls [`fail::obey`].
+#[inline]
 pub(crate) fn block(
     thread: Option<&Thread>,
     wait: &Wait<'_>,
     ticket: &Ticket<'_>,
     ready: &dyn Fn() -> bool,
 ) -> Result<Wake, Option<Order>> {
-    let block = || match wait.target {
+    let is_plain = |thread: &&Thread| thread.stage != 0 && !thread.traced.get() && wait.account.is_none();
+    match thread.filter(is_plain).zip(sim::current()).map(|(thread, world)| thread.doze(world, wait, ticket, ready)) {
+        Some(wake @ (Wake::Ready | Wake::TimedOut)) => Ok(wake),
+        dozed => block_fully(thread, wait, ticket, ready, dozed.is_some()),
+    }
+}
+
+fn block_fully(
+    thread: Option<&Thread>,
+    wait: &Wait<'_>,
+    ticket: &Ticket<'_>,
+    ready: &dyn Fn() -> bool,
+    mut interrupted: bool,
+) -> Result<Wake, Option<Order>> {
+    let mut block = || match wait.target {
+        _ if std::mem::take(&mut interrupted) => Wake::Interrupted,
         Target::Park => engine::park(wait.op, ready, wait.deadline),
         _ => engine::block(ticket, wait.op, ready, wait.deadline),
     };
@@ -290,9 +318,19 @@ pub(crate) fn block(
 
 /// Waits at `gate`, which is woken under `key`. Returns false if the deadline passes, and unwinds if it is stuck.
 pub(crate) fn pass(thread: Option<&Thread>, wait: &Wait<'_>, gate: &impl Gate, key: u64) -> bool {
+    if let Some(thread) = thread.filter(|thread| thread.stage != 0) {
+        loop {
+            match block(Some(thread), wait, &Ticket::new(0, None), &|| gate.is_open()) {
+                Err(order) => fail::obey(thread, order),
+                Ok(_) if gate.enter(false) => return true,
+                Ok(Wake::Ready) => {}
+                Ok(_) => return false,
+            }
+        }
+    }
     let mut order: Option<Order> = None;
     let wake: Wake = engine::pass(gate, key, |ticket| {
-        block(thread, wait, ticket, &|| gate.is_open()).unwrap_or_else(|given| {
+        block_fully(thread, wait, ticket, &|| gate.is_open(), false).unwrap_or_else(|given| {
             order = given;
             Wake::Interrupted
         })

@@ -2,6 +2,7 @@
 
 use super::{Flavour, Mode, Mutex, Probe};
 use crate::base::{Noun, Site};
+use crate::engine::sim::{self, Detail};
 use crate::engine::{self, Access, Gate, Line, Ticket, Wake};
 use crate::monitor::account::{Account, line_key};
 use crate::monitor::annotations::{self, Breach, Held, TrackedWait};
@@ -169,7 +170,10 @@ impl Condvar {
                 }
             },
             || {
-                wait::step(thread, id, Access::Write, site);
+                let guard: Option<u64> = deadline.is_none().then(|| mutex.object.id());
+                if sim::current().is_some_and(|world| !world.is_guarded(id, guard)) {
+                    wait::step(thread, id, Access::Write, site);
+                }
                 // SAFETY: passed on to the caller.
                 thread.inspect(|thread| unsafe { self.check_wait(thread, mutex, data, deadline.is_some(), site) });
             },
@@ -203,8 +207,11 @@ impl Condvar {
         mutex.release();
 
         let clue = || Clue::Notified(self.last_notify());
+        // If the release was a step, notifications after the one that counts may have come, and they are no causes.
+        let may_lag: bool = sim::current().is_some_and(|world| world.has_detail(Detail::RELEASES));
+        let access: Access = if may_lag { Access::AwaitRead } else { Access::Follow };
         let mut wait: Wait<'_> =
-            Wait::new(Target::Condvar, self.object.id(), Access::Follow, self.object.label, site).until(deadline);
+            Wait::new(Target::Condvar, self.object.id(), access, self.object.label, site).until(deadline);
         wait.clue = Some(&clue);
         wait.account = account.map(|account| &**account);
         let slept: Result<Wake, Option<Order>> = match !super::is_simulated() && engine::spin(|| ticket.is_called()) {
@@ -263,8 +270,11 @@ impl Condvar {
     fn notify_slowly(&self, all: bool, site: Site) -> usize {
         let (thread, id): (Option<&Thread>, u64) = (locks::user_of(&self.object, site), self.object.id());
         thread.inspect(|thread| trace::event(thread, "notify", &self.object, site));
-        wait::step_anyway(id, Access::Write, site);
-        let position: usize = if all { 0 } else { engine::choose(|| Line::of(line_key(id)).len()) };
+        if sim::current().is_some_and(|world| !world.is_guarded(id, thread.and_then(|it| it.held.newest_exclusive()))) {
+            wait::step_anyway(id, Access::Write, site);
+        }
+        let position: usize =
+            if all || !self.object.has(SLEEPERS) { 0 } else { engine::choose(|| Line::of(line_key(id)).len()) };
         let (mut first, mut line): (Option<u64>, Option<Line>) = (None, None);
         let mut wake = || {
             if !self.object.has(SLEEPERS) {

@@ -1,17 +1,20 @@
 //! Runs a simulation's coroutines, and recycles their stacks from one run to the next.
 
-use super::world::{State, World};
-use super::{Chooser, Detail, End, Peek, Settings};
+use super::scheduler::{Lists, Scheduler};
+use super::{Chooser, Detail, End, Peek, Settings, World};
 use crate::base::Site;
-use crate::engine::context::{Aside, CONTEXT, Role};
+use crate::engine::context::{self, Aside, Role};
 use corosensei::stack::DefaultStack;
 use corosensei::{Coroutine, CoroutineResult, Yielder};
 use std::cell::{Cell, RefCell};
 use std::io;
+use std::ptr::null;
 use std::time::Instant;
 
 /// The same as std's. Only the pages that are used take memory.
 const STACK_SIZE: usize = 2 << 20;
+/// corosensei takes a closure of up to a kilobyte by value.
+const LARGEST_CLOSURE: usize = 512;
 
 #[derive(Default)]
 pub(super) struct Coroutines {
@@ -24,14 +27,25 @@ impl World {
     /// # Safety
     /// As for [`engine::spawn`](crate::engine::spawn).
     pub unsafe fn spawn<'a>(&self, stack_size: Option<usize>, site: Site, body: impl FnOnce() + 'a) -> io::Result<()> {
+        // SAFETY: passed on to the caller.
+        unsafe {
+            match size_of_val(&body) <= LARGEST_CLOSURE && align_of_val(&body) <= align_of::<usize>() {
+                true => self.start(stack_size, site, body),
+                false => self.start(stack_size, site, Box::new(body) as Box<dyn FnOnce() + 'a>),
+            }
+        }
+    }
+
+    /// # Safety
+    /// As for `spawn`.
+    unsafe fn start<'a>(&self, stack_size: Option<usize>, site: Site, body: impl FnOnce() + 'a) -> io::Result<()> {
         let coroutines: &mut Coroutines = &mut self.coroutines.borrow_mut();
         let wanted: usize = stack_size.unwrap_or(0).clamp(STACK_SIZE, isize::MAX as usize);
-        let (stack, size) = match coroutines.spare.pop() {
-            Some((stack, size)) if size >= wanted => (stack, size),
-            _ => (DefaultStack::new(wanted)?, wanted),
+        let (stack, size) = match coroutines.spare.iter().rposition(|(_, size)| *size == wanted) {
+            Some(index) => coroutines.spare.swap_remove(index),
+            None => (DefaultStack::new(wanted)?, wanted),
         };
-        // A coroutine takes only a small closure by value.
-        let (world, body) = (std::ptr::from_ref(self), Box::new(body));
+        let world: *const World = self;
         let start = move |yielder: &Yielder<(), ()>, ()| {
             // SAFETY: only the world's own driver resumes its tasks.
             unsafe { &*world }.with_task(|task| task.yielder = yielder);
@@ -39,9 +53,71 @@ impl World {
         };
         // SAFETY: the caller keeps the borrows alive, and a task that cannot be finished is never resumed again.
         coroutines.live.push(Some((unsafe { Coroutine::with_stack_unchecked(stack, start) }, size)));
-        self.state.borrow_mut().add_task(site);
+        self.scheduler.borrow_mut().add_task(site);
         Ok(())
     }
+
+    /// Runs a task until it is suspended, and says whether it has ended. If not, the context is still the task's.
+    #[inline(always)]
+    fn resume(&self, thread: usize) -> bool {
+        let Some((mut coroutine, size)) = self.coroutines.borrow_mut().live[thread].take() else { return false };
+        {
+            let scheduler: &mut Scheduler = &mut self.scheduler.borrow_mut();
+            scheduler.running = thread;
+            context::switch(scheduler.lists.peeks[thread].record, std::ptr::from_ref(self).cast(), Role::Program);
+        }
+        if coroutine.resume(()) == CoroutineResult::Yield(()) {
+            // The slot is empty, so nothing needs to be dropped.
+            std::mem::forget(self.coroutines.borrow_mut().live[thread].replace((coroutine, size)));
+            return false;
+        }
+        step_out();
+        self.coroutines.borrow_mut().spare.push((coroutine.into_stack(), size));
+        self.scheduler.borrow_mut().remove_task();
+        true
+    }
+
+    fn play(&self) -> End {
+        loop {
+            let (next, end): (usize, Option<End>) = {
+                let scheduler: &Scheduler = &self.scheduler.borrow();
+                (scheduler.next, scheduler.end)
+            };
+            if let Some(end) = end {
+                step_out();
+                return end;
+            }
+            if self.resume(next) {
+                self.scheduler.borrow_mut().decide();
+            }
+        }
+    }
+
+    /// Runs a task after the end.
+    #[inline(never)]
+    fn visit(&self, thread: usize) -> bool {
+        let has_ended: bool = self.resume(thread);
+        step_out();
+        has_ended
+    }
+
+    /// Unwinds what is left, the youngest first, for a child may borrow from its parent.
+    fn tear_down(&self) {
+        self.tearing_down.set(true);
+        let effort = || self.scheduler.borrow().lists.tasks.iter().map(|task| u64::from(task.overtime)).sum::<u64>();
+        let mut moved: bool = true;
+        while moved && self.coroutines.borrow().live.iter().any(Option::is_some) {
+            let (before, count) = (effort(), self.coroutines.borrow().live.len());
+            let ended: usize = (0..count).rev().filter(|&thread| self.visit(thread)).count();
+            moved = ended > 0 || effort() != before;
+        }
+        // Stuck in a destructor. Its stack is leaked, since a line of waiters may still point into it.
+        self.coroutines.borrow_mut().live.drain(..).for_each(std::mem::forget);
+    }
+}
+
+fn step_out() {
+    context::switch(null(), null(), Role::Internal);
 }
 
 /// What a run found out, besides how it ended.
@@ -64,7 +140,8 @@ impl Simulation {
     pub fn new(settings: Settings) -> Simulation {
         let aside: Aside = Aside::new(Role::Internal);
         let world: World = World {
-            state: RefCell::new(State::new(settings, None)),
+            // SAFETY: there is no chooser.
+            scheduler: RefCell::new(unsafe { Scheduler::new(settings, None, Lists::default()) }),
             coroutines: RefCell::default(),
             tearing_down: Cell::new(false),
             unwinders: Cell::new(0),
@@ -84,71 +161,31 @@ impl Simulation {
     ) -> io::Result<(Summary, R)> {
         let world: &World = &self.world;
         world.tearing_down.set(false);
-        world.state.replace_with(|old| State::new(settings, Some(old)));
-        // SAFETY: only the lifetime changes, and the state does not use the chooser once `end` is set.
-        world.state.borrow_mut().chooser = Some(unsafe { std::mem::transmute::<&mut dyn Chooser, _>(chooser) });
-        // SAFETY: `tear_down` finishes or abandons every task before this call returns.
-        unsafe { world.spawn(Some(4 * STACK_SIZE), site, root) }?;
-        let end: End = loop {
-            let (running, end) = {
-                let state: &State = &world.state.borrow();
-                (state.next, state.end)
-            };
-            match end {
-                Some(end) => break end,
-                None if self.resume(running) => world.state.borrow_mut().decide(),
-                None => {}
-            }
-        };
+        // SAFETY: only the chooser's lifetime changes, and `play` returns only once the end is set. `tear_down` then
+        // finishes or abandons every task.
+        unsafe {
+            let chooser: *mut dyn Chooser = std::mem::transmute::<&mut dyn Chooser, *mut dyn Chooser>(chooser);
+            world.scheduler.replace_with(|old| Scheduler::new(settings, Some(chooser), std::mem::take(&mut old.lists)));
+            world.spawn(Some(4 * STACK_SIZE), site, root)?;
+        }
+        let end: End = world.play();
         let found: R = inspect(self, end);
-        self.tear_down();
-        let state: &State = &world.state.borrow();
-        Ok((Summary { end, steps: state.steps, wanted: state.wanted, set_aside: state.set_aside }, found))
+        world.tear_down();
+        let Scheduler { steps, wanted, set_aside, .. } = *world.scheduler.borrow();
+        Ok((Summary { end, steps, wanted, set_aside }, found))
+    }
+
+    pub fn has_tasks_left(&self) -> bool {
+        self.world.coroutines.borrow().live.iter().any(Option::is_some)
     }
 
     pub fn threads(&self) -> Vec<Peek> {
-        self.world.state.borrow().peeks.clone()
+        self.world.scheduler.borrow().lists.peeks.clone()
     }
 
     /// After the end, interrupts a blocked thread, which must block again.
     pub fn poke(&self, thread: usize) {
-        self.world.state.borrow_mut().tasks[thread].poked = true;
-        self.resume(thread);
-    }
-
-    /// Runs a task until it is suspended, and says whether it has ended.
-    fn resume(&self, thread: usize) -> bool {
-        let world: &World = &self.world;
-        let Some((mut coroutine, size)) = world.coroutines.borrow_mut().live[thread].take() else { return false };
-        world.state.borrow_mut().running = thread;
-        let result: CoroutineResult<(), ()> = {
-            let _inside: Aside = Aside::new(Role::Program);
-            CONTEXT.with(|context| context.simulation.set(std::ptr::from_ref(world).cast()));
-            coroutine.resume(())
-        };
-        let coroutines: &mut Coroutines = &mut world.coroutines.borrow_mut();
-        match result {
-            CoroutineResult::Yield(()) => coroutines.live[thread] = Some((coroutine, size)),
-            CoroutineResult::Return(()) => {
-                coroutines.spare.push((coroutine.into_stack(), size));
-                world.state.borrow_mut().peeks[thread].op = None;
-            }
-        }
-        coroutines.live[thread].is_none()
-    }
-
-    /// Unwinds what is left, the youngest first, for a child may borrow from its parent.
-    fn tear_down(&self) {
-        let world: &World = &self.world;
-        world.tearing_down.set(true);
-        let effort = || world.state.borrow().tasks.iter().map(|task| u64::from(task.overtime)).sum::<u64>();
-        let mut moved: bool = true;
-        while moved && world.coroutines.borrow().live.iter().any(Option::is_some) {
-            let (before, count) = (effort(), world.coroutines.borrow().live.len());
-            let ended: usize = (0..count).rev().filter(|&thread| self.resume(thread)).count();
-            moved = ended > 0 || effort() != before;
-        }
-        // Stuck in a destructor. Its stack is leaked, since a line of waiters may still point into it.
-        world.coroutines.borrow_mut().live.drain(..).flatten().for_each(std::mem::forget);
+        self.world.scheduler.borrow_mut().lists.tasks[thread].poked = true;
+        self.world.visit(thread);
     }
 }

@@ -3,92 +3,135 @@
 //! A round ends at a yield, a sleep or a timeout. A thread whose round did nothing that it had not done before is
 //! spinning: it is set aside until another thread changes what it looked at, or nothing else can run.
 
-use crate::base::fold;
+use crate::base::{Map, sys_map};
 use crate::engine::{Access, Op};
-use std::collections::HashSet;
 
 /// Rounds without any step are free this many times, so that a few bare yields change nothing.
 const EMPTY_ROUNDS: u32 = 64;
-/// This many reads in a row count as a yield.
+/// After this many reads in a row, coming back to the same read counts as a yield.
 const READ_STREAK: u32 = 8;
 /// After this many identical steps a thread lets others go first, though it may well be working.
 const SAME_STREAK: u32 = 32;
+const MOST_TOUCHED: usize = 64;
+
+/// What a thread that keeps repeating itself does before its next step.
+pub(super) enum Courtesy {
+    None,
+    Yield,
+    StandAside,
+}
 
 #[derive(Default)]
 pub(super) struct Spin {
-    /// Each (site, object) since the first round ended; `None` until then.
-    known: Option<HashSet<u64>>,
+    last: u64,
+    same: u32,
+    reads: u32,
+    /// It waits for a change.
+    pub aside: bool,
+    /// Most threads never need it.
+    rounds: Option<Box<Rounds>>,
+}
+
+#[derive(Default)]
+struct Rounds {
+    /// The signature of each step since the first round ended; `None` until then.
+    known: Option<Map<()>>,
     /// The objects of the present round.
     touched: Vec<u64>,
     novel: bool,
+    /// The present round has more than reads in it.
+    writes: bool,
     /// Another thread changed one of `touched` after this one looked.
     stale: bool,
     repeats: u32,
-    reads: u32,
-    same: (u64, u32),
-    /// It waits for a change.
-    pub aside: bool,
+    /// The read with which a round of mere reads begins.
+    anchor: u64,
 }
 
+/// By line and column, because the compiler may give one place several addresses.
+#[inline]
 fn signature(op: &Op) -> u64 {
-    fold(std::ptr::from_ref(op.site).addr() as u64, op.object)
+    op.object ^ (u64::from(op.site.line()) << 48 | u64::from(op.site.column()) << 40)
 }
 
 impl Spin {
     pub fn is_spinning(&self) -> bool {
-        self.repeats > 0 && !self.novel
+        self.rounds.as_ref().is_some_and(|rounds| rounds.repeats > 0 && !rounds.novel)
+    }
+
+    /// Whether its rounds may be work that comes to an end, which rounds of mere reads hardly are.
+    pub fn may_be_working(&self) -> bool {
+        self.rounds.as_ref().is_some_and(|rounds| rounds.writes)
+    }
+
+    /// Notes the step that the thread has come to, and says whether `courtesy` has to be asked.
+    #[inline]
+    pub fn approach(&mut self, op: &Op) -> bool {
+        let signature: u64 = signature(op);
+        self.same = if self.last == signature { self.same.wrapping_add(1) } else { 0 };
+        self.reads = if op.access == Access::Read { self.reads.wrapping_add(1) } else { 0 };
+        self.last = signature;
+        self.reads >= READ_STREAK || self.same >= SAME_STREAK
+    }
+
+    pub fn courtesy(&mut self, op: &Op) -> Courtesy {
+        let rounds: &mut Rounds = self.rounds.get_or_insert_default();
+        if op.access != Access::Read {
+            rounds.note(op);
+            self.same = 0;
+            return Courtesy::StandAside;
+        }
+        // Brent's way to find a cycle of unknown length.
+        if self.reads.is_power_of_two() {
+            rounds.anchor = self.last;
+        }
+        if rounds.anchor == self.last { Courtesy::Yield } else { Courtesy::None }
     }
 
     /// Notes a step that the thread takes.
-    #[inline]
     pub fn took(&mut self, op: &Op) {
-        let signature: u64 = signature(op);
-        self.reads = if op.access == Access::Read { self.reads + 1 } else { 0 };
-        self.same = (signature, if self.same.0 == signature { self.same.1 + 1 } else { 1 });
-        if let Some(known) = &mut self.known {
-            self.novel |= known.insert(signature);
-            if self.touched.len() < 64 && !self.touched.contains(&op.object) {
-                self.touched.push(op.object);
-            }
+        if let Some(rounds) = &mut self.rounds
+            && let Some(known) = &mut rounds.known
+        {
+            rounds.novel |= known.insert(signature(op), ()).is_none();
+            rounds.note(op);
         }
-    }
-
-    /// Whether the thread, about to take `op`, looks like a loop that polls without yielding.
-    #[inline]
-    pub fn polls(&self, op: &Op) -> bool {
-        op.access == Access::Read && self.reads >= READ_STREAK
-    }
-
-    #[inline]
-    pub fn hogs(&self, op: &Op) -> bool {
-        self.same.1 >= SAME_STREAK && self.same.0 == signature(op)
     }
 
     /// Ends a round, and says whether the thread should now wait for a change.
     pub fn end_round(&mut self) -> bool {
-        self.repeats = if self.novel || self.known.is_none() { 0 } else { self.repeats.saturating_add(1) };
-        self.known.get_or_insert_default();
-        let waits: bool = !self.stale && self.repeats > if self.touched.is_empty() { EMPTY_ROUNDS } else { 0 };
-        self.novel = false;
+        let rounds: &mut Rounds = self.rounds.get_or_insert_default();
+        rounds.repeats = if rounds.novel || rounds.known.is_none() { 0 } else { rounds.repeats.saturating_add(1) };
+        rounds.known.get_or_insert_with(sys_map);
+        let waits: bool = !rounds.stale && rounds.repeats > if rounds.touched.is_empty() { EMPTY_ROUNDS } else { 0 };
+        rounds.novel = false;
         if !waits {
             self.resume();
         }
         waits
     }
 
-    /// Waits for a change of `object`, without counting as a spinner.
-    pub fn watch(&mut self, object: u64) {
-        self.touched.push(object);
-    }
-
     pub fn resume(&mut self) {
-        self.touched.clear();
-        (self.stale, self.aside) = (false, false);
+        self.aside = false;
+        if let Some(rounds) = &mut self.rounds {
+            rounds.touched.clear();
+            (rounds.stale, rounds.writes) = (false, false);
+        }
     }
 
     /// Another thread changes `object`. Returns whether that ends this one's wait.
     pub fn changed(&mut self, object: u64) -> bool {
-        self.stale |= self.touched.contains(&object);
-        self.stale && std::mem::take(&mut self.aside)
+        let Some(rounds) = &mut self.rounds else { return false };
+        rounds.stale |= rounds.touched.contains(&object);
+        rounds.stale && self.aside
+    }
+}
+
+impl Rounds {
+    fn note(&mut self, op: &Op) {
+        self.writes |= op.access.writes();
+        if self.touched.len() < MOST_TOUCHED && !self.touched.contains(&op.object) {
+            self.touched.push(op.object);
+        }
     }
 }

@@ -6,6 +6,7 @@
 mod driver;
 mod fairness;
 mod locals;
+mod scheduler;
 mod world;
 
 pub(crate) use driver::{Simulation, Summary};
@@ -33,6 +34,13 @@ impl Detail {
     pub const EXITS: Detail = Detail(2);
     /// All atomics count as one object, because `wait_until` may read any of them.
     pub const ONE_ATOMIC: Detail = Detail(4);
+    /// Each wait and each notification is a step, because no one mutex orders those of some condvar.
+    pub const CONDVARS: Detail = Detail(8);
+
+    #[inline]
+    pub fn has(self, other: Detail) -> bool {
+        self.0 & other.0 != 0
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -106,5 +114,9 @@ pub(crate) trait Chooser {
     fn thread(&mut self, view: &View<'_>) -> Option<usize>;
     /// A number below `count`, which is at least 2.
     fn value(&mut self, count: usize) -> usize;
+    /// Whether `observe` is to hear of every event, and not only of lulls.
+    fn is_observant(&self) -> bool {
+        false
+    }
     fn observe(&mut self, _event: Event, _threads: &[Peek]) {}
 }

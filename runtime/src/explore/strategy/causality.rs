@@ -8,17 +8,13 @@ use crate::base::{Map, sys_map};
 use crate::engine::sim::Event;
 use crate::engine::{Access, Op};
 
-fn writes(access: Access) -> bool {
-    matches!(access, Access::Write | Access::Lock | Access::AwaitWrite)
-}
-
 fn may_block(access: Access) -> bool {
     matches!(access, Access::Lock | Access::AwaitRead | Access::AwaitWrite)
 }
 
 /// Whether the order of two steps can matter.
 pub(super) fn conflict(one: &Op, other: &Op) -> bool {
-    one.object == other.object && (writes(one.access) || writes(other.access))
+    one.object == other.object && (one.access.writes() || other.access.writes())
 }
 
 #[derive(Default)]
@@ -165,7 +161,7 @@ impl Causality {
         if may_block(op.access) {
             clock.join(&history.released);
         }
-        if writes(op.access) {
+        if op.access.writes() {
             clock.join(&history.read);
             if may_block(op.access) {
                 clock.join(&history.released_shared);
@@ -177,7 +173,7 @@ impl Causality {
         clock.set(thread, number);
         steps.push(number);
         history.last = number;
-        if writes(op.access) {
+        if op.access.writes() {
             history.written.join(clock);
             history.last_write = number;
         } else {
@@ -194,13 +190,13 @@ impl Causality {
     pub fn reverse_races(&self, thread: usize, op: &Op, tree: &mut Tree) {
         let Some(history) = self.history(op.object).filter(|_| op.access != Access::Follow) else { return };
         let (clock, blocks) = (&self.actors[thread].clock, may_block(op.access));
-        let mut number: u32 = if writes(op.access) { history.last } else { history.last_write };
+        let mut number: u32 = if op.access.writes() { history.last } else { history.last_write };
         let nearest: u32 = number;
         while number > self.floor {
             let rival: &Step = self.step(number);
             let is_ordered: bool = clock.of(rival.thread) >= number;
             let race: Race<'_> = Race { rival: number, thread, op, overtakes_all: true };
-            if writes(rival.access) {
+            if rival.access.writes() {
                 if is_ordered || !(blocks || number == nearest) {
                     return;
                 }
@@ -216,7 +212,7 @@ impl Causality {
                     self.reverse(race, history, tree);
                 }
             }
-            number = if writes(op.access) { rival.previous } else { rival.previous_write };
+            number = if op.access.writes() { rival.previous } else { rival.previous_write };
         }
     }
 

@@ -130,6 +130,10 @@ impl Chooser for DepthFirst {
         self.tree.taken(self.depth - 1).unwrap_or(0)
     }
 
+    fn is_observant(&self) -> bool {
+        self.causality.is_some()
+    }
+
     fn observe(&mut self, event: Event, threads: &[Peek]) {
         if self.redundant || self.stray.is_some() {
             return;

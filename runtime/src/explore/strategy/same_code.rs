@@ -33,7 +33,7 @@ impl Chooser for SameCode {
             return Some(*only);
         }
         // A critical section counts as one step.
-        if view.enabled.contains(&view.last) && stage::holds_locks(&view.threads[view.last]) {
+        if stage::holds_locks(&view.threads[view.last]) && view.enabled.contains(&view.last) {
             return Some(view.last);
         }
         let code: Site = view.threads[view.last].spawned_at;

@@ -1,0 +1,337 @@
+//! Who runs next. It is decided on the stack of whichever task has just reached a step, so a task that is chosen again
+//! goes on without a switch.
+
+use super::fairness::Spin;
+use super::locals::Locals;
+use super::{Chooser, Detail, End, Event, Peek, Settings, View};
+use crate::base::Site;
+use crate::engine::{Access, Op};
+use corosensei::Yielder;
+use std::time::Duration;
+
+/// Spinners get at least this many steps before the clock moves, for a loop may end by itself.
+const STEPS_PER_TICK: u64 = 32;
+/// How far the other threads are followed once the first has ended.
+const LAST_LULLS: u32 = 8;
+const LAST_STEPS: u64 = 10_000;
+
+/// What a pending step waits for. The closure lives in the frame that is suspended at that step.
+pub(super) type Ready = Option<*const (dyn Fn() -> bool + 'static)>;
+
+pub(super) struct Task {
+    pub yielder: *const Yielder<(), ()>,
+    /// Its place among the candidates.
+    slot: usize,
+    pub deadline: Option<Duration>,
+    /// Ahead of the common clock after an early timeout.
+    pub clock: Duration,
+    pub spin: Spin,
+    pub woke_spuriously: bool,
+    pub unwinding: bool,
+    /// It may not be unwound now, because others borrow from its stack.
+    pub pinned: bool,
+    pub poked: bool,
+    pub overtime: u32,
+    pub locals: Locals,
+}
+
+/// The little that each decision needs to know of a task that has not ended.
+struct Candidate {
+    ready: Ready,
+    task: usize,
+    follows: bool,
+}
+
+impl Candidate {
+    #[inline]
+    fn is_enabled(&self) -> bool {
+        // SAFETY: a task sets the pointer at each step, and is not asked about between two.
+        self.ready.is_none_or(|ready| unsafe { (*ready)() })
+    }
+}
+
+/// What is kept from one run to the next, for its memory.
+#[derive(Default)]
+pub(super) struct Lists {
+    pub tasks: Vec<Task>,
+    pub peeks: Vec<Peek>,
+    candidates: Vec<Candidate>,
+    enabled: Vec<usize>,
+    /// Each condvar, with the mutex under which it has always been used.
+    pub guards: Vec<(u64, u64)>,
+}
+
+pub(super) struct Scheduler {
+    pub lists: Lists,
+    /// `None` once the run has ended.
+    chooser: Option<*mut (dyn Chooser + 'static)>,
+    /// The chooser wants every event, and not only lulls.
+    observant: bool,
+    pub settings: Settings,
+    pub running: usize,
+    /// The task that has been picked to run.
+    pub next: usize,
+    last_chosen: usize,
+    pub end: Option<End>,
+    pub steps: u64,
+    last_step: u64,
+    pub wanted: Detail,
+    /// Whether fairness ruled any schedule out.
+    pub set_aside: bool,
+    /// The last step that was no spinner's. `None` until some task has rounds.
+    last_progress: Option<u64>,
+    pub clock: Duration,
+    /// The deadline that spinners keep from coming, and since which step.
+    stalling: Option<(Duration, u64)>,
+    /// How many steps they may yet do that for.
+    patience: u64,
+    next_turn: usize,
+    /// The lulls that are left once the first task has ended.
+    epilogue: Option<u32>,
+}
+
+impl Scheduler {
+    /// # Safety
+    /// `chooser` is valid, and otherwise unused, until `end` is set.
+    pub unsafe fn new(settings: Settings, chooser: Option<*mut dyn Chooser>, mut lists: Lists) -> Scheduler {
+        lists.tasks.clear();
+        lists.peeks.clear();
+        lists.candidates.clear();
+        lists.guards.clear();
+        Scheduler {
+            lists,
+            chooser,
+            // SAFETY: passed on to the caller.
+            observant: chooser.is_some_and(|chooser| unsafe { (*chooser).is_observant() }),
+            settings,
+            running: 0,
+            next: 0,
+            last_chosen: 0,
+            end: None,
+            steps: 0,
+            last_step: settings.max_steps,
+            wanted: settings.detail,
+            set_aside: false,
+            last_progress: None,
+            clock: Duration::ZERO,
+            stalling: None,
+            patience: settings.max_steps / 5,
+            next_turn: 0,
+            epilogue: None,
+        }
+    }
+
+    #[inline]
+    pub fn task(&mut self) -> &mut Task {
+        &mut self.lists.tasks[self.running]
+    }
+
+    pub fn add_task(&mut self, site: Site) {
+        let Lists { tasks, peeks, candidates, .. } = &mut self.lists;
+        let thread: usize = tasks.len();
+        tasks.push(Task {
+            yielder: std::ptr::null(),
+            slot: candidates.len(),
+            deadline: None,
+            clock: tasks.get(self.running).map_or(Duration::ZERO, |parent| parent.clock),
+            spin: Spin::default(),
+            woke_spuriously: false,
+            unwinding: false,
+            pinned: false,
+            poked: false,
+            overtime: 0,
+            locals: Locals::default(),
+        });
+        candidates.push(Candidate { ready: None, task: thread, follows: true });
+        let start: Op = Op { object: 0, access: Access::Follow, site };
+        peeks.push(Peek { spawned_at: site, op: Some(start), record: std::ptr::null(), time_left: None });
+        self.observe(Event::Roused { thread, by: self.running });
+    }
+
+    /// The running task has ended.
+    pub fn remove_task(&mut self) {
+        let Lists { tasks, peeks, candidates, .. } = &mut self.lists;
+        peeks[self.running].op = None;
+        for slot in tasks[self.running].slot + 1..candidates.len() {
+            candidates.swap(slot - 1, slot);
+            tasks[candidates[slot - 1].task].slot = slot - 1;
+        }
+        candidates.pop();
+        if self.running == 0 {
+            (self.epilogue, self.last_step) = (Some(LAST_LULLS), self.steps + LAST_STEPS);
+        }
+    }
+
+    #[inline]
+    pub fn chooser<'a>(&self) -> Option<&'a mut dyn Chooser> {
+        // SAFETY: it is lent until the end, and each use is over before the next begins.
+        self.chooser.map(|chooser| unsafe { &mut *chooser } as &mut dyn Chooser)
+    }
+
+    #[inline]
+    pub fn observe(&self, event: Event) {
+        if (self.observant || matches!(event, Event::Lull))
+            && let Some(chooser) = self.chooser()
+        {
+            chooser.observe(event, &self.lists.peeks);
+        }
+    }
+
+    pub fn finish(&mut self, end: End) {
+        (self.end, self.chooser, self.last_step) = (self.end.or(Some(end)), None, 0);
+    }
+
+    /// The running task has come to `op`. Returns whether it may take it at once.
+    #[inline]
+    pub fn arrive(&mut self, op: Op, ready: Ready, record: *const ()) -> bool {
+        let (me, follows): (usize, bool) = (self.running, op.access == Access::Follow);
+        let peek: &mut Peek = &mut self.lists.peeks[me];
+        (peek.op, peek.record) = (Some(op), record);
+        let own: &mut Candidate = &mut self.lists.candidates[self.lists.tasks[me].slot];
+        (own.ready, own.follows) = (ready, follows);
+        if follows && self.steps < self.last_step && own.is_enabled() {
+            self.steps += 1;
+            self.observe(Event::Followed { thread: me, object: op.object });
+            return true;
+        }
+        self.decide() && self.next == me
+    }
+
+    /// Picks the task that runs next. False if the run ends instead.
+    #[inline]
+    pub fn decide(&mut self) -> bool {
+        loop {
+            if self.steps >= self.last_step {
+                self.run_out();
+                return false;
+            }
+            self.steps += 1;
+            let Lists { candidates, enabled, peeks, .. } = &mut self.lists;
+            enabled.clear();
+            for candidate in candidates.iter().filter(|candidate| candidate.is_enabled()) {
+                // Its step commutes with everything, so there is nothing to choose.
+                if candidate.follows {
+                    self.next = candidate.task;
+                    if self.observant {
+                        let object: u64 = peeks[self.next].op.map_or(0, |op| op.object);
+                        self.observe(Event::Followed { thread: self.next, object });
+                    }
+                    return true;
+                }
+                enabled.push(candidate.task);
+            }
+            if self.lists.enabled.is_empty() {
+                self.lull();
+                continue;
+            }
+            let view: View<'_> =
+                View { enabled: &self.lists.enabled, last: self.last_chosen, threads: &self.lists.peeks };
+            let Some(thread) = self.chooser().and_then(|chooser| chooser.thread(&view)) else {
+                self.finish(End::Stopped);
+                return false;
+            };
+            (self.next, self.last_chosen) = (thread, thread);
+            if self.last_progress.is_some() {
+                self.mind_spinners(thread);
+            }
+            return true;
+        }
+    }
+
+    #[cold]
+    fn run_out(&mut self) {
+        if self.end.is_none() && self.epilogue.is_some() {
+            self.set_aside = true;
+            self.finish(End::Finished);
+        }
+        let only_spins: bool = self.last_progress.is_some_and(|step| step < self.settings.max_steps / 2);
+        self.finish(if only_spins { End::Livelock } else { End::Cut });
+    }
+
+    /// The running task's spin, which from now on has rounds.
+    pub fn spin(&mut self) -> &mut Spin {
+        self.last_progress.get_or_insert(self.steps);
+        &mut self.task().spin
+    }
+
+    /// Notes the step that `thread` takes, and rouses those that wait for what it changes.
+    #[inline(never)]
+    fn mind_spinners(&mut self, thread: usize) {
+        let (Some(op), spin) = (self.lists.peeks[thread].op, &mut self.lists.tasks[thread].spin) else { return };
+        spin.took(&op);
+        if spin.is_spinning() {
+            return;
+        }
+        self.last_progress = Some(self.steps);
+        for slot in (0..self.lists.candidates.len()).filter(|_| op.access.writes()) {
+            let other: usize = self.lists.candidates[slot].task;
+            if other != thread && self.lists.tasks[other].spin.changed(op.object) {
+                self.rouse(other);
+                self.observe(Event::Roused { thread: other, by: thread });
+            }
+        }
+    }
+
+    fn rouse(&mut self, thread: usize) {
+        let task: &mut Task = &mut self.lists.tasks[thread];
+        (task.spin.aside, self.lists.candidates[task.slot].ready) = (false, None);
+    }
+
+    fn living(&self) -> impl Iterator<Item = (usize, &Task)> {
+        self.lists.candidates.iter().map(|candidate| (candidate.task, &self.lists.tasks[candidate.task]))
+    }
+
+    /// Whether anything else could happen while the running task stands aside.
+    pub fn has_alternatives(&self) -> bool {
+        let others = self.living().filter(|(index, _)| *index != self.running);
+        let may_move =
+            |task: &Task| task.spin.aside || task.deadline.is_some() || self.lists.candidates[task.slot].is_enabled();
+        self.epilogue.is_some() || others.map(|(_, task)| task).any(may_move)
+    }
+
+    /// Nothing can run: gives one spinner a turn, or moves the clock, or ends the run.
+    #[inline(never)]
+    fn lull(&mut self) {
+        self.observe(Event::Lull);
+        let spinners = || self.living().filter(|(_, task)| task.spin.aside).map(|(index, _)| index);
+        let spinner: Option<usize> = spinners().find(|index| *index >= self.next_turn).or_else(|| spinners().next());
+        let alarm: Option<Duration> = self.living().filter_map(|(_, task)| task.deadline).min();
+        self.epilogue = self.epilogue.map(|lulls| lulls.saturating_sub(1));
+        match (spinner, alarm) {
+            (None, None) => self.finish(if self.epilogue.is_some() { End::Finished } else { End::Stuck }),
+            _ if self.epilogue == Some(0) => self.run_out(),
+            (Some(index), _) if alarm.is_none_or(|alarm| self.may_stall(alarm)) => {
+                self.rouse(index);
+                self.next_turn = index + 1;
+            }
+            (_, alarm) => self.tick(alarm.unwrap_or(self.clock)),
+        }
+    }
+
+    /// Whether the spinners get another turn before `alarm`. One that may be at work would get far on a real machine
+    /// before a deadline, so its steps count as a microsecond each, as long as the run can afford that.
+    fn may_stall(&mut self, alarm: Duration) -> bool {
+        let since: u64 = self.stalling.filter(|(stalled, _)| *stalled == alarm).map_or(self.steps, |(_, since)| since);
+        self.stalling = Some((alarm, since));
+        let at_work: bool = self.living().any(|(_, task)| task.spin.aside && task.spin.may_be_working());
+        let fair_share: u64 = alarm.saturating_sub(self.clock).as_micros().min(self.patience.into()) as u64;
+        let spent: u64 = self.steps - since;
+        let may: bool = spent < STEPS_PER_TICK || (at_work && spent < fair_share);
+        if !may {
+            self.patience = self.patience.saturating_sub(spent / 2);
+        }
+        may
+    }
+
+    fn tick(&mut self, alarm: Duration) {
+        (self.clock, self.stalling) = (self.clock.max(alarm), None);
+        for candidate in &mut self.lists.candidates {
+            let left: Option<Duration> =
+                self.lists.tasks[candidate.task].deadline.map(|due| due.saturating_sub(self.clock));
+            self.lists.peeks[candidate.task].time_left = left.map(|left| left.as_nanos() as u64);
+            if left == Some(Duration::ZERO) {
+                candidate.ready = None;
+            }
+        }
+    }
+}
