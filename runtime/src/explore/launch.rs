@@ -6,8 +6,8 @@ use super::runner::{Program, Runner};
 use super::search::Search;
 use super::token::Token;
 use super::{Stats, mistakes, verdict};
-use crate::base::config::{self, Config};
 use crate::base::Site;
+use crate::base::config::{self, Config};
 use crate::engine::sim::{Detail, Settings};
 use crate::monitor::stage::Audience;
 use crate::report::{Kind, Report};
@@ -53,7 +53,8 @@ fn begin(explorer: &Explorer, program: &Program<'_>) -> Result<Stats, Report> {
     let Explorer { spurious_wakeups, early_timeouts, max_steps, .. } = *explorer;
     let settings: Settings = Settings { detail: Detail::default(), spurious_wakeups, early_timeouts, max_steps };
     let mut runner: Runner<'_> = Runner::new(program, settings);
-    let read = |text: &str| text.parse::<Token>().map_err(|problem| mistakes::unreadable_token(program.site, text, problem));
+    let read =
+        |text: &str| text.parse::<Token>().map_err(|problem| mistakes::unreadable_token(program.site, text, problem));
     if let Plan::Replay(text) = &explorer.plan {
         return verdict::replay(&mut runner, read(text)?.schedule);
     }
@@ -62,7 +63,9 @@ fn begin(explorer: &Explorer, program: &Program<'_>) -> Result<Stats, Report> {
             return verdict::replay(&mut runner, token.schedule);
         }
         let (meant, own) = (u64::from(token.ordinal) + 1, u64::from(program.ordinal) + 1);
-        eprintln!("obligo: OBLIGO_REPLAY is for exploration {meant} of its test, so exploration {own} searches as usual");
+        eprintln!(
+            "obligo: OBLIGO_REPLAY is for exploration {meant} of its test, so exploration {own} searches as usual"
+        );
     }
     let jobs: usize = explorer.jobs.or(config.jobs).map_or(1, NonZeroUsize::get);
     Search::new(explorer, &mut runner, settings, config.shard, jobs).run()

@@ -38,7 +38,9 @@ pub(super) fn did_not_recur(failure: Report) -> Report {
 
 pub(super) fn unreadable_token(site: Site, text: &str, problem: Unreadable) -> Report {
     let (fault, help): (String, &str) = match problem {
-        Unreadable::NotAToken => ("is not one of obligo's".into(), "a token starts with `v1-`; a failure's report ends with it"),
+        Unreadable::NotAToken => {
+            ("is not one of obligo's".into(), "a token starts with `v1-`; a failure's report ends with it")
+        }
         Unreadable::Mangled => ("is mangled".into(), "copy the whole token from the report again"),
         Unreadable::Newer(version) => (format!("is of version {version}, and this obligo reads 1"), "update obligo"),
     };
@@ -53,7 +55,8 @@ pub(super) fn stale_token(site: Site, stray: Option<Stray>, failure: Option<Repo
         report = cite(report, stray, "the token's choices could not be followed");
     }
     if let Some(failure) = failure {
-        report = report.note(format!("what ran instead is a `{}`: {}", failure.0.kind, failure.0.headline), failure.0.primary);
+        report = report
+            .note(format!("what ran instead is a `{}`: {}", failure.0.kind, failure.0.headline), failure.0.primary);
     }
     report.help("the code has changed, or the token is another test's: search again without the token")
 }

@@ -10,29 +10,36 @@ mod stats;
 mod wait_until;
 mod watch;
 
-cfg_select! {
-    feature = "monitor" => {
-        mod crew;
-        mod launch;
-        mod mistakes;
-        mod mix;
-        mod progress;
-        mod runner;
-        mod search;
-        mod shrink;
-        mod strategy;
-        mod token;
-        mod verdict;
-        mod watching;
-        mod whole_test;
+#[cfg(feature = "monitor")]
+mod crew;
+#[cfg(feature = "monitor")]
+mod mistakes;
+#[cfg(feature = "monitor")]
+mod mix;
+#[cfg(feature = "monitor")]
+mod progress;
+#[cfg(feature = "monitor")]
+mod runner;
+#[cfg(feature = "monitor")]
+mod search;
+#[cfg(feature = "monitor")]
+mod shrink;
+#[cfg(feature = "monitor")]
+mod strategy;
+#[cfg(feature = "monitor")]
+mod token;
+#[cfg(feature = "monitor")]
+mod verdict;
+#[cfg(feature = "monitor")]
+mod watching;
+#[cfg(feature = "monitor")]
+mod whole_test;
 
-        pub(crate) use whole_test::{explore_test, take_turn};
-    }
-    _ => {
-        #[path = "../off/explore.rs"]
-        mod launch;
-    }
-}
+#[cfg_attr(not(feature = "monitor"), path = "../off/explore.rs")]
+mod launch;
+
+#[cfg(feature = "monitor")]
+pub(crate) use whole_test::{explore_test, take_turn};
 
 pub use explorer::{Explorer, explore};
 pub use stats::Stats;

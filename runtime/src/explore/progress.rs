@@ -25,7 +25,8 @@ pub(super) struct Progress(Option<Mutex<Line>>);
 
 impl Progress {
     pub fn new() -> Progress {
-        let is_seen: bool = std::io::stderr().is_terminal() && std::env::var_os("TERM").is_none_or(|term| term != "dumb");
+        let is_seen: bool =
+            std::io::stderr().is_terminal() && std::env::var_os("TERM").is_none_or(|term| term != "dumb");
         Progress(is_seen.then(|| Mutex::new(Line { began: Instant::now(), next: QUIET, schedules: 0, phase: "" })))
     }
 

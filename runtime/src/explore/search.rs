@@ -35,7 +35,13 @@ pub(super) struct Search<'a, 'b> {
 }
 
 impl<'a, 'b> Search<'a, 'b> {
-    pub fn new(explorer: &'a Explorer, runner: &'a mut Runner<'b>, settings: Settings, shard: Shard, jobs: usize) -> Self {
+    pub fn new(
+        explorer: &'a Explorer,
+        runner: &'a mut Runner<'b>,
+        settings: Settings,
+        shard: Shard,
+        jobs: usize,
+    ) -> Self {
         let (watched, tally) = (Watched::Nothing, Tally::default());
         Search { explorer, runner, settings, watched, shard, jobs, tally, states: None, parted: false }
     }
@@ -53,7 +59,8 @@ impl<'a, 'b> Search<'a, 'b> {
                 Ok(report) | Err(report) => return Err(report),
             },
         };
-        let shard: Option<(u64, u64)> = (self.shard != Shard::WHOLE).then_some((self.shard.index + 1, self.shard.count));
+        let shard: Option<(u64, u64)> =
+            (self.shard != Shard::WHOLE).then_some((self.shard.index + 1, self.shard.count));
         Ok(Stats { schedules: self.tally.schedules, states: self.states, coverage, shard })
     }
 
@@ -135,10 +142,13 @@ impl<'a, 'b> Search<'a, 'b> {
             shards => (16 * shards).clamp(SUBTREES, SUBTREES * SUBTREES),
         };
         let all: VecDeque<Tree> = self.split(course, wanted as usize)?;
-        let own: Vec<Tree> = all.into_iter().skip(self.shard.index as usize).step_by(self.shard.count as usize).collect();
+        let own: Vec<Tree> =
+            all.into_iter().skip(self.shard.index as usize).step_by(self.shard.count as usize).collect();
         self.parted = true;
         if jobs == 1 {
-            return own.into_iter().try_for_each(|tree| course.follow(self.runner, &mut course.below(tree), &mut self.tally));
+            return own
+                .into_iter()
+                .try_for_each(|tree| course.follow(self.runner, &mut course.below(tree), &mut self.tally));
         }
         let work = |runner: &mut Runner<'_>, part: &mut Part<'_>| {
             let mut strategy: DepthFirst = course.below(own[part.index as usize].clone());

@@ -80,7 +80,8 @@ impl<'a, 'b> Shrinker<'a, 'b> {
             return false;
         }
         let found: Schedule = self.runner.last_schedule();
-        let cost = |choices: &[Choice], schedule: &Schedule| (choices.len(), turns(choices).len(), schedule.departures.len());
+        let cost =
+            |choices: &[Choice], schedule: &Schedule| (choices.len(), turns(choices).len(), schedule.departures.len());
         let is_simpler: bool = cost(&script.made, &found) < cost(&self.choices, &self.best);
         if is_simpler {
             (self.best, self.choices) = (found, script.made);

@@ -92,7 +92,10 @@ fn read(text: &str) -> Option<Token> {
         max_steps: max_steps.parse().ok()?,
     };
     let shape: u32 = u32::from_str_radix(shape, 16).ok()?;
-    Some(Token { schedule: Schedule { settings, departures: departures(choices)?, shape }, ordinal: ordinal.parse().ok()? })
+    Some(Token {
+        schedule: Schedule { settings, departures: departures(choices)?, shape },
+        ordinal: ordinal.parse().ok()?,
+    })
 }
 
 fn departures(mut text: &str) -> Option<Vec<Departure>> {

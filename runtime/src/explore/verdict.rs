@@ -40,12 +40,11 @@ pub(super) fn confirm(runner: &mut Runner<'_>, failure: Failure, searched: u64) 
         return Err(report);
     }
     if again.fails_like(&failure.report) {
-        let schedule: Schedule =
-            match again.summary.end {
-                End::Livelock | End::Cut => shrink::end_sooner(runner, &failure, script.made),
-                _ if failure.is_shortest => runner.last_schedule(),
-                _ => shrink::shrink(runner, &failure, script.made),
-            };
+        let schedule: Schedule = match again.summary.end {
+            End::Livelock | End::Cut => shrink::end_sooner(runner, &failure, script.made),
+            _ if failure.is_shortest => runner.last_schedule(),
+            _ => shrink::shrink(runner, &failure, script.made),
+        };
         let last: Run = rerun(runner, &schedule, true);
         if last.fails_like(&failure.report)
             && let Some(report) = last.report

@@ -121,7 +121,8 @@ pub(super) fn fingerprint(view: &View<'_>) -> Option<Fingerprint> {
     let (mut state, mut symmetric): (Option<u64>, bool) = (None, true);
     for (watch, ordinal) in open_watches() {
         for (hash, site) in &watch.fingerprints {
-            let part: u64 = look(hash).map_err(|message| fail(mistakes::fingerprint_panicked(site, &message))).ok()??;
+            let part: u64 =
+                look(hash).map_err(|message| fail(mistakes::fingerprint_panicked(site, &message))).ok()??;
             state = Some(scramble(fold(fold(state.unwrap_or(0), ordinal), part)));
             symmetric &= watch.symmetric;
         }

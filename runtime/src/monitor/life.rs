@@ -285,8 +285,9 @@ pub(crate) fn join(thread: Option<&Thread>, child: &Thread, target: Target, chec
 }
 
 /// The failure that `child` caused where it could not unwind, for its joiner to carry on.
+#[inline]
 pub(crate) fn unheard_failure(child: &Thread) -> Option<Payload> {
-    let session: Arc<Session> = child.open_session().filter(|_| child.recalled.load(Ordering::Acquire))?;
+    let session: Arc<Session> = child.recalled.load(Ordering::Acquire).then(|| child.open_session())??;
     Some(session.failure()?.payload(&session))
 }
 

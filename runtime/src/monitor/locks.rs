@@ -228,6 +228,10 @@ impl Request<'_> {
         };
         if deadline.is_some() {
             stage::look_at_locks();
+        } else if thread.stage != 0 {
+            wait::pass_simulated(thread, &self.wait(), gate);
+            self.record(thread);
+            return true;
         }
         let taken: bool = wait::pass(Some(thread), &self.wait().until(deadline), gate, key);
         if taken {
@@ -299,7 +303,21 @@ pub(crate) fn relist(thread: &Thread, hold: &Hold) {
 }
 
 /// The slow path of a release. `open` opens the lock, unless the guard was a phantom.
+#[inline]
 pub(crate) fn release(lock: &Object, mode: Mode, open: impl FnOnce()) {
+    if let Some((world, thread)) = sim::current().zip(thread::known())
+        && mode == Mode::Write
+        && !(thread.traced.get() || world.has_detail(Detail::RELEASES))
+        && thread.held.pop_slow_write(lock.id())
+    {
+        world.released(lock.id(), false);
+        return open();
+    }
+    release_fully(lock, mode, open);
+}
+
+#[inline(never)]
+fn release_fully(lock: &Object, mode: Mode, open: impl FnOnce()) {
     let Some(thread) = thread::known().filter(|thread| thread.stage == 0 || !lock.has(INTERNAL)) else {
         if context::role() == Role::Retired {
             void_leaked(lock);
@@ -307,13 +325,6 @@ pub(crate) fn release(lock: &Object, mode: Mode, open: impl FnOnce()) {
         return open();
     };
     let id: u64 = lock.id();
-    if let Some(world) = sim::current().filter(|world| mode == Mode::Write && !world.has_detail(Detail::RELEASES))
-        && !thread.traced.get()
-        && thread.held.pop_slow_write(id)
-    {
-        world.released(id, false);
-        return open();
-    }
     // Anyone can ask whether an initialiser has finished, so its end is always a step.
     if let Some(world) = sim::current().filter(|world| mode == Mode::Init || world.has_detail(Detail::RELEASES))
         && let Some(hold) = thread.held.find(|hold| hold.id == id)

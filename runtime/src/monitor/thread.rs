@@ -244,6 +244,11 @@ impl Thread {
         self.ceiling.set(if self.is_observed() { -1 } else { 0 });
     }
 
+    #[inline]
+    pub fn is_traced(&self) -> bool {
+        self.traced.get()
+    }
+
     /// For the thread itself: true only if it holds no lock and has never had a balance.
     #[inline]
     pub(super) fn owes_nothing(&self) -> bool {

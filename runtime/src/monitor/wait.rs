@@ -206,7 +206,7 @@ impl Thread {
     }
 
     /// All of [`sleep`](Thread::sleep) that a simulated thread needs, unless it is interrupted.
-    #[inline]
+    #[inline(always)]
     fn doze(&self, world: &World, wait: &Wait<'_>, ticket: &Ticket<'_>, ready: &dyn Fn() -> bool) -> Wake {
         let can_unwind: bool = !engine::panicking() && !matches!(wait.target, Target::Scope(_));
         let published: Published<'_> = Published { wait, ticket, can_unwind, polling: false };
@@ -283,7 +283,7 @@ pub(super) fn own_backtrace() -> Backtrace {
 }
 
 /// Blocks once on `ticket`. After an `Err`, the caller tidies up and calls [`fail::obey`].
-#[inline]
+#[inline(always)]
 pub(crate) fn block(
     thread: Option<&Thread>,
     wait: &Wait<'_>,
@@ -319,14 +319,7 @@ fn block_fully(
 /// Waits at `gate`, which is woken under `key`. Returns false if the deadline passes, and unwinds if it is stuck.
 pub(crate) fn pass(thread: Option<&Thread>, wait: &Wait<'_>, gate: &impl Gate, key: u64) -> bool {
     if let Some(thread) = thread.filter(|thread| thread.stage != 0) {
-        loop {
-            match block(Some(thread), wait, &Ticket::new(0, None), &|| gate.is_open()) {
-                Err(order) => fail::obey(thread, order),
-                Ok(_) if gate.enter(false) => return true,
-                Ok(Wake::Ready) => {}
-                Ok(_) => return false,
-            }
-        }
+        return pass_simulated(thread, wait, gate);
     }
     let mut order: Option<Order> = None;
     let wake: Wake = engine::pass(gate, key, |ticket| {
@@ -338,6 +331,19 @@ pub(crate) fn pass(thread: Option<&Thread>, wait: &Wait<'_>, gate: &impl Gate, k
     match (wake, thread) {
         (Wake::Interrupted, Some(thread)) => fail::obey(thread, order),
         _ => wake == Wake::Ready,
+    }
+}
+
+/// [`pass`] for a simulated thread, which needs no line: the scheduler looks at the gate itself.
+#[inline(always)]
+pub(super) fn pass_simulated(thread: &Thread, wait: &Wait<'_>, gate: &impl Gate) -> bool {
+    loop {
+        match block(Some(thread), wait, &Ticket::new(0, None), &|| gate.is_open()) {
+            Err(order) => fail::obey(thread, order),
+            Ok(_) if gate.enter(false) => return true,
+            Ok(Wake::Ready) => {}
+            Ok(_) => return false,
+        }
     }
 }
 

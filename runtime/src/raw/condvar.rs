@@ -273,6 +273,10 @@ impl Condvar {
         if sim::current().is_some_and(|world| !world.is_guarded(id, thread.and_then(|it| it.held.newest_exclusive()))) {
             wait::step_anyway(id, Access::Write, site);
         }
+        if !self.object.has(SLEEPERS | ANNOTATED) && thread.is_some_and(|thread| !thread.is_traced()) {
+            self.note_notify(site, false);
+            return 0;
+        }
         let position: usize =
             if all || !self.object.has(SLEEPERS) { 0 } else { engine::choose(|| Line::of(line_key(id)).len()) };
         let (mut first, mut line): (Option<u64>, Option<Line>) = (None, None);

@@ -81,7 +81,7 @@ struct Packet<T> {
 
 impl<T> Drop for Packet<T> {
     fn drop(&mut self) {
-        let result: Option<Result<T, Payload>> = locked(&self.result).take();
+        let result: Option<Result<T, Payload>> = self.result.get_mut().map_or(None, Option::take);
         if let (Some(Err(payload)), Some(scope)) = (result, &self.scope) {
             scope.add(payload);
         }

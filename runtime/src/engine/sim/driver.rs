@@ -16,11 +16,19 @@ const STACK_SIZE: usize = 2 << 20;
 /// corosensei takes a closure of up to a kilobyte by value.
 const LARGEST_CLOSURE: usize = 512;
 
+/// A stack, which is either in its coroutine or free.
+struct Fiber {
+    coroutine: Option<Coroutine<(), (), ()>>,
+    stack: Option<DefaultStack>,
+    size: usize,
+}
+
 #[derive(Default)]
 pub(super) struct Coroutines {
-    /// By task, with the size of the stack. `None` while the task runs, and after it has ended.
-    live: Vec<Option<(Coroutine<(), (), ()>, usize)>>,
-    spare: Vec<(DefaultStack, usize)>,
+    /// By task. `None` while the task runs, and after it has ended.
+    live: Vec<Option<Box<Fiber>>>,
+    #[expect(clippy::vec_box, reason = "the boxes are what is recycled")]
+    spare: Vec<Box<Fiber>>,
 }
 
 impl World {
@@ -41,9 +49,9 @@ impl World {
     unsafe fn start<'a>(&self, stack_size: Option<usize>, site: Site, body: impl FnOnce() + 'a) -> io::Result<()> {
         let coroutines: &mut Coroutines = &mut self.coroutines.borrow_mut();
         let wanted: usize = stack_size.unwrap_or(0).clamp(STACK_SIZE, isize::MAX as usize);
-        let (stack, size) = match coroutines.spare.iter().rposition(|(_, size)| *size == wanted) {
+        let mut fiber: Box<Fiber> = match coroutines.spare.iter().rposition(|fiber| fiber.size == wanted) {
             Some(index) => coroutines.spare.swap_remove(index),
-            None => (DefaultStack::new(wanted)?, wanted),
+            None => Box::new(Fiber { coroutine: None, stack: Some(DefaultStack::new(wanted)?), size: wanted }),
         };
         let world: *const World = self;
         let start = move |yielder: &Yielder<(), ()>, ()| {
@@ -52,7 +60,8 @@ impl World {
             body();
         };
         // SAFETY: the caller keeps the borrows alive, and a task that cannot be finished is never resumed again.
-        coroutines.live.push(Some((unsafe { Coroutine::with_stack_unchecked(stack, start) }, size)));
+        fiber.coroutine = fiber.stack.take().map(|stack| unsafe { Coroutine::with_stack_unchecked(stack, start) });
+        coroutines.live.push(Some(fiber));
         self.scheduler.borrow_mut().add_task(site);
         Ok(())
     }
@@ -60,23 +69,25 @@ impl World {
     /// Runs a task until it is suspended, and says whether it has ended. If not, the context is still the task's.
     #[inline(always)]
     fn resume(&self, thread: usize) -> bool {
-        let Some((mut coroutine, size)) = self.coroutines.borrow_mut().live[thread].take() else { return false };
+        let Some(mut fiber) = self.coroutines.borrow_mut().live[thread].take() else { return false };
         {
             let scheduler: &mut Scheduler = &mut self.scheduler.borrow_mut();
             scheduler.running = thread;
             context::switch(scheduler.lists.peeks[thread].record, std::ptr::from_ref(self).cast(), Role::Program);
         }
-        if coroutine.resume(()) == CoroutineResult::Yield(()) {
+        if fiber.coroutine.as_mut().is_some_and(|coroutine| coroutine.resume(()) == CoroutineResult::Yield(())) {
             // The slot is empty, so nothing needs to be dropped.
-            std::mem::forget(self.coroutines.borrow_mut().live[thread].replace((coroutine, size)));
+            std::mem::forget(self.coroutines.borrow_mut().live[thread].replace(fiber));
             return false;
         }
         step_out();
-        self.coroutines.borrow_mut().spare.push((coroutine.into_stack(), size));
+        fiber.stack = fiber.coroutine.take().map(Coroutine::into_stack);
+        self.coroutines.borrow_mut().spare.push(fiber);
         self.scheduler.borrow_mut().remove_task();
         true
     }
 
+    #[inline(never)]
     fn play(&self) -> End {
         loop {
             let (next, end): (usize, Option<End>) = {

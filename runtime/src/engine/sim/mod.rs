@@ -87,6 +87,14 @@ pub(crate) struct View<'a> {
     pub threads: &'a [Peek],
 }
 
+impl View<'_> {
+    #[inline]
+    pub fn is_enabled(&self, thread: usize) -> bool {
+        // The list is short and sorted, and `contains` is made for long ones.
+        self.enabled.iter().find(|&&other| other >= thread) == Some(&thread)
+    }
+}
+
 /// Orderings that come about without a choice.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Event {

@@ -126,6 +126,7 @@ impl Scheduler {
         &mut self.lists.tasks[self.running]
     }
 
+    #[inline]
     pub fn add_task(&mut self, site: Site) {
         let Lists { tasks, peeks, candidates, .. } = &mut self.lists;
         let thread: usize = tasks.len();
@@ -149,6 +150,7 @@ impl Scheduler {
     }
 
     /// The running task has ended.
+    #[inline]
     pub fn remove_task(&mut self) {
         let Lists { tasks, peeks, candidates, .. } = &mut self.lists;
         peeks[self.running].op = None;
@@ -182,7 +184,7 @@ impl Scheduler {
     }
 
     /// The running task has come to `op`. Returns whether it may take it at once.
-    #[inline]
+    #[inline(always)]
     pub fn arrive(&mut self, op: Op, ready: Ready, record: *const ()) -> bool {
         let (me, follows): (usize, bool) = (self.running, op.access == Access::Follow);
         let peek: &mut Peek = &mut self.lists.peeks[me];
@@ -198,7 +200,7 @@ impl Scheduler {
     }
 
     /// Picks the task that runs next. False if the run ends instead.
-    #[inline]
+    #[inline(always)]
     pub fn decide(&mut self) -> bool {
         loop {
             if self.steps >= self.last_step {

@@ -33,18 +33,28 @@ impl World {
     }
 
     /// Waits until this task is chosen to take `op`.
-    #[inline]
+    #[inline(always)]
     pub fn point(&self, op: Op, ready: Condition<'_>, deadline: Option<Instant>) -> Wake {
-        if op.access != Access::Follow && self.with_task(|task| task.spin.approach(&op)) && !self.be_courteous(op) {
-            return Wake::Interrupted;
-        }
         match deadline {
-            None => self.turn(op, ready).unwrap_or_else(|| self.wind_down(ready, false)),
+            None => self.untimed_turn(&op, ready),
             Some(deadline) => self.timed_turn(op, ready, deadline),
         }
     }
 
-    /// Returns false if it is interrupted.
+    #[inline(never)]
+    fn untimed_turn(&self, op: &Op, ready: Condition<'_>) -> Wake {
+        if !self.approach(op) {
+            return Wake::Interrupted;
+        }
+        self.turn(*op, ready).unwrap_or_else(|| self.wind_down(ready, false))
+    }
+
+    /// Lets others go first if the task keeps repeating itself. Returns false if it is interrupted.
+    #[inline(always)]
+    fn approach(&self, op: &Op) -> bool {
+        op.access == Access::Follow || !self.with_task(|task| task.spin.approach(op)) || self.be_courteous(*op)
+    }
+
     #[cold]
     fn be_courteous(&self, op: Op) -> bool {
         let courtesy: Courtesy = self.scheduler.borrow_mut().spin().courtesy(&op);
@@ -56,6 +66,7 @@ impl World {
     }
 
     /// `None` if the run is being torn down.
+    #[inline(always)]
     fn turn(&self, op: Op, ready: Condition<'_>) -> Option<Wake> {
         // SAFETY: only the lifetime changes, and the scheduler uses the pointer only while this call lasts.
         let ready: Ready = ready.map(|ready| unsafe { std::mem::transmute::<&dyn Fn() -> bool, _>(ready) });
@@ -71,6 +82,9 @@ impl World {
 
     #[inline(never)]
     fn timed_turn(&self, op: Op, ready: Condition<'_>, deadline: Instant) -> Wake {
+        if !self.approach(&op) {
+            return Wake::Interrupted;
+        }
         let due: Duration = deadline.saturating_duration_since(self.epoch);
         let left: Duration = deadline.saturating_duration_since(self.now());
         let may_fire: bool = {

@@ -231,7 +231,8 @@ impl Causality {
             match steps.get(steps.partition_point(|&number| number < race.rival)) {
                 Some(&first) => {
                     let Step { object, access, cause, .. } = *self.step(first);
-                    let is_overtaken: bool = race.overtakes_all && conflict(&Op { object, access, ..*race.op }, race.op);
+                    let is_overtaken: bool =
+                        race.overtakes_all && conflict(&Op { object, access, ..*race.op }, race.op);
                     first != race.rival && cause < race.rival && !is_overtaken
                 }
                 None => thread == race.thread && was_next && race.overtakes_all,

@@ -65,7 +65,7 @@ impl Stray {
 /// The thread that runs unless a strategy says otherwise. Replay tokens depend on this rule.
 #[inline]
 pub(super) fn usual(view: &View<'_>) -> usize {
-    if view.enabled.contains(&view.last) { view.last } else { view.enabled[0] }
+    if view.is_enabled(view.last) { view.last } else { view.enabled[0] }
 }
 
 /// A hash of what the enabled threads are about to do, which the same choices must lead to again.

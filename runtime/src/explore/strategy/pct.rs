@@ -21,7 +21,8 @@ impl Pct {
     /// `length` is how many choices a schedule is expected to have.
     pub fn new(mut dice: Dice, length: usize) -> Pct {
         let count: usize = 1 + dice.below(MOST_DROPS);
-        let drops: [i64; MOST_DROPS] = std::array::from_fn(|n| if n < count { 1 + dice.below(length) as i64 } else { 0 });
+        let drops: [i64; MOST_DROPS] =
+            std::array::from_fn(|n| if n < count { 1 + dice.below(length) as i64 } else { 0 });
         Pct { dice, priorities: Vec::with_capacity(16), drops, step: 0, turn: 0 }
     }
 

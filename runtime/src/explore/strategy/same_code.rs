@@ -33,15 +33,18 @@ impl Chooser for SameCode {
             return Some(*only);
         }
         // A critical section counts as one step.
-        if stage::holds_locks(&view.threads[view.last]) && view.enabled.contains(&view.last) {
+        if stage::holds_locks(&view.threads[view.last]) && view.is_enabled(view.last) {
             return Some(view.last);
         }
         let code: Site = view.threads[view.last].spawned_at;
-        let group = || view.enabled.iter().copied().filter(|&thread| is_same(view.threads[thread].spawned_at, code));
-        match group().count() {
-            size if size > 0 && self.dice.below(LOYALTY) > 0 => group().nth(self.dice.below(size)),
-            _ => Some(self.dice.pick(view.enabled)),
+        let is_kin = |thread: usize| is_same(view.threads[thread].spawned_at, code);
+        let any: usize = self.dice.pick(view.enabled);
+        // A pick among all that happens to be in the group is a fair pick from the group.
+        if is_kin(any) || self.dice.below(LOYALTY) == 0 {
+            return Some(any);
         }
+        let group = || view.enabled.iter().copied().filter(|&thread| is_kin(thread));
+        group().nth(self.dice.below(group().count())).or(Some(any))
     }
 
     fn value(&mut self, count: usize) -> usize {

@@ -84,7 +84,8 @@ pub(in crate::monitor) fn livelock(snapshot: &Snapshot, spinners: &[(usize, Site
     let (&(first, site), scene) = (spinners.first()?, Scene::around(snapshot, 0));
     let mut report: Report = Report::new(Kind::Livelock, format!("`{}` spins for ever: nothing changes what it looks at", scene.name(first)))
         .at(site, "this loop never ends")
-        .help("make some thread fulfil the loop's condition on every path; waiting on a condvar or with `obligo::wait_until` spares the spinning");
+        .help("make some thread fulfil the loop's condition on every path; waiting on a condvar or with `obligo::wait_until` spares the spinning")
+        .help("if the loop ends by a count of its own, raise `Explorer::max_steps`; the real clock cannot end it, since time is virtual here");
     for &(other, site) in spinners[1..].iter().take(4) {
         report = report.note(format!("`{}` spins too", scene.name(other)), [label(site, "its loop")]);
     }
