@@ -6,7 +6,7 @@ use obligo::{Explorer, thread};
 use std::collections::BTreeSet;
 
 fn token_in(output: &str) -> &str {
-    output.split("OBLIGO_REPLAY=").nth(1).and_then(|rest| rest.split(' ').next()).expect(output)
+    output.split("OBLIGO_REPLAY=").nth(1).and_then(|rest| rest.split_whitespace().next()).expect(output)
 }
 
 #[test]
@@ -30,6 +30,28 @@ fn a_failure_is_printed_once_and_its_token_replays_in_the_right_exploration() {
     assert!(!passed && token_in(&again) == token_in(&found), "{again}");
     assert_says(again, "after searching 1 schedule:");
     assert_says(in_child(&[("OBLIGO_REPLAY", &token_in(&found)[1..])]).1, "error[obligo::misuse]: the replay token");
+}
+
+#[cfg(all(target_os = "linux", not(obligo_portable)))]
+#[test]
+fn a_schedule_that_aborts_the_process_leaves_its_panics_and_its_token() {
+    struct Touchy;
+    impl Drop for Touchy {
+        fn drop(&mut self) {
+            assert!(!thread::panicking(), "a second panic");
+        }
+    }
+    if is_child() {
+        return obligo::explore(|| {
+            let _touchy = Touchy;
+            println!("one run");
+            lost_update();
+        });
+    }
+    let (passed, found) = in_child(&[]);
+    assert!(!passed && found.contains("left == right") && found.contains("a second panic"), "{found}");
+    let again = in_child(&[("OBLIGO_REPLAY", token_in(&found))]).1;
+    assert!(again.contains("a second panic") && again.matches("one run").count() == 1, "{again}");
 }
 
 #[test]

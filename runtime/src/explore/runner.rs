@@ -2,7 +2,7 @@
 
 use super::progress::Progress;
 use super::strategy::{Departure, Strategy, Stray, usual};
-use super::token::Schedule;
+use super::token::{Schedule, Token};
 use super::watching::{self, Watched};
 use crate::base::{Site, fold};
 use crate::engine::sim::{Chooser, End, Event, Peek, Settings, Summary, View};
@@ -65,7 +65,8 @@ impl<'a> Runner<'a> {
     /// With `recorded`, a report carries its trace.
     pub fn run(&mut self, strategy: &mut impl Strategy, settings: Settings, recorded: bool) -> Run {
         self.departures.clear();
-        let mut director = Director { strategy, departures: &mut self.departures, made: 0, shape: 0 };
+        let (departures, ordinal): (&mut Vec<Departure>, u32) = (&mut self.departures, self.program.ordinal);
+        let mut director: Director<'_, _> = Director { strategy, departures, made: 0, shape: 0, settings, ordinal };
         let Outcome { summary, report, warmed_up } =
             self.stage.run(settings, &mut director, self.program.site, recorded, self.program.body);
         let length: usize = director.made as usize;
@@ -78,8 +79,12 @@ impl<'a> Runner<'a> {
     }
 
     pub fn last_schedule(&self) -> Schedule {
-        Schedule { settings: self.settings, departures: self.departures.clone(), shape: (self.shape >> 32) as u32 }
+        schedule(self.settings, &self.departures, self.shape)
     }
+}
+
+fn schedule(settings: Settings, departures: &[Departure], shape: u64) -> Schedule {
+    Schedule { settings, departures: departures.to_vec(), shape: (shape >> 32) as u32 }
 }
 
 struct Director<'a, S> {
@@ -87,6 +92,8 @@ struct Director<'a, S> {
     departures: &'a mut Vec<Departure>,
     made: u64,
     shape: u64,
+    settings: Settings,
+    ordinal: u32,
 }
 
 impl<S: Strategy> Director<'_, S> {
@@ -123,6 +130,12 @@ impl<S: Strategy> Chooser for Director<'_, S> {
         let value: usize = self.strategy.value(count);
         self.note(value, value == 0, 0xff);
         value
+    }
+
+    fn token(&self) -> Option<String> {
+        Some(
+            Token { schedule: schedule(self.settings, self.departures, self.shape), ordinal: self.ordinal }.to_string(),
+        )
     }
 
     fn is_observant(&self) -> bool {

@@ -31,7 +31,8 @@ pub(super) fn shrink(runner: &mut Runner<'_>, failure: &Failure, choices: Vec<Ch
 pub(super) fn end_sooner(runner: &mut Runner<'_>, failure: &Failure, choices: Vec<Choice>) -> Schedule {
     let Shrinker { runner, best, .. } = Shrinker::new(runner, failure, choices);
     let limits = std::iter::successors(Some(32), |limit: &u64| limit.checked_mul(2));
-    for max_steps in limits.take_while(|limit| *limit < best.settings.max_steps) {
+    // The report cites the step at which the limit finds the loop, so it has to come at the same point of a round.
+    for max_steps in limits.flat_map(|limit| limit..limit + 8).take_while(|limit| *limit < best.settings.max_steps) {
         let settings: Settings = Settings { max_steps, ..best.settings };
         if runner.run(&mut Exact::new(&best.departures), settings, false).fails_like(&failure.report) {
             return runner.last_schedule();

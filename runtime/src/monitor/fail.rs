@@ -110,9 +110,6 @@ pub(super) fn adopt(session: &Arc<Session>, failure: Arc<Failure>) -> Arc<Failur
 fn announce(session: &Session, failure: &Failure, on_live_thread: bool) {
     let report: &Report = &failure.report;
     if session.purpose == Purpose::Schedule {
-        if cfg!(panic = "abort") {
-            die(session, failure);
-        }
         output::keep_last_words(session.id(), failure.headline() + "\n");
         return;
     }

@@ -1,10 +1,11 @@
 //! The panic hook: it notes each panic for later reports, and keeps follow-up panics from burying a report.
 
 use super::session::{Purpose, Session};
+use super::stage;
 use super::thread::{self, Thread};
 use crate::base::locked;
 use crate::engine::context::{self, Role};
-use crate::engine::sim;
+use crate::engine::sim::{self, World};
 use crate::report::Place;
 use std::any::Any;
 use std::panic::PanicHookInfo;
@@ -58,9 +59,9 @@ pub(super) fn install() {
     context::internally(|| {
         let previous: Box<dyn Fn(&PanicHookInfo<'_>) + Send + Sync> = std::panic::take_hook();
         std::panic::set_hook(Box::new(move |info| {
-            sim::current().inspect(|world| world.note_unwinding());
+            let world: Option<&World> = sim::current().inspect(|world| world.note_unwinding());
             let quiet: bool = match thread::known() {
-                Some(thread) => context::internally(|| note(thread, info)),
+                Some(thread) => context::internally(|| note(thread, world, info)),
                 None => context::role() == Role::Observer,
             };
             if !quiet {
@@ -71,7 +72,7 @@ pub(super) fn install() {
 }
 
 /// Returns whether the panic should go unprinted.
-fn note(thread: &Thread, info: &PanicHookInfo<'_>) -> bool {
+fn note(thread: &Thread, world: Option<&World>, info: &PanicHookInfo<'_>) -> bool {
     let (message, place): (String, Option<Place>) =
         (message(info.payload()).to_owned(), info.location().map(Place::from));
     let echoes: bool = ECHOES.iter().any(|echo| message.contains(echo));
@@ -79,8 +80,9 @@ fn note(thread: &Thread, info: &PanicHookInfo<'_>) -> bool {
     *locked(&thread.panic) = Some(panic.clone());
     let Some(session): Option<Arc<Session>> = thread.open_session() else { return false };
     if session.purpose == Purpose::Schedule {
+        let is_kept: bool = stage::keep_for_abort(&session, &panic, world);
         locked(&session.first_panic).get_or_insert(panic);
-        return !cfg!(panic = "abort");
+        return is_kept || !cfg!(panic = "abort");
     }
     // A panic in a gauge or an invariant is quoted by the report that follows.
     (thread.probing.get() != 0 && !cfg!(panic = "abort")) || (session.has_failed() && (echoes || session.is_watched()))

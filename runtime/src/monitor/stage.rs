@@ -7,11 +7,11 @@ use super::session::{Purpose, Session};
 use super::snapshot::Snapshot;
 use super::thread::{self, Thread, ThreadRef};
 use super::wait::{Order, Waiting};
-use super::{diagnose, life, trace};
+use super::{diagnose, life, output, trace};
 use crate::base::{Site, config, locked};
 use crate::engine::context::{Aside, Role, internally};
 use crate::engine::os::{self, Tid};
-use crate::engine::sim::{self, Chooser, Detail, End, Peek, Settings, Simulation, Summary};
+use crate::engine::sim::{self, Chooser, Detail, End, Peek, Settings, Simulation, Summary, World};
 use crate::report::Report;
 use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
@@ -19,6 +19,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
+const MOST_KEPT_PANICS: u8 = 8;
 const OUTSIDERS_PATIENCE: Duration = Duration::from_millis(500);
 
 /// The stages that are open, each with the first use of one of its objects by an outsider.
@@ -35,9 +36,11 @@ struct Notes {
     /// Panics that have ended a thread which nobody has joined, or that wait at the end of a scope.
     unheard_panics: i32,
     objected: bool,
+    /// How many panics have been kept in case the process aborts.
+    kept_panics: u8,
 }
 
-const NO_NOTES: Notes = Notes { warmed_up: false, endless: false, unheard_panics: 0, objected: false };
+const NO_NOTES: Notes = Notes { warmed_up: false, endless: false, unheard_panics: 0, objected: false, kept_panics: 0 };
 
 std::thread_local! {
     static NOTES: Cell<Notes> = const { Cell::new(NO_NOTES) };
@@ -111,6 +114,9 @@ impl Stage {
             .run(settings, chooser, site, play, judge)
             .expect("obligo could not map a stack to explore on");
         session.end();
+        if NOTES.get().kept_panics > 0 {
+            output::retract_last_words(session.id());
+        }
         self.cast = std::mem::take(&mut locked(&session.cast));
         self.cast.clear();
         Outcome { summary, report: self.trespass().or(report), warmed_up: NOTES.get().warmed_up }
@@ -248,6 +254,23 @@ pub(crate) fn note_unheard_panic(change: i32) {
 
 pub(crate) fn has_unheard_panic() -> bool {
     NOTES.get().unheard_panics > 0
+}
+
+/// A schedule's panics are not printed, but one may turn out to abort the process, as a second one in a destructor does.
+/// Returns whether it would be shown then.
+pub(super) fn keep_for_abort(session: &Session, panic: &Panic, world: Option<&World>) -> bool {
+    let notes: Notes = NOTES.get();
+    if notes.kept_panics == MOST_KEPT_PANICS {
+        return false;
+    }
+    NOTES.set(Notes { kept_panics: notes.kept_panics + 1, ..notes });
+    let Panic { thread, message, place } = panic;
+    let mut text: String =
+        format!("error[obligo::panic]: `{thread}` panics in this schedule: {}\n", message.escape_debug());
+    text.extend(place.iter().map(|place| format!("  --> {place}\n")));
+    let token: Option<String> = world.and_then(World::token).filter(|_| notes.kept_panics > 0 || cfg!(panic = "abort"));
+    text.extend(token.map(|token| format!("note: to run the schedule up to here again, set OBLIGO_REPLAY={token}\n")));
+    output::keep_last_words(session.id(), text)
 }
 
 /// Fails the schedule from between two steps. The caller sees to it that the run ends.

@@ -116,7 +116,8 @@ impl World {
     fn tear_down(&self) {
         self.tearing_down.set(true);
         let effort = || self.scheduler.borrow().lists.tasks.iter().map(|task| u64::from(task.overtime)).sum::<u64>();
-        let mut moved: bool = true;
+        // Where unwinding aborts the process, all that is left is abandoned.
+        let mut moved: bool = cfg!(panic = "unwind");
         while moved && self.coroutines.borrow().live.iter().any(Option::is_some) {
             let (before, count) = (effort(), self.coroutines.borrow().live.len());
             let ended: usize = (0..count).rev().filter(|&thread| self.visit(thread)).count();

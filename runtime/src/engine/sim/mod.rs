@@ -122,6 +122,10 @@ pub(crate) trait Chooser {
     fn thread(&mut self, view: &View<'_>) -> Option<usize>;
     /// A number below `count`, which is at least 2.
     fn value(&mut self, count: usize) -> usize;
+    /// What would replay the run up to here.
+    fn token(&self) -> Option<String> {
+        None
+    }
     /// Whether `observe` is to hear of every event, and not only of lulls.
     fn is_observant(&self) -> bool {
         false

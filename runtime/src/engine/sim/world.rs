@@ -150,6 +150,10 @@ impl World {
         self.scheduler.borrow().chooser().filter(|_| count > 1).map_or(0, |chooser| chooser.value(count))
     }
 
+    pub fn token(&self) -> Option<String> {
+        self.scheduler.try_borrow().ok()?.chooser()?.token()
+    }
+
     /// At most once per thread, so that a spurious wake-up is never the way out of a deadlock.
     #[inline]
     pub fn wakes_spuriously(&self) -> bool {
