@@ -78,3 +78,12 @@ fn an_orphaned_wait_is_still_reported() {
     let (_sender, receiver) = mpsc::channel::<()>();
     reported(Kind::OrphanedWait, || receiver.recv()); // cited
 }
+
+#[test]
+fn allocating_under_the_allocators_own_lock_is_reported() {
+    let run = apart(&[], || {
+        let calls = PROFILER.calls.lock().unwrap();
+        std::hint::black_box(calls.to_string());
+    });
+    run.assert_fails_with(Kind::Deadlock).assert_prints(&["the global allocator", file!()]);
+}

@@ -353,3 +353,25 @@ fn a_wait_that_begins_after_its_debtor_has_panicked_fails_too() {
     });
     assert_mentions(&text, &["the disk is full"]);
 }
+
+#[test]
+fn a_debtor_may_catch_a_panic_from_its_scope_and_still_pay() {
+    silent(|| {
+        let (items, ready) = (Mutex::new(0), Condvar::new());
+        ready.track(&items, |items| *items);
+        thread::scope(|s| {
+            let consume = || *ready.wait_while(items.lock().unwrap(), |items| *items == 0).unwrap() -= 1;
+            thread::Builder::new().credits(&ready, 1).spawn_scoped(s, consume).unwrap();
+            let pause = || thread::sleep(std::time::Duration::from_millis(50));
+            std::panic::catch_unwind(|| {
+                thread::scope(|s| {
+                    s.spawn(pause);
+                    panic!("caught");
+                })
+            })
+            .unwrap_err();
+            *items.lock().unwrap() += 1;
+            ready.notify_all();
+        });
+    });
+}

@@ -207,3 +207,25 @@ fn a_long_queue_for_a_slow_holder_is_no_circle() {
     })
     .assert_clean();
 }
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_wait_that_a_signal_handler_ends_is_awaited() {
+    use std::sync::atomic::{AtomicBool, Ordering};
+
+    static RUNG: AtomicBool = AtomicBool::new(false);
+    static BELL: (Mutex<()>, Condvar) = (Mutex::new(()), Condvar::new());
+    extern "C" fn ring(_: libc::c_int) {
+        RUNG.store(true, Ordering::SeqCst);
+        BELL.1.notify_all();
+    }
+    let run = crate::common::apart(&[], || {
+        // SAFETY: the handler runs while every thread sleeps, so it meets no lock that is held.
+        unsafe {
+            libc::signal(libc::SIGALRM, ring as extern "C" fn(libc::c_int) as usize);
+            libc::alarm(2);
+        }
+        drop(BELL.1.wait_while(BELL.0.lock().unwrap(), |()| !RUNG.load(Ordering::SeqCst)));
+    });
+    run.assert_clean();
+}

@@ -10,6 +10,7 @@ mod harnesses;
 mod settings;
 #[cfg(target_os = "linux")]
 mod snapshots;
+mod stubborn;
 
 /// One of those in `tests/programs`.
 fn program(name: &str) -> std::process::Command {

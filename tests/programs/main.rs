@@ -27,6 +27,8 @@ programs! {
     orphaned_wait: early_notify, kept_sender, full_channel, barrier, park, leaked_guard;
     panic: lost_update;
     stalled: slow_worker, past_the_timeout;
+    stubborn: ignores_the_join, main_spins, scoped_thread_spins, worker_retries_for_ever, tiny_stack,
+        catches_and_goes_on;
     unpaid_obligation: from_a_spawn, from_a_take, from_a_panic;
     wrong_mutex: other_lock;
 }
