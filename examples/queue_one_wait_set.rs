@@ -5,6 +5,8 @@
 //! that `notify_all` has none.
 //!
 //!     cargo run --release --example queue_one_wait_set
+//!
+//! With the argument `large` it fails on a queue of 3 with 4 producers and 3 consumers, after 46 critical sections.
 
 use obligo::sync::{Condvar, Mutex};
 use obligo::{Explorer, Watch, thread};
@@ -40,6 +42,9 @@ pub fn queue(capacity: usize, producers: usize, consumers: usize, wakes_all: boo
 }
 
 fn main() {
+    if std::env::args().nth(1).is_some_and(|size| size == "large") {
+        return Explorer::exhaustive().run(|| queue(3, 4, 3, false));
+    }
     let hang: obligo::Report = Explorer::exhaustive().check(|| queue(1, 2, 1, false)).unwrap_err();
     println!("With notify_one:\n\n{hang}\n");
     println!("With notify_all: {}", Explorer::exhaustive().check(|| queue(1, 2, 1, true)).unwrap());

@@ -27,13 +27,17 @@ pub(super) fn worker() -> std::thread::Builder {
 }
 
 pub(super) fn run(explorer: &Explorer, site: Site, body: &(dyn Fn() + Sync)) {
-    match check(explorer, site, body) {
+    match explore(explorer, site, body) {
         Ok(stats) => eprintln!("obligo: {stats}"),
         Err(report) => Audience::here().conclude(report),
     }
 }
 
 pub(super) fn check(explorer: &Explorer, site: Site, body: &(dyn Fn() + Sync)) -> Result<Stats, Report> {
+    explore(explorer, site, body).inspect_err(Audience::hand_over)
+}
+
+fn explore(explorer: &Explorer, site: Site, body: &(dyn Fn() + Sync)) -> Result<Stats, Report> {
     let ordinal: u32 = ORDINAL.get();
     let program: Program<'_> = Program { body, site, ordinal, audience: Audience::here(), progress: Progress::new() };
     let work = || {

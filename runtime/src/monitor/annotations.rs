@@ -200,7 +200,7 @@ fn book(thread: &Thread, account: &Arc<Account>, value: i64, site: Site) -> Resu
         if (change > 0 || was_woken) && !was_due {
             entry.raised = Some(site);
         }
-        trace::note_ghosts(thread, account.condvar, &ghost::of_release(before, change));
+        trace::note_ghosts(thread, account.condvar, before, &ghost::of_release(before, change));
         trace::note_gauge(thread, account.condvar, gauge);
         Ok(())
     })

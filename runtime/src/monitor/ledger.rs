@@ -183,7 +183,7 @@ pub(crate) fn share(thread: &Thread, condvar: Tag, account: Option<&Arc<Account>
         let (entry, gauge): (&mut Entry, &mut Gauge) = (ledger.entry(&account), &mut account.gauge());
         let before: i64 = entry.standing.balance;
         entry.change(Origin::Shared, site, |standing| standing.share(gauge, amount))?;
-        trace::note_ghosts(thread, condvar, &[ghost::of_giving(before, amount)]);
+        trace::note_ghosts(thread, condvar, before, &[ghost::of_giving(before, amount)]);
         trace::note_gauge(thread, condvar, gauge);
         Ok(())
     });
@@ -226,7 +226,8 @@ pub(super) fn endow(parent: &Thread, child: &Thread, grants: &[Grant]) {
         for grant in grants {
             let Grant { account, amount, site } = grant;
             let giver: &mut Entry = mine.entry(account);
-            trace::note_ghosts(parent, account.condvar, &[ghost::of_giving(giver.standing.balance, *amount)]);
+            let before: i64 = giver.standing.balance;
+            trace::note_ghosts(parent, account.condvar, before, &[ghost::of_giving(before, *amount)]);
             let give = |own: &mut Standing| {
                 theirs.entry(account).change(Origin::GotObligations, site, |other| own.give(other, *amount))
             };
@@ -253,7 +254,8 @@ pub(super) fn inherit(thread: &Thread, child: &Thread, debts_too: bool, site: Si
     for Entry { account, standing: Standing { balance: amount, .. }, .. } in left {
         let added: Result<(), Overflow> = with(thread, |ledger| {
             let entry: &mut Entry = ledger.entry(&account);
-            trace::note_ghosts(thread, account.condvar, &[ghost::of_receiving(entry.standing.balance, amount)]);
+            let before: i64 = entry.standing.balance;
+            trace::note_ghosts(thread, account.condvar, before, &[ghost::of_receiving(before, amount)]);
             entry.change(Origin::GotObligations, site, |standing| standing.add(amount))
         });
         if added.is_err() {

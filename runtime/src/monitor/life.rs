@@ -281,7 +281,10 @@ pub(crate) fn join(thread: Option<&Thread>, child: &Thread, target: Target, chec
     if child.has_ledger.load(Ordering::Relaxed) {
         ledger::inherit(thread, child, false, site);
     }
-    trace::meets(thread, "join", child, site);
+    // A scope also joins the threads that were joined by hand, which is no step of the program.
+    if !child.joined.swap(true, Ordering::Relaxed) {
+        trace::meets(thread, "join", child, site);
+    }
 }
 
 /// The failure that `child` caused where it could not unwind, for its joiner to carry on.

@@ -18,6 +18,7 @@ mod names;
 pub(crate) mod object;
 mod order;
 mod output;
+mod recorder;
 pub(crate) mod session;
 mod snapshot;
 pub(crate) mod stage;

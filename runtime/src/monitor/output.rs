@@ -36,10 +36,6 @@ pub(super) fn print_captured(text: &str) -> bool {
     std::thread::Builder::new().spawn(print).is_ok() && printed.recv_timeout(Duration::from_secs(1)).is_ok()
 }
 
-pub(super) fn print_ledger_line(line: &str) {
-    if is_captured() { eprintln!("{line}") } else { os::write_stderr(&format!("{line}\n")) }
-}
-
 /// Returns false if `text` cannot be kept.
 pub(super) fn keep_last_words(session: usize, text: String) -> bool {
     let mut words: MutexGuard<'_, Vec<(usize, String)>> = locked(&LAST_WORDS);

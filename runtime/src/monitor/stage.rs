@@ -57,6 +57,11 @@ impl Audience {
         Audience(thread::current().map(Thread::session))
     }
 
+    /// The report is returned to the caller, so it fails nothing, but it leaves its files as a check's does.
+    pub fn hand_over(report: &Report) {
+        internally(|| super::output::save(report, true));
+    }
+
     /// Fails the calling thread with the exploration's report.
     pub fn conclude(&self, report: Report) -> ! {
         match thread::current() {

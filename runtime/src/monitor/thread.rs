@@ -6,8 +6,8 @@ use super::ledger::Ledger;
 use super::levels::Peak;
 use super::object::Tag;
 use super::order::Learner;
+use super::recorder::Pending;
 use super::session::{Purpose, Session};
-use super::trace::Pending;
 use super::wait::WaitSlot;
 use crate::base::{Map, Shared, Site, SysVec, config, locked, scramble, sys_map, sys_vec};
 use crate::engine::context::{self, Role};
@@ -64,6 +64,8 @@ pub(crate) struct Thread {
     pub(super) bystander: AtomicBool,
     /// Its session has failed, and it should unwind at the next chance.
     pub(super) recalled: AtomicBool,
+    /// A join of it has returned.
+    pub(super) joined: AtomicBool,
     /// It has been reported as stuck, and could not be unwound.
     pub(super) condemned: AtomicBool,
     /// Rung for its joiners.
@@ -209,6 +211,7 @@ impl Thread {
             phase: AtomicU8::new(Phase::Starting as u8),
             bystander: AtomicBool::new(false),
             recalled: AtomicBool::new(false),
+            joined: AtomicBool::new(false),
             condemned: AtomicBool::new(false),
             bell: Bell::new(),
             token: AtomicBool::new(false),

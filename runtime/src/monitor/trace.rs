@@ -3,24 +3,19 @@
 use super::held::{Hold, INSIDE, Mode};
 use super::names::Names;
 use super::object::{INTERNAL, Object, Tag};
+use super::output;
+use super::recorder::Recorder;
 use super::session::Session;
-use super::thread::{Thread, ThreadRef};
+use super::thread::Thread;
 use super::wait::{Target, Wait};
-use super::{ledger, output};
-use crate::base::config::{self, Tracing};
 use crate::base::{Noun, Site, locked};
 use crate::discipline::Gauge;
 use crate::discipline::ghost::Ghost;
 use crate::engine::context::internally;
-use crate::report::{self, Balance, GaugeReading, Report, Severity, Step, Trace};
-use std::collections::{HashMap, VecDeque};
-use std::sync::Arc;
+use crate::engine::os;
+use crate::report::{Report, Severity, Step, Trace};
+use std::sync::{Arc, Mutex, MutexGuard};
 use tracing::level_filters::LevelFilter;
-
-/// The oldest steps make way for newer ones.
-const MOST_STEPS: usize = 100_000;
-/// A step lists this many of the newest held locks.
-const MOST_HOLDS: usize = 16;
 
 #[inline(always)]
 pub(crate) fn has_subscriber() -> bool {
@@ -60,83 +55,17 @@ pub(super) fn violation(report: &Report) {
     }
 }
 
-#[derive(Default)]
-pub(super) struct Recorder {
-    pub names: Names,
-    threads: Vec<String>,
-    /// By thread id: its index in `threads`, and whether its last step left it blocked.
-    lanes: HashMap<u64, (usize, bool)>,
-    steps: VecDeque<Step>,
-    omitted: u64,
-}
-
-impl Recorder {
-    fn lane(&mut self, thread: &Thread) -> &mut (usize, bool) {
-        self.lanes.entry(thread.id).or_insert_with(|| {
-            self.threads.push(self.names.thread(thread));
-            (self.threads.len() - 1, false)
-        })
-    }
-
-    fn balances(&mut self, thread: &Thread) -> Vec<Balance> {
-        let named = |(condvar, amount): (Tag, i64)| Balance { condvar: self.names.of(condvar), amount };
-        ledger::balances(thread).into_iter().map(named).collect()
-    }
-
-    /// Completes `step` with the thread's state, and keeps it. Returns its line of the ledger, if that is printed.
-    fn add(&mut self, thread: &Thread, mut step: Step, pending: Pending) -> Option<String> {
-        let (lane, was_blocked): (usize, bool) = *self.lane(thread);
-        self.lane(thread).1 = step.awaits.is_some();
-        // A thread that loses a race for a lock blocks again, which says nothing new.
-        if was_blocked && step.awaits.is_some() {
-            return None;
-        }
-        let depth: usize = thread.held.depth();
-        let holds = (depth.saturating_sub(MOST_HOLDS)..depth).filter_map(|index| thread.held.get(index));
-        step.holds = holds.map(|hold| self.names.of(hold.tag())).collect();
-        (step.thread, step.balances) = (lane, self.balances(thread));
-        for ((command, count), condvar) in pending.ghosts {
-            let times: String = if count == 1 { String::new() } else { format!(" x{count}") };
-            step.ghosts.push(format!("{command}({}){times}", self.names.of(condvar)));
-        }
-        for (condvar, Gauge { value, shared, .. }) in pending.gauges {
-            step.gauges.push(GaugeReading { condvar: self.names.of(condvar), value, shared });
-        }
-        step.partner = pending.partner.map(|partner| (self.lane(&partner).0, self.balances(&partner)));
-        let prints: bool = config::get().tracing == Tracing::Ledger;
-        let line: Option<String> = prints.then(|| report::ledger::line(&self.threads[lane], &step));
-        if self.steps.len() == MOST_STEPS {
-            self.steps.pop_front();
-            self.omitted += 1;
-        }
-        self.steps.push_back(step);
-        line
-    }
-}
-
 /// What the session has recorded so far.
 pub(super) fn of(session: &Session) -> Option<Trace> {
-    let recorder: &Recorder = &locked(session.recorder.as_ref()?);
-    Some(Trace {
-        threads: recorder.threads.clone(),
-        steps: recorder.steps.iter().cloned().collect(),
-        omitted: recorder.omitted,
-    })
+    Some(locked(session.recorder.as_ref()?).trace())
 }
 
-/// What the ledger has done for the step that the thread is about to record.
-#[derive(Default)]
-pub(super) struct Pending {
-    ghosts: Vec<(Ghost, Tag)>,
-    gauges: Vec<(Tag, Gauge)>,
-    partner: Option<ThreadRef>,
-}
-
+/// The thread's next step runs `ghosts` on its `balance` for `condvar`.
 #[inline]
-pub(super) fn note_ghosts(thread: &Thread, condvar: Tag, ghosts: &[Ghost]) {
+pub(super) fn note_ghosts(thread: &Thread, condvar: Tag, balance: i64, ghosts: &[Ghost]) {
     if thread.traced.get() {
-        let run = ghosts.iter().filter(|(_, count)| *count > 0);
-        thread.pending.borrow_mut().ghosts.extend(run.map(|ghost| (*ghost, condvar)));
+        let run: Vec<Ghost> = ghosts.iter().copied().filter(|(_, count)| *count > 0).collect();
+        thread.pending.borrow_mut().ghosts.push((condvar, balance, run));
     }
 }
 
@@ -149,20 +78,102 @@ pub(super) fn note_gauge(thread: &Thread, condvar: Tag, gauge: &Gauge) {
 
 #[cold]
 fn record(thread: &Thread, site: Site, step: impl FnOnce(&mut Names) -> Step) {
-    if is_inside(thread) {
-        return;
-    }
+    record_effect(thread, site, || (), |recorder, ()| Some(step(&mut recorder.names)));
+}
+
+/// Runs `effect`, which lets other threads go on and never blocks. Its step is recorded before any of theirs.
+#[cold]
+fn record_effect<R>(
+    thread: &Thread,
+    site: Site,
+    effect: impl FnOnce() -> R,
+    step: impl FnOnce(&mut Recorder, &R) -> Option<Step>,
+) -> R {
     let session: Arc<Session> = thread.session();
-    let Some(recorder) = &session.recorder else { return };
+    let Some(shared) = session.recorder.as_ref().filter(|_| !is_inside(thread)) else { return effect() };
+    let mut recorder: MutexGuard<'_, Recorder> = locked(shared);
+    // An allocator's lock, if it were watched now, would ask for the recorder again.
+    let result: R = if thread.stage == 0 { internally(effect) } else { effect() };
     internally(|| {
-        let line: Option<String> = {
-            let recorder: &mut Recorder = &mut locked(recorder);
-            let step: Step = Step { place: Some(site.into()), ..step(&mut recorder.names) };
-            recorder.add(thread, step, thread.pending.take())
-        };
+        if let Some(step) = step(&mut recorder, &result) {
+            recorder.add(thread, Step { place: Some(site.into()), ..step }, thread.pending.take());
+        }
         // What unwinding does after a failure would only bury the report.
-        line.filter(|_| !session.has_failed()).inspect(|line| output::print_ledger_line(line));
+        if session.has_failed() {
+            recorder.unprinted.clear();
+        }
+        print_ledger(shared, recorder);
     });
+    result
+}
+
+/// A thread that is inside `eprintln!` may want the recorder, so that is not held while waiting for a test's capture.
+/// The lines stay in order, because one thread at a time prints for all.
+fn print_ledger<'a>(shared: &'a Mutex<Recorder>, mut recorder: MutexGuard<'a, Recorder>) {
+    while !recorder.is_printing && !recorder.unprinted.is_empty() {
+        let lines: String = std::mem::take(&mut recorder.unprinted);
+        if !output::is_captured() {
+            return os::write_stderr(&lines);
+        }
+        recorder.is_printing = true;
+        drop(recorder);
+        eprint!("{lines}");
+        recorder = locked(shared);
+        recorder.is_printing = false;
+    }
+}
+
+/// `wake` returns how many sleepers it woke, and the key of the first.
+#[inline]
+pub(crate) fn notifies(
+    thread: Option<&Thread>,
+    condvar: &Object,
+    all: bool,
+    site: Site,
+    wake: impl FnOnce() -> (usize, Option<u64>),
+) -> usize {
+    let Some(thread) = thread.filter(|thread| thread.traced.get()) else { return wake().0 };
+    let step = |recorder: &mut Recorder, &(woken, first): &(usize, Option<u64>)| {
+        let name: String = recorder.names.of(condvar.tag());
+        let whom: String = match (woken, first.and_then(|key| recorder.names.known(key))) {
+            (0, _) => String::new(),
+            (1, Some(sleeper)) => format!(", waking {sleeper}"),
+            _ => format!(", waking {woken}"),
+        };
+        let wakes: Vec<usize> =
+            if woken == 0 { Vec::new() } else { recorder.wake(&name, first.filter(|_| woken == 1)) };
+        let action: String = format!("{} {name}{whom}", if all { "notify_all" } else { "notify_one" });
+        Some(Step { action, wakes, ..Step::default() })
+    };
+    record_effect(thread, site, wake, step).0
+}
+
+#[inline]
+pub(crate) fn arrives(thread: &Thread, barrier: &Object, is_last: bool, site: Site) {
+    let step = |recorder: &mut Recorder, _: &()| {
+        let name: String = recorder.names.of(barrier.tag());
+        let wakes: Vec<usize> = if is_last { recorder.wake(&name, None) } else { Vec::new() };
+        Some(Step { action: format!("arrive at {name}"), wakes, ..Step::default() })
+    };
+    if thread.traced.get() {
+        record_effect(thread, site, || (), step);
+    }
+}
+
+/// It is a step if `push` succeeds.
+#[inline]
+pub(crate) fn sends<T, E>(
+    thread: Option<&Thread>,
+    channel: &Object,
+    site: Site,
+    push: impl FnOnce() -> Result<T, E>,
+) -> Result<T, E> {
+    let Some(thread) = thread.filter(|thread| thread.traced.get()) else { return push() };
+    record_effect(thread, site, push, |recorder, pushed| {
+        pushed
+            .is_ok()
+            .then(|| Step { action: format!("send on {}", recorder.names.of(channel.tag())), ..Step::default() })
+    })
 }
 
 #[inline]
@@ -207,6 +218,7 @@ pub(super) fn took(thread: &Thread, lock: &Object, mode: Mode, site: Site) {
 
 pub(super) fn let_go(thread: &Thread, hold: &Hold) {
     let wait: Option<(Tag, Site)> = thread.sleeping_on.take();
+    thread.pending.borrow_mut().released = Some(hold.tag());
     record(thread, wait.map_or(hold.site, |(_, site)| site), |names| match wait {
         Some((condvar, _)) => {
             let name: String = names.of(condvar);

@@ -30,7 +30,7 @@ impl Barrier {
         wait::step(thread, id, Access::Write, site);
         let number: u64 = self.arrivals.fetch_add(1, Ordering::AcqRel) + 1;
         let last: u64 = number.div_ceil(self.size).saturating_mul(self.size);
-        thread.inspect(|thread| trace::act(thread, site, |names| format!("arrive at {}", names.of(self.object.tag()))));
+        thread.inspect(|thread| trace::arrives(thread, &self.object, number == last, site));
         if number == last {
             engine::released(id, false);
             self.bell.ring(line_key(id));

@@ -205,12 +205,24 @@ impl<T> Sender<T> {
         Sender::new(Arc::clone(&self.channel), site)
     }
 
+    #[inline]
+    fn push(&self, thread: Option<&Thread>, message: T, waits: bool, site: Site) -> Result<u64, TrySendError<T>> {
+        let object: &Object = &self.channel.core.object;
+        let number: u64 = trace::sends(thread, object, site, || self.channel.push(message, waits))?;
+        if thread.is_some_and(Thread::is_observed) {
+            engine::released(object.id(), false);
+        }
+        Ok(number)
+    }
+
     pub fn try_send(&self, message: T, site: Site) -> Result<(), TrySendError<T>> {
         let core: &Core = &self.channel.core;
         let thread: Option<&Thread> = locks::user_of(&core.object, site);
         core.step(thread, site);
-        let sent: Result<u64, TrySendError<T>> = self.channel.push(message, false);
-        core.record(thread, if sent.is_ok() { "send on" } else { "fail to send on" }, site);
+        let sent: Result<u64, TrySendError<T>> = self.push(thread, message, false, site);
+        if sent.is_err() {
+            core.record(thread, "fail to send on", site);
+        }
         sent.map(drop)
     }
 
@@ -223,13 +235,12 @@ impl<T> Sender<T> {
             if waits {
                 core.wait(thread, (Target::Send, Access::AwaitWrite, site), None, &has_room);
             }
-            match self.channel.push(message, true) {
+            match self.push(thread, message, true, site) {
                 Ok(number) => break number,
                 Err(TrySendError::Full(back)) => (message, waits) = (back, true),
                 Err(TrySendError::Disconnected(back)) => return Err(self.refused(back)),
             }
         };
-        core.record(thread, "send on", site);
         if core.bound == 0 {
             let _offer: Offer<'_, T> = Offer(&self.channel, number);
             let is_taken = || core.taken.load(Ordering::Acquire) >= number;

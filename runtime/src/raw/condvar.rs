@@ -279,13 +279,20 @@ impl Condvar {
         }
         let position: usize =
             if all || !self.object.has(SLEEPERS) { 0 } else { engine::choose(|| Line::of(line_key(id)).len()) };
+        let woken: usize = trace::notifies(thread, &self.object, all, site, || self.wake(thread, all, position, site));
+        engine::released(id, false);
+        woken
+    }
+
+    /// Returns how many sleepers it woke, and the key of the first.
+    fn wake(&self, thread: Option<&Thread>, all: bool, position: usize, site: Site) -> (usize, Option<u64>) {
         let (mut first, mut line): (Option<u64>, Option<Line>) = (None, None);
         let mut wake = || {
             if !self.object.has(SLEEPERS) {
                 return 0;
             }
             // It is kept until the ledger's locks are released, for dropping it wakes the sleepers.
-            let line: &mut Line = line.insert(Line::of(line_key(id)));
+            let line: &mut Line = line.insert(Line::of(line_key(self.object.id())));
             first = line.call_one(position);
             let woken: usize = usize::from(first.is_some()) + if all { line.call_all() } else { 0 };
             if line.is_empty() {
@@ -299,18 +306,7 @@ impl Condvar {
         };
         self.note_notify(site, woken > 0);
         drop(line);
-        engine::released(id, false);
-        if let Some(thread) = thread {
-            trace::act(thread, site, |names| {
-                let whom: String = match (woken, first.and_then(|key| names.known(key))) {
-                    (0, _) => String::new(),
-                    (1, Some(name)) => format!(", waking {name}"),
-                    _ => format!(", waking {woken}"),
-                };
-                format!("{} {}{whom}", if all { "notify_all" } else { "notify_one" }, names.of(self.object.tag()))
-            });
-        }
-        woken
+        (woken, first)
     }
 }
 

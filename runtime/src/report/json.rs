@@ -43,7 +43,10 @@ pub(super) fn summary(body: &Body, stacks: &[Stack<'_>], surroundings: &Surround
 
 /// Written a step at a time: as one `Value`, a long trace would take a few kilobytes of memory per step.
 fn trace(trace: &Trace) -> String {
-    let steps: Vec<String> = trace.steps.iter().map(|one| step(one).to_string()).collect();
+    // A long run repeats a few steps.
+    let mut written: HashMap<&Step, String> = HashMap::new();
+    let steps: Vec<String> =
+        trace.steps.iter().map(|one| written.entry(one).or_insert_with(|| step(one).to_string()).clone()).collect();
     let rest: Value =
         object! { "threads": trace.threads, "omitted": trace.omitted, "critical_sections": trace.critical_sections() };
     with_field(&rest, "steps", &format!("[{}]", steps.join(",")))
@@ -110,6 +113,7 @@ pub(super) fn step(step: &Step) -> Value {
         "gauges": each(&step.gauges, gauge),
         "awaits": step.awaits,
         "enters": step.enters,
+        "wakes": step.wakes,
         "cancels": step.cancels,
         "partner": step.partner.as_ref().map(|(thread, balances)| object! { "thread": thread, "balances": each(balances, balance) }),
     }

@@ -1,39 +1,123 @@
-//! A step as one line of the ledger, in the notation of the proof outlines of credits and obligations.
+//! A step as lines of the ledger, in the notation of the proof outlines of credits and obligations.
 
 use super::{Balance, GaugeReading, Step, words};
 
 /// Up to this many obligations or credits for one condvar are written out one by one.
 const MOST_REPEATS: u64 = 3;
+/// The one ghost command that follows its step: it cancels a credit that the step has brought.
+const UNLOAD: &str = "g_uloado";
 
-/// `THREAD  ACTION  STATE`, and then whichever the step has of ghost commands, gauges and a place, after `|`.
-pub(crate) fn line(thread: &str, step: &Step) -> String {
-    let mut parts: Vec<String> = vec![format!("{thread:<12} {:<28} {:<36}", step.action, state(step))];
-    if !step.ghosts.is_empty() {
-        parts.push(step.ghosts.join("; "));
+/// The ghost commands that a step implies for one condvar.
+pub(crate) struct Inference {
+    pub condvar: String,
+    /// The thread's balance before them.
+    pub balance: i64,
+    /// Each command, and how many times it runs.
+    pub ghosts: Vec<(&'static str, u64)>,
+}
+
+impl Inference {
+    pub fn commands(&self) -> impl Iterator<Item = String> {
+        self.ghosts.iter().map(|(command, count)| self.command(command, *count))
     }
-    if !step.gauges.is_empty() {
-        parts.push(step.gauges.iter().map(gauge).collect::<Vec<String>>().join(", "));
+
+    fn command(&self, command: &str, count: u64) -> String {
+        let times: String = if count == 1 { String::new() } else { format!(" x{count}") };
+        format!("{command}({}){times}", self.condvar)
     }
-    parts.extend(step.place.iter().map(|place| format!("at {place}")));
-    words::printable(parts.join(" | ").trim_end())
+}
+
+/// What a thread has at one line. Between ghost commands that can be both sides of a balance.
+#[derive(Clone)]
+struct Assertion {
+    holds: Vec<String>,
+    /// By condvar: its obligations, and its credits.
+    sides: Vec<(String, u64, u64)>,
+}
+
+impl Assertion {
+    fn new(holds: &[String], balances: &[Balance]) -> Assertion {
+        let mut assertion: Assertion = Assertion { holds: holds.to_vec(), sides: Vec::new() };
+        balances.iter().for_each(|balance| assertion.set(&balance.condvar, balance.amount));
+        assertion
+    }
+
+    fn sides(&mut self, condvar: &str) -> (&mut u64, &mut u64) {
+        let found: Option<usize> = self.sides.iter().position(|(name, ..)| name == condvar);
+        let index: usize = found.unwrap_or(self.sides.len());
+        self.sides.extend(found.is_none().then(|| (condvar.to_owned(), 0, 0)));
+        let (_, obligations, credits) = &mut self.sides[index];
+        (obligations, credits)
+    }
+
+    fn set(&mut self, condvar: &str, balance: i64) {
+        let (obligations, credits): (&mut u64, &mut u64) = self.sides(condvar);
+        (*obligations, *credits) = (balance.min(0).unsigned_abs(), balance.max(0).unsigned_abs());
+    }
+
+    fn run(&mut self, command: &str, condvar: &str, count: u64) {
+        let (obligations, credits): (&mut u64, &mut u64) = self.sides(condvar);
+        (*obligations, *credits) = match command {
+            "g_inc" => (*obligations, credits.saturating_add(count)),
+            "g_dec" => (*obligations, credits.saturating_sub(count)),
+            UNLOAD => (obligations.saturating_sub(count), credits.saturating_sub(count)),
+            _ => (obligations.saturating_add(count), credits.saturating_add(count)),
+        };
+    }
+
+    fn text(&self) -> String {
+        let debts = self.sides.iter().flat_map(|(condvar, obligations, _)| repeated(condvar.clone(), *obligations));
+        let owed: Vec<String> = debts.chain(self.holds.iter().cloned()).collect();
+        let credits = self.sides.iter().flat_map(|(condvar, _, count)| repeated(format!("credit({condvar})"), *count));
+        [format!("obs{{[{}]}}", words::listed(&owed, 12))]
+            .into_iter()
+            .chain(credits)
+            .collect::<Vec<String>>()
+            .join(" * ")
+    }
 }
 
 /// What the thread has after the step, such as `obs{[ready, queue]} * credit(space)`.
 pub(crate) fn state(step: &Step) -> String {
-    let debts = step.balances.iter().filter(|balance| balance.amount < 0);
-    let owed: Vec<String> =
-        debts.flat_map(|debt| repeated(debt.condvar.clone(), debt)).chain(step.holds.iter().cloned()).collect();
-    let credits = step.balances.iter().filter(|balance| balance.amount > 0);
-    let mut conjuncts: Vec<String> = vec![format!("obs{{[{}]}}", words::listed(&owed, 12))];
-    conjuncts.extend(credits.flat_map(|credit| repeated(format!("credit({})", credit.condvar), credit)));
-    conjuncts.join(" * ")
+    Assertion::new(&step.holds, &step.balances).text()
 }
 
-fn repeated(item: String, balance: &Balance) -> Vec<String> {
-    match balance.amount.unsigned_abs() {
-        count @ 0..=MOST_REPEATS => vec![item; count as usize],
-        count => vec![format!("{item} x{count}")],
+/// A line for the step and one for each of its ghost commands, as `THREAD  ACTION  STATE`. The step's own line goes on
+/// with its gauges and its place. `released` is the lock that it let go, which the commands before it still run under.
+pub(crate) fn lines(threads: &[String], step: &Step, inferences: &[Inference], released: Option<String>) -> String {
+    let ghosts =
+        || inferences.iter().flat_map(|of| of.ghosts.iter().map(move |&(command, count)| (of, command, count)));
+    let ghost_line = |state: &mut Assertion, (of, command, count): (&Inference, &str, u64)| {
+        state.run(command, &of.condvar, count);
+        line(&threads[step.thread], &of.command(command, count), state, [])
+    };
+    let mut after: Assertion = Assertion::new(&step.holds, &step.balances);
+    let mut before: Assertion = after.clone();
+    before.holds.extend(released);
+    inferences.iter().rev().for_each(|of| before.set(&of.condvar, of.balance));
+    let unloads = || ghosts().filter(|(_, command, _)| *command == UNLOAD);
+    unloads().for_each(|(of, _, count)| after.run("g_loado", &of.condvar, count));
+
+    let mut text: String =
+        ghosts().filter(|(_, command, _)| *command != UNLOAD).map(|ghost| ghost_line(&mut before, ghost)).collect();
+    let gauges: Option<String> =
+        (!step.gauges.is_empty()).then(|| step.gauges.iter().map(gauge).collect::<Vec<String>>().join(", "));
+    let place: Option<String> = step.place.as_ref().map(|place| format!("at {place}"));
+    text += &line(&threads[step.thread], &step.action, &after, gauges.into_iter().chain(place));
+    text.extend(unloads().map(|ghost| ghost_line(&mut after, ghost)));
+    if let Some((child, balances)) = step.partner.as_ref().filter(|_| step.action.starts_with("spawn")) {
+        text += &line(&threads[*child], "start", &Assertion::new(&[], balances), []);
     }
+    text
+}
+
+fn line(thread: &str, action: &str, state: &Assertion, extras: impl IntoIterator<Item = String>) -> String {
+    let columns: String = format!("{thread:<10} {action:<20} {:<35}", state.text());
+    words::printable([columns].into_iter().chain(extras).collect::<Vec<String>>().join(" | ").trim_end()) + "\n"
+}
+
+fn repeated(item: String, count: u64) -> Vec<String> {
+    if count <= MOST_REPEATS { vec![item; count as usize] } else { vec![format!("{item} x{count}")] }
 }
 
 fn gauge(reading: &GaugeReading) -> String {

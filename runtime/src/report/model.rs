@@ -125,6 +125,8 @@ pub(crate) struct Step {
     pub enters: bool,
     /// At a spawn or a join: the other thread, and its balances after the step.
     pub partner: Option<(usize, Vec<Balance>)>,
+    /// The threads whose wait on a condvar or at a barrier this step ends.
+    pub wakes: Vec<usize>,
     /// The tracked condvar that this step drops, which cancels every thread's balance for it.
     pub cancels: Option<String>,
 }

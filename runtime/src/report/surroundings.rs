@@ -17,6 +17,8 @@ pub(super) struct Surroundings {
     pub backtraces: bool,
     /// Whether `cargo obligo` started this program, and so must start a replay too.
     pub under_cargo_obligo: bool,
+    /// The words after `cargo run` that start this program again. `None` for a test.
+    pub run_arguments: Option<Vec<String>>,
 }
 
 impl Surroundings {
@@ -26,6 +28,7 @@ impl Surroundings {
             [non_empty("CARGO_MANIFEST_DIR").map(PathBuf::from), env::current_dir().ok()];
         Surroundings {
             under_cargo_obligo: workspace.is_some(),
+            run_arguments: env::current_exe().ok().and_then(|program| run_arguments(&program, env::args_os().skip(1))),
             roots: workspace.into_iter().chain(roots_above(starts.iter().flatten())).collect(),
             built: env::current_exe().and_then(|program| program.metadata()?.modified()).ok(),
             backtraces: non_empty("RUST_BACKTRACE").is_some_and(|value| value != "0"),
@@ -36,6 +39,19 @@ impl Surroundings {
     pub fn workspace(&self) -> Option<&Path> {
         self.roots.first().map(PathBuf::as_path)
     }
+}
+
+/// Cargo keeps tests in `deps` and examples in `examples`, and rustdoc calls its programs `rust_out`.
+pub(super) fn run_arguments(program: &Path, arguments: impl Iterator<Item = OsString>) -> Option<Vec<String>> {
+    let name: &str = program.file_stem()?.to_str().filter(|name| *name != "rust_out")?;
+    let flag: &str = match program.parent()?.file_name()?.to_str()? {
+        "deps" => return None,
+        "examples" => "--example",
+        _ => "--bin",
+    };
+    let own: Vec<String> = arguments.map(|argument| argument.to_string_lossy().into_owned()).collect();
+    let words = [flag, name].into_iter().chain((!own.is_empty()).then_some("--"));
+    Some(words.map(str::to_owned).chain(own).collect())
 }
 
 /// The starts and their ancestors. Those with a `Cargo.lock` come first: rustc names files from the workspace's root,

@@ -55,6 +55,9 @@ const counted = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "
 /** @param {Place} place @returns {string} */
 const placeText = (place) => `${place.file}:${place.line}${place.column ? `:${place.column}` : ""}`;
 
+/** Where room is short, `Mutex@src/pool.rs:12:9` goes by `Mutex:12`. @param {string} text @returns {string} */
+const brief = (text) => text.replace(/(\w)@\S+?(:\d+):\d+/g, "$1$2");
+
 /** The items that share a key, in order of first appearance. @template T @param {T[]} items @param {(item: T) => unknown} key @returns {T[][]} */
 function grouped(items, key) {
   const groups = new Map();

@@ -3,7 +3,7 @@
 /** @typedef {{label: string, classes: string, x: number, y: number, room: number}} Box `room` is its greatest width. */
 
 const [WIDTH, HEIGHT, BOX_HEIGHT, LETTER] = [560, 290, 36, 10.3];
-const [MOST_ON_RING, MOST_LINKS] = [6, 5];
+const [MOST_ON_RING, MOST_LINKS] = [6, 8];
 
 /** @param {string} label @returns {number} Its width in letters, of which a wide character takes two. */
 const letters = (label) => [...label].reduce((sum, letter) => sum + (letter.codePointAt(0) > 0x2e7f ? 2 : 1), 0);
@@ -17,7 +17,7 @@ function fitted(label, room) {
 }
 
 /** @param {Box} box */
-const boxText = (box) => fitted(box.label, box.room - 18);
+const boxText = (box) => fitted(brief(box.label), box.room - 18);
 /** @param {Box} box */
 const boxWidth = (box) => letters(boxText(box)) * LETTER + 22;
 
@@ -96,10 +96,20 @@ function drawRing(circle, verb) {
   return [...arrows, ...boxes.map(drawBox), verdict];
 }
 
-/** The edges, marked first, with the waiters of one object merged unless others wait for them. @param {Edge[]} edges @returns {Edge[][]} */
+/** @param {string[]} labels @returns {boolean} Whether their boxes fit side by side. */
+const fitInARow = (labels) => labels.length <= MOST_LINKS && labels.every((label) => letters(brief(label)) * LETTER + 34 <= WIDTH / labels.length);
+
+/** A scope waits for each of its threads, which would crowd out what those wait for. @param {Edge[]} edges @returns {Edge[]} */
+function withoutJoins(edges) {
+  const rest = edges.filter(({ marked, holder, tie }) => marked || holder === null || tie !== NO_TIE);
+  return edges.length - rest.length > 2 && rest.length ? rest : edges;
+}
+
+/** The edges, marked first. Too many waiters of one object are merged, unless others wait for them. @param {Edge[]} edges @returns {Edge[][]} */
 function bundles(edges) {
   const holders = new Set(edges.map((edge) => edge.holder));
-  const key = (edge) => JSON.stringify([edge.object, edge.holder, edge.marked, holders.has(edge.waiter) && edge.waiter]);
+  const apart = fitInARow([...new Set(edges.map((edge) => edge.waiter))]);
+  const key = (edge) => JSON.stringify([edge.object, edge.holder, edge.marked, (apart || holders.has(edge.waiter)) && edge.waiter]);
   return grouped(edges, key).sort((a, b) => b[0].marked - a[0].marked);
 }
 
@@ -140,9 +150,9 @@ function drawLayers(shown, verb) {
   }
   const layers = grouped([...boxes.values()].sort((a, b) => a.depth - b.depth), (one) => one.depth);
   // Names are wide and flat, so a crowded layer stands as a column, and a long chain runs downwards.
-  const across = layers.length <= 3 && layers.some((layer) => layer.length > 3);
+  const across = layers.length <= 3 && layers.some((layer) => layer.length > 3 && !fitInARow(layer.map(({ label }) => label)));
   const span = layers.some((layer) => layer.length > 2) ? WIDTH : WIDTH * 0.8;
-  const pitch = Math.min(112, (HEIGHT - BOX_HEIGHT - 6) / (layers.length - 1));
+  const pitch = Math.min(96, (HEIGHT - BOX_HEIGHT - 6) / (layers.length - 1));
   layers.forEach((layer, depth) => layer.forEach((one, index) => {
     const [along, beside] = [depth - (layers.length - 1) / 2, (index + 0.5) / layer.length];
     if (across) Object.assign(one, { x: WIDTH / 2 + along * 208, y: beside * HEIGHT, room: 138 });
@@ -152,7 +162,10 @@ function drawLayers(shown, verb) {
     const bulge = back || to.depth - from.depth > 1 ? 600 : 0;
     const curve = (t) => [from.x + (to.x - from.x) * t + bulge * t * (1 - t), from.y + (to.y - from.y) * t];
     const shift = (x, y) => (across ? [x, y - 14] : [x + (x < WIDTH / 2 - 1 ? -1 : 1) * (word.length * 4 + (from.x === to.x ? 14 : 30)), y]);
-    return drawArrow(from, to, curve, { classes, word: across && to.depth === 1 ? "" : word, shift });
+    // Of a fan of arrows that say the same, the first says it for all.
+    const fan = [...arrows.values()].filter((other) => other.word === word && (other.to === to || other.from === from));
+    const silent = (across && to.depth === 1) || fan[0].from !== from || fan[0].to !== to;
+    return drawArrow(from, to, curve, { classes, word: silent ? "" : word, shift });
   });
   return [...drawn, ...[...boxes.values()].map(drawBox)];
 }
@@ -168,17 +181,27 @@ function thatFit(all) {
   return shown.length ? shown : all.slice(0, 1);
 }
 
+/** A small graph is drawn larger, though never by much. @param {SVGSVGElement} graph */
+function zoomToFit(graph) {
+  const { x, y, width, height } = graph.getBBox();
+  const [across, down] = [Math.max(width + 12, WIDTH * 0.7), Math.max(height + 12, HEIGHT * 0.7)];
+  graph.setAttribute("viewBox", `${x + (width - across) / 2} ${y + (height - down) / 2} ${across} ${down}`);
+}
+
 /** @param {Run} run @param {number} position */
 function drawGraph(run, position) {
   const edges = run.edges(position);
   // A lock-order report is about waits that could happen, not waits that did.
   const verb = run.isFailure(position) && run.report.kind === "lock-order" ? "may wait for" : "waits for";
   const circle = findCircle(edges);
-  const shown = circle.length ? [circle] : thatFit(bundles(edges));
+  const shown = circle.length ? [circle] : thatFit(bundles(withoutJoins(edges)));
   const idle = svg("text", { class: "word", x: WIDTH / 2, y: HEIGHT / 2 }, "No thread is waiting.");
   fill(byId("graph"), circle.length ? drawRing(circle, verb) : edges.length ? drawLayers(shown, verb) : [idle]);
+  zoomToFit(byId("graph"));
   const sentence = ({ waiter, object, holder, tie }) => `${waiter} ${verb} ${object}${holder === null ? "" : `, ${tie} ${holder}`}.`;
   byId("graph").setAttribute("aria-label", shown.flat().slice(0, 12).map(sentence).join(" ") || idle.textContent);
-  const rest = edges.length - shown.flat().length;
-  fill(byId("graph-note"), [rest > 0 && `${counted(rest, "more wait")} not drawn`]);
+  const drawn = new Set(shown.flat());
+  const others = [...new Set(edges.filter((edge) => !drawn.has(edge)).map(({ waiter }) => waiter))];
+  const who = others.length > 2 ? counted(others.length, "thread") : others.join(" and ");
+  fill(byId("graph-note"), [others.length > 0 && `Not drawn: other waits of ${who}`]);
 }

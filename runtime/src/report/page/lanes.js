@@ -44,6 +44,7 @@ class Lanes {
     const icons = ["lock", "unlock", "wait", "notify", "spawn", "join", "end"].filter((name) => used.has(name));
     fill(byId("legend"), [
       ...icons.map((name) => el("span", "", el("i", `node ${name}`, icon(name)), name)),
+      this.run.lanes.some((lane) => lane.woken.length) && el("span", "wake-up", el("b", "", "\u2193"), "wakes"),
       el("span", "", el("i", "holding"), "holds a lock"),
       el("span", "", el("i", "blocked"), "blocked"),
     ]);
@@ -121,7 +122,7 @@ class Lanes {
     const whole = chips.map(([, text]) => text).join(", ");
     if (chips.length > MOST_CHIPS) chips.splice(MOST_CHIPS - 1, Infinity, ["quiet", `+${number(chips.length - MOST_CHIPS + 1)}`]);
     const classes = chips.length > 2 && this.run.steps.length ? "ledger crowded" : "ledger";
-    return titled(el("div", classes, ...chips.map(([kind, text]) => el("span", `chip ${kind}`, text))), whole);
+    return titled(el("div", classes, ...chips.map(([kind, text]) => el("span", `chip ${kind}`, brief(text)))), whole);
   }
 
   /** @param {Lane} lane @param {number} row */
@@ -134,10 +135,16 @@ class Lanes {
       const [position, step] = [lane.own[index], run.steps[lane.own[index]]];
       const held = step.holds.length > 0;
       const look = step.awaits === null ? (held ? "holding" : "runs") : held ? "blocked keeps" : "blocked";
-      if (iconOf(step) !== "end") parts.push(...this.span(look, position, lane.own[index + 1] ?? run.last));
+      const next = lane.own[index + 1] ?? run.last;
+      const woken = Math.min(run.wokenAfter(lane, position), next);
+      if (iconOf(step) !== "end") parts.push(...this.span(look, position, woken), ...this.span(held ? "holding" : "runs", woken, next));
       if (position >= this.start) parts.push(...this.node(position, iconOf(step), step.action));
     }
-    if (run.report && row === run.offender && run.last < end) parts.push(...this.node(run.last, "failure", run.report.kind));
+    if (run.report && run.last < end) {
+      const unrecorded = run.traced(lane, run.last).awaits === null && run.lastWaits.has(lane.name);
+      if (row === run.offender) parts.push(...this.node(run.last, "failure", run.report.kind));
+      else if (unrecorded) parts.push(...this.node(run.last, "wait", `block on ${run.lastWaits.get(lane.name)}`));
+    }
     return el("div", "track", ...parts);
   }
 
@@ -151,20 +158,29 @@ class Lanes {
 
   /** @param {number} position @param {string} name @param {string} action */
   node(position, name, action) {
-    const when = position === this.position ? "current" : position > this.position ? "later" : "";
+    const when = position === this.position && (name === "failure" || !this.run.isFailure(position)) ? "current" : position > this.position ? "later" : "";
     const node = titled(el("div", `node ${name} ${when}`, icon(name)), action);
     node.addEventListener("click", () => this.go(position));
-    const parts = this.roomy ? [node, el("div", `tag ${when}`, el("span", "", action.split(",")[0]))] : [node];
+    const parts = this.roomy ? [node, el("div", `tag ${when}`, ...this.tag(name, action))] : [node];
     return parts.map((part) => placed(part, { from: this.x(position) }));
   }
 
-  /** What crosses lanes: the cursor, and a line for each spawn and join. */
+  /** A verb over its object. A spawn's or a join's object is where its line leads. @param {string} name @param {string} action */
+  tag(name, action) {
+    const words = brief(action.split(", ")[0]).split(name === "failure" ? /(?<=-)/ : " ");
+    const lines = name === "spawn" || name === "join" ? [words[0]] : [words.slice(0, -1).join(" "), words.at(-1)];
+    return lines.filter(Boolean).map((line) => el("span", "", line));
+  }
+
+  /** What crosses lanes: the cursor, and a line for each spawn, join and wake-up. */
   overlay() {
     const parts = [placed(el("div", this.run.isFailure(this.position) ? "cursor failed" : "cursor"), { from: this.x(this.position) })];
-    this.run.steps.slice(this.start, this.start + this.columns).forEach(({ thread, partner }, column) => {
-      if (!partner) return;
-      const link = el("div", this.start + column > this.position ? "link later" : "link");
-      parts.push(placed(link, { from: column + 0.5, row: Math.min(thread, partner.thread), rows: Math.abs(thread - partner.thread) }));
+    this.run.steps.slice(this.start, this.start + this.columns).forEach(({ thread, partner, wakes }, column) => {
+      if (!partner && !wakes.length) return;
+      const ends = [thread, ...(partner ? [partner.thread] : [wakes[0], wakes.at(-1)])];
+      const heads = partner ? "" : `wakes ${wakes[0] < thread ? "up" : ""} ${wakes.at(-1) > thread ? "down" : ""}`;
+      const link = el("div", `link ${heads} ${this.start + column > this.position ? "later" : ""}`);
+      parts.push(placed(link, { from: column + 0.5, row: Math.min(...ends), rows: Math.max(...ends) - Math.min(...ends) }));
     });
     return el("div", "overlay", ...parts);
   }

@@ -15,9 +15,9 @@ function main() {
     byId("slider").value = position;
     byId("slider").setAttribute("aria-valuetext", text);
     lanes.show(position);
-    drawStep(run, position);
     drawSums(run, position);
     drawGraph(run, position);
+    drawStep(run, position);
   }
 
   /** `#step=12` opens the page at that step, and `#theme=dark` in that theme. */
@@ -59,7 +59,7 @@ function main() {
   byId("slider").addEventListener("input", (event) => go(event.target.valueAsNumber));
   byId("zoom").addEventListener("click", () => lanes.switchZoom());
   byId("theme").addEventListener("click", switchTheme);
-  addEventListener("resize", () => lanes.show(position));
+  addEventListener("resize", () => go(position));
   addEventListener("hashchange", followAddress);
 
   byId("transport").hidden = byId("keys").hidden = !run.steps.length;

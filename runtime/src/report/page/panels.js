@@ -1,6 +1,6 @@
 // The panels of text: the header, the step with its source, the sums, and the rest of the report.
 
-const [MOST_SUMS, MOST_TERMS, MOST_REMARKS, MOST_NOTES, MOST_LABELS] = [4, 4, 6, 24, 6];
+const [MOST_SUMS, MOST_TERMS, MOST_REMARKS, MOST_CITED, MOST_NOTES, MOST_LABELS] = [4, 4, 6, 2, 24, 6];
 
 /** @param {Run} run @param {?string} title */
 function drawHeader(run, title) {
@@ -25,7 +25,7 @@ function drawHeader(run, title) {
 function codeAt(run, place, context, failed) {
   const code = place && run.code.get(placeText(place));
   if (!code) return place && el("p", "quiet", "The source of this place was not available.");
-  const [above, below] = [code.above.slice(-context), code.below.slice(0, context)];
+  const [above, below] = [code.above.slice(Math.max(0, code.above.length - context)), code.below.slice(0, context)];
   const indents = [...above, code.before + code.token, ...below].map((text) => text.search(/\S/)).filter((indent) => indent >= 0);
   const indent = Math.min(...indents);
   const line = (offset, ...text) => el("div", offset ? "" : "here", el("span", "number", String(place.line + offset)), el("span", "text", ...text));
@@ -38,16 +38,35 @@ function codeAt(run, place, context, failed) {
   );
 }
 
+/** @param {string} text @param {?Place} place */
+const caption = (text, place) => el("div", "caption", el("h2", "", text), place && el("span", "place", placeText(place)));
+
+/** The lines that a note points at, with its words beside each. @param {Run} run @param {(Place & {text: string})[]} labels */
+function citedLines(run, labels) {
+  const lines = labels.slice(0, MOST_CITED).flatMap((label) => {
+    const code = run.code.get(placeText(label));
+    const text = code && el("span", "text", code.before.trimStart(), el("mark", "", code.token), code.after);
+    return code ? [titled(el("div", "", el("span", "number", String(label.line)), text, el("span", "label", ...prose(label.text))), placeText(label))] : [];
+  });
+  return lines.length > 0 && el("div", "code", ...lines);
+}
+
+/** Says as much as the panel has room for. All of it is below the stage too. @param {Run} run */
+function drawFailure(run) {
+  const [{ primary, headline, severity, notes }, panel] = [run.report, byId("step")];
+  const layouts = [[3, true], [2, true], [1, true], [1, false], [0, false]];
+  for (const [context, cites] of layouts) {
+    const remark = ({ text, labels }) => [el("p", "remark", el("b", "", "note: "), ...prose(text)), cites && citedLines(run, labels)];
+    const words = el("h3", "", ...prose(primary?.text || headline));
+    fill(panel, [caption(`The ${severity}`, primary), words, codeAt(run, primary, context, true), ...notes.slice(0, MOST_REMARKS).flatMap(remark)]);
+    if (panel.scrollHeight <= panel.clientHeight) return;
+  }
+}
+
 /** @param {Run} run @param {number} position */
 function drawStep(run, position) {
-  const caption = (text, place) => el("div", "caption", el("h2", "", text), place && el("span", "place", placeText(place)));
   const step = run.steps[position];
-  if (run.isFailure(position)) {
-    const { primary, headline, severity, notes } = run.report;
-    const remarks = notes.slice(0, MOST_REMARKS).map((note) => el("p", "remark", el("b", "", "note: "), ...prose(note.text)));
-    const words = el("h3", "", ...prose(primary?.text || headline));
-    return fill(byId("step"), [caption(`The ${severity}`, primary), words, codeAt(run, primary, notes.length ? 2 : 3, true), ...remarks]);
-  }
+  if (run.isFailure(position)) return drawFailure(run);
   if (!step) return fill(byId("step"), [el("p", "quiet", "No step was recorded.")]);
   const entry = (term, text) => (text ? [el("dt", "", term), el("dd", "", text)] : []);
   fill(byId("step"), [

@@ -6,10 +6,11 @@
  * @typedef {{waiter: string, object: string, holder: ?string, marked: boolean}} Edge
  * @typedef {{thread: number, action: string, place: ?Place, ghosts: string[], holds: string[], balances: Balance[],
  *   gauges: {condvar: string, value: number, shared: number}[], awaits: ?string, enters: boolean, cancels: ?string,
- *   partner: ?{thread: number, balances: Balance[]}, state: string}} Step
+ *   wakes: number[], partner: ?{thread: number, balances: Balance[]}, state: string}} Step
  * @typedef {{name: string, holds: string[], balances: Balance[], awaits: ?string}} Standing
- * @typedef {{name: string, own: number[], touched: number[], row: ?Object}} Lane
- *   `own` are the positions of its steps, `touched` those that set its balances, and `row` is the report's for it.
+ * @typedef {{name: string, own: number[], touched: number[], woken: number[], row: ?Object}} Lane
+ *   `own` are the positions of its steps, `touched` those that set its balances, and `woken` those that end its waits.
+ *   `row` is the report's for it.
  */
 
 /** The word on an edge to a thread that neither holds nor owes the object. */
@@ -46,12 +47,14 @@ class Run {
     this.sections = [];
     trace?.threads.forEach((name) => this.addLane(name));
     this.steps.forEach((step, position) => this.index(step, position));
+    /** @type {Map<string, string>} What each thread awaits at the failure. The wait that closes a circle is no step. */
+    this.lastWaits = new Map(report?.kind === "lock-order" ? [] : report?.edges.map(({ waiter, object }) => [waiter, object]));
     this.matchRows(report?.threads ?? []);
   }
 
   /** @param {string} name @returns {Lane} */
   addLane(name) {
-    this.lanes.push({ name, own: [], touched: [], row: null });
+    this.lanes.push({ name, own: [], touched: [], woken: [], row: null });
     return this.lanes.at(-1);
   }
 
@@ -61,6 +64,7 @@ class Run {
     this.lanes[step.thread].own.push(position);
     this.lanes[step.thread].touched.push(position);
     if (step.partner) this.lanes[step.partner.thread].touched.push(position);
+    for (const sleeper of step.wakes) this.lanes[sleeper].woken.push(position);
     if (step.enters) this.sections.push(position);
     const note = (map, condvar) => (map.get(condvar) ?? map.set(condvar, []).get(condvar)).push(position);
     for (const { condvar } of step.gauges) note(this.readings, condvar);
@@ -90,20 +94,28 @@ class Run {
     return this.steps[position]?.thread ?? this.offender;
   }
 
+  /** The first position past `position` that wakes the lane, or Infinity. @param {Lane} lane @param {number} position */
+  wokenAfter(lane, position) {
+    return lane.woken[lastUpTo(lane.woken, position) + 1] ?? Infinity;
+  }
+
   /** A thread's state after the step at `position`, as the trace has it. @param {Lane} lane @param {number} position @returns {Standing} */
   traced(lane, position) {
-    const own = this.steps[lane.own[lastUpTo(lane.own, position)]];
+    const latest = lane.own[lastUpTo(lane.own, position)];
+    const own = this.steps[latest];
+    const awaits = this.wokenAfter(lane, latest) <= position ? null : (own?.awaits ?? null);
     const since = lane.touched[lastUpTo(lane.touched, position)];
     const touched = this.steps[since];
     const stated = touched && (this.lanes[touched.thread] === lane ? touched : touched.partner).balances;
     const balances = stated?.filter(({ condvar }) => this.stands(condvar, since, position));
-    return { name: lane.name, holds: own?.holds ?? [], balances: balances ?? [], awaits: own?.awaits ?? null };
+    return { name: lane.name, holds: own?.holds ?? [], balances: balances ?? [], awaits };
   }
 
   /** The same, but at the failure the report has the last word. @param {Lane} lane @param {number} position @returns {Standing} */
   standing(lane, position) {
     const traced = this.traced(lane, position);
-    return this.isFailure(position) && lane.row ? { ...traced, holds: lane.row.holds, balances: lane.row.balances } : traced;
+    if (!this.isFailure(position) || !lane.row) return traced;
+    return { ...traced, holds: lane.row.holds, balances: lane.row.balances, awaits: this.lastWaits.get(lane.name) ?? traced.awaits };
   }
 
   /** Each gauge that has been read by `position`, with the balances for it. @param {number} position */

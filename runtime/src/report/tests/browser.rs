@@ -105,6 +105,31 @@ fn a_middling_run_is_shown_whole_and_its_waiters_as_one() {
 
 #[test]
 #[ignore = "needs Chromium"]
+fn the_page_of_a_real_run_shows_who_woke_whom() {
+    use crate::sync::{Condvar, Mutex};
+    let report = crate::Explorer::new().check(|| {
+        let (lock, bell) = (Mutex::new(()).named("lock"), Condvar::new().named("bell"));
+        let guard = lock.lock().unwrap();
+        crate::thread::scope(|s| {
+            s.spawn(|| {
+                let guard = lock.lock().unwrap();
+                bell.notify_one();
+                drop(bell.wait(guard));
+            });
+            drop(bell.wait(guard));
+        });
+    });
+    let scenario = r##"
+        shows("#verdict", "orphaned-wait"); shows("#graph .nobody", "no signal"); shows("#step .label", "notification");
+        check(count(".link.wakes.up") === 1, "an arrow leads to the thread that was woken");
+        slide(3); shows("#step h3", "thread-1 lock lock"); shows(".chip.waits", "awaits bell");
+        slide(4); shows("#step h3", "waking main"); check(count(".chip.waits") === 0, "it no longer waits");
+    "##;
+    drive("real", &report.unwrap_err().to_html(), scenario);
+}
+
+#[test]
+#[ignore = "needs Chromium"]
 fn dropping_a_condvar_cancels_its_balances_and_its_sum() {
     let mut trace = handovers(2, 1);
     trace.steps.push(Step { cancels: Some("ready".into()), ..step(0, "drop ready", at(21, 1)) });

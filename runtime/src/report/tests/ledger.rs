@@ -15,12 +15,25 @@ fn the_state_is_in_the_notation_of_the_proof_outline() {
     }
 }
 
+fn lines(step: &Step, balance: i64, ghosts: &[(&'static str, u64)]) -> Vec<String> {
+    let inference = ledger::Inference { condvar: "ready".into(), balance, ghosts: ghosts.to_vec() };
+    let text = ledger::lines(&["ma\nin".into()], step, &[inference], Some("queue".into()));
+    text.lines().map(|line| line.split_whitespace().collect::<Vec<_>>().join(" ")).collect()
+}
+
 #[test]
-fn a_line_has_all_of_the_step_and_no_control_character() {
-    let ghosts = vec!["g_inc(ready)".into(), "g_uloado(ready)".into()];
-    let line = ledger::line("ma\nin", &Step { ghosts, gauges: gauge(1), ..step(0, "unlock queue", at(18, 15)) });
+fn each_ghost_command_has_a_line_with_the_state_that_it_leaves() {
+    let unlock = |balance| Step { balances: ready(balance), gauges: gauge(1), ..step(0, "unlock queue", at(18, 15)) };
     assert_eq!(
-        line.split_whitespace().collect::<Vec<_>>().join(" "),
-        r"ma\nin unlock queue obs{[]} | g_inc(ready); g_uloado(ready) | gauge(ready) = 1 | at fixtures/queue.txt:18:15"
+        lines(&unlock(1), -1, &[("g_inc", 2), ("g_uloado", 1)]),
+        [
+            r"ma\nin g_inc(ready) x2 obs{[ready, queue]} * credit(ready) * credit(ready)",
+            r"ma\nin unlock queue obs{[ready]} * credit(ready) * credit(ready) | gauge(ready) = 1 | at fixtures/queue.txt:18:15",
+            r"ma\nin g_uloado(ready) obs{[]} * credit(ready)",
+        ]
+    );
+    assert_eq!(
+        lines(&unlock(-1), 0, &[("g_loado", 1), ("g_dec", 1)])[..2],
+        [r"ma\nin g_loado(ready) obs{[ready, queue]} * credit(ready)", r"ma\nin g_dec(ready) obs{[ready, queue]}"]
     );
 }

@@ -154,3 +154,18 @@ fn colour_needs_a_capable_terminal_and_no_objection() {
             && !colour_allowed(true, None, some("dumb"))
     );
 }
+
+#[test]
+fn a_program_is_replayed_by_running_it_with_its_arguments() {
+    let mut report = explored(missing_credit());
+    report.0.test = None;
+    for (program, arguments, command) in [
+        ("target/debug/server", &[][..], "cargo run --bin server\n"),
+        ("target/debug/examples/queue", &["3", "a b"], "cargo run --example queue -- 3 'a b'\n"),
+        ("target/debug/deps/queue-0a1b", &["--nocapture"], "cargo test\n"),
+    ] {
+        let run_arguments = surroundings::run_arguments(program.as_ref(), arguments.iter().map(Into::into));
+        let text = text::render(&report.0, &surroundings::Surroundings { run_arguments, ..Default::default() }, false);
+        assert!(text.contains(&format!("OBLIGO_REPLAY=1.a3f {command}")), "{text}");
+    }
+}

@@ -54,6 +54,11 @@ fn steps(trace: &Trace, pen: Pen) -> Vec<String> {
 }
 
 pub(in crate::report) fn replay_command(body: &Body, schedule: &Schedule, surroundings: &Surroundings) -> String {
+    if let Some(arguments) = surroundings.run_arguments.as_ref().filter(|_| body.test.is_none()) {
+        let cargo: &str = if surroundings.under_cargo_obligo { "cargo obligo run" } else { "cargo run" };
+        let arguments: Vec<String> = arguments.iter().map(|word| quoted(word)).collect();
+        return format!("OBLIGO_REPLAY={} {cargo} {}", quoted(&schedule.token), arguments.join(" "));
+    }
     let cargo: &str = if surroundings.under_cargo_obligo { "cargo obligo test --explore" } else { "cargo test" };
     // Without `--exact`, a test whose name merely contains this one would be given a token that is not its own.
     let filter: String = body.test.as_deref().map(|test| format!(" {} -- --exact", quoted(test))).unwrap_or_default();
@@ -62,7 +67,7 @@ pub(in crate::report) fn replay_command(body: &Body, schedule: &Schedule, surrou
 
 /// `word` as one argument for a POSIX shell.
 fn quoted(word: &str) -> String {
-    if word.chars().all(|c| c.is_alphanumeric() || "_-.,:/+=@%".contains(c)) {
+    if !word.is_empty() && word.chars().all(|c| c.is_alphanumeric() || "_-.,:/+=@%".contains(c)) {
         return word.to_owned();
     }
     format!("'{}'", words::printable(word).replace('\'', r"'\''"))
