@@ -1,0 +1,35 @@
+//! Two buyers wait for a ticket each. Real threads seldom show what is wrong, so this runs under the explorer. Find the
+//! step at which a buyer's belief stops being true.
+//!
+//! Run it with `cargo run -p exercises --bin exercise8`.
+
+use obligo::sync::{Condvar, Mutex, MutexGuard};
+use obligo::thread::{self, Builder};
+
+fn sale() {
+    let tickets: Mutex<Vec<u32>> = Mutex::new(Vec::new()).named("tickets");
+    let on_sale: Condvar = Condvar::new().named("on_sale");
+
+    let buy = || {
+        let mut stock: MutexGuard<Vec<u32>> = tickets.lock().unwrap();
+        if stock.is_empty() {
+            stock = on_sale.wait(stock).unwrap();
+        }
+        stock.pop().expect("there is a ticket")
+    };
+    thread::scope(|s| {
+        for name in ["buyer-1", "buyer-2"] {
+            Builder::new().name(name.into()).spawn_scoped(s, buy).unwrap();
+        }
+        for seat in [1, 2] {
+            tickets.lock().unwrap().push(seat);
+            on_sale.notify_one();
+        }
+    });
+}
+
+#[obligo::main]
+fn main() {
+    obligo::explore(sale);
+    println!("Solved.");
+}

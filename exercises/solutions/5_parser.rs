@@ -1,0 +1,28 @@
+//! An error is a result as well, and pays the obligation like any other.
+
+use obligo::sync::{Condvar, Mutex};
+use obligo::thread::{self, Builder};
+use std::num::ParseIntError;
+
+const LINES: [&str; 3] = ["20", "twelve", "22"];
+
+#[obligo::main]
+fn main() {
+    let results: Mutex<Vec<Result<u32, ParseIntError>>> = Mutex::new(Vec::new()).named("results").with_level(1);
+    let parsed: Condvar = Condvar::new().named("parsed").with_level(2);
+    parsed.track(&results, |results| results.len() as i64);
+
+    let parse = || {
+        for line in LINES {
+            results.lock().unwrap().push(line.parse());
+            parsed.notify_one();
+        }
+    };
+    let next = || parsed.wait_while(results.lock().unwrap(), |results| results.is_empty()).unwrap().remove(0);
+    let sum: u32 = thread::scope(|s| {
+        Builder::new().name("parser".into()).obligations(&parsed, LINES.len()).spawn_scoped(s, parse).unwrap();
+        LINES.iter().filter_map(|_| next().ok()).sum()
+    });
+    assert_eq!(sum, 42);
+    println!("Solved.");
+}
