@@ -14,7 +14,8 @@ impl Swapped {
     fn new(name: &str, edition: &str, files: &[&str], options: &str, others: &str) -> Swapped {
         let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join("facade").join(name);
         let mut manifest = format!(
-            "[workspace]\n[package]\nname = '{name}'\nedition = '{edition}'\n[profile.dev]\ndebug = false\n\
+            "[workspace]\nresolver = '2'\n[profile.dev]\ndebug = false\n\
+             [package]\nname = '{name}'\nedition = '{edition}'\n\
              [dev-dependencies]\nstd = {{ package = 'obligo-std', path = '{ROOT}/runtime/std'{options} }}\n{others}\n"
         );
         for file in files {
@@ -29,7 +30,8 @@ impl Swapped {
     /// What the cargo command printed. It must succeed.
     fn run(&self, command: &[&str]) -> String {
         let mut cargo = Command::new(env!("CARGO"));
-        cargo.current_dir(&self.0).args(command).args(["--target-dir", "../target", "--color=never"]);
+        cargo.current_dir(&self.0).args(command).env("CARGO_TERM_COLOR", "never");
+        cargo.env("CARGO_TARGET_DIR", self.0.with_file_name("target"));
         let output = cargo.env_remove("NEXTEST_PROFILE").output().unwrap();
         let printed = String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned();
         assert!(output.status.success(), "{printed}");
