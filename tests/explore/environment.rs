@@ -54,6 +54,21 @@ fn a_schedule_that_aborts_the_process_leaves_its_panics_and_its_token() {
     assert!(again.contains("a second panic") && again.matches("one run").count() == 1, "{again}");
 }
 
+#[cfg(all(target_os = "linux", not(obligo_portable)))]
+#[test]
+fn a_search_that_blocks_on_one_of_std_s_own_locks_says_so() {
+    #[obligo::test(explore, timeout = "2s", __registered)]
+    fn subject() {
+        let (unseen, seen) = (std::sync::Mutex::new(()), Mutex::new(()));
+        let both = || drop((unseen.lock(), seen.lock()));
+        beside(both, both);
+    }
+    if is_child() {
+        return subject();
+    }
+    assert_says(in_child(&[("OBLIGO_STALL_AFTER", "40ms")]).1, "warning[obligo::stalled]: the exploration is blocked");
+}
+
 #[test]
 fn a_test_that_did_not_ask_for_it_is_explored_on_request() {
     #[obligo::main]

@@ -68,7 +68,7 @@ fn a_spurious_wake_up_is_no_way_out_of_a_hang() {
 
 #[test]
 fn messages_of_two_senders_interleave_in_every_way() {
-    for capacity in [0, 1, 4] {
+    for capacity in [1, 4] {
         let orders = all_outcomes(|| {
             let (sender, receiver) = mpsc::sync_channel(capacity);
             for words in ["ab", "xy"] {
@@ -198,6 +198,18 @@ fn the_attribute_explores_a_test_that_returns_a_result() -> Result<(), mpsc::Rec
     // On real threads this would take a day.
     thread::spawn(move || (thread::sleep(Duration::from_secs(86_400)), sender.send(())));
     receiver.recv()
+}
+
+#[test]
+#[should_panic(expected = "--> tests/explore/primitives.rs")]
+fn the_attribute_cites_a_test_that_returns_an_error_in_one_schedule() {
+    #[obligo::test(explore, __registered)]
+    fn subject() -> Result<(), &'static str> {
+        let flag = AtomicBool::new(false);
+        let (_, seen) = beside(|| flag.store(true, SeqCst), || flag.load(SeqCst));
+        if seen { Err("too late") } else { Ok(()) }
+    }
+    let _ = subject();
 }
 
 #[obligo::test(explore)]

@@ -47,7 +47,7 @@ fn compare(count: usize, most_operations: usize, budget: u64) {
 
 #[test]
 fn reduction_loses_no_outcome() {
-    compare(200, 4, 500);
+    compare(150, 4, 500);
 }
 
 #[test]

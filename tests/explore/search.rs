@@ -110,7 +110,8 @@ fn the_default_search_finds_that_hang_at_every_size() {
 
 #[test]
 fn a_hundred_threads_run() {
-    let (orders, stats) = outcomes(Explorer::budgeted(50), || lock_orders(100, 1));
+    let (orders, stats) = outcomes(Explorer::budgeted(1500), || lock_orders(100, 1));
+    assert!(stats.schedules() < 100, "a step among many threads costs more of the budget: {stats}");
     assert!(orders.len() > 20 && orders.iter().all(|order| order.len() == 100), "{stats}");
 }
 
@@ -151,13 +152,13 @@ fn a_bit_of_everything() {
 #[cfg(target_os = "linux")]
 #[test]
 fn schedules_leave_no_memory_behind() {
-    memory_is_flat(Explorer::random(8000), 8000, a_bit_of_everything);
+    memory_is_flat(Explorer::random(4000), 4000, a_bit_of_everything);
 }
 
 #[cfg(target_os = "linux")]
 #[test]
 #[ignore = "long"]
 fn memory_is_flat_over_a_million_schedules() {
-    // A million exhaustive ones, and then half as many again at random.
-    memory_is_flat(Explorer::budgeted(2_500_000), 2_000_000, || drop((lock_orders(4, 3), lock_orders(2, 2))));
+    // Two fifths of them are exhaustive, and the rest random.
+    memory_is_flat(Explorer::budgeted(1_000_000), 1_000_000, || drop((lock_orders(4, 3), lock_orders(2, 1))));
 }

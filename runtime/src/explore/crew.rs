@@ -56,7 +56,7 @@ impl Tally {
     /// Counts the run that `runner` has just made, and halts if it failed.
     #[inline]
     pub fn count(&mut self, runner: &Runner<'_>, run: &mut Run) -> Result<(), Halt> {
-        let (steps, set_aside, cut) = (run.summary.steps, run.summary.set_aside, run.summary.end == End::Cut);
+        let (steps, set_aside, cut) = (run.summary.effort, run.summary.set_aside, run.summary.end == End::Cut);
         self.add(Tally { schedules: 1, steps, set_aside, cut, warmed_up: run.warmed_up });
         runner.program.progress.advance(steps);
         let Some(report) = run.report.take() else { return Ok(()) };

@@ -5,15 +5,17 @@ use super::progress::Progress;
 use super::runner::{Program, Runner};
 use super::search::Search;
 use super::token::Token;
-use super::{Stats, mistakes, verdict};
+use super::{Stats, lookout, mistakes, verdict};
 use crate::base::Site;
 use crate::base::config::{self, Config};
+use crate::engine::os::{self, Tid};
 use crate::engine::sim::{Detail, Settings};
 use crate::monitor::stage::Audience;
 use crate::report::{Kind, Report};
 use std::cell::Cell;
 use std::num::NonZeroUsize;
 use std::sync::atomic::{AtomicU32, Ordering};
+use std::sync::mpsc::{Receiver, Sender, channel};
 
 std::thread_local! {
     /// How many explorations this thread's test has passed, or is inside of. `OBLIGO_REPLAY` is meant for one of them.
@@ -40,19 +42,26 @@ pub(super) fn check(explorer: &Explorer, site: Site, body: &(dyn Fn() + Sync)) -
 fn explore(explorer: &Explorer, site: Site, body: &(dyn Fn() + Sync)) -> Result<Stats, Report> {
     let ordinal: u32 = ORDINAL.get();
     let program: Program<'_> = Program { body, site, ordinal, audience: Audience::here(), progress: Progress::new() };
+    let jobs: usize = explorer.jobs.or(config::get().jobs).map_or(1, NonZeroUsize::get);
+    let (at_work, news): (Sender<Tid>, Receiver<Tid>) = channel();
     let work = || {
+        // With several jobs it has good reason to block.
+        let _at_work: Option<Sender<Tid>> = Some(at_work).filter(|it| jobs == 1 && it.send(os::current_tid()).is_ok());
         ORDINAL.set(ordinal.saturating_add(1));
-        begin(explorer, &program)
+        begin(explorer, &program, jobs)
     };
     let stats: Stats = std::thread::scope(|scope| match worker().spawn_scoped(scope, work) {
-        Ok(worker) => worker.join().unwrap_or_else(|payload| std::panic::resume_unwind(payload)),
+        Ok(worker) => {
+            lookout::keep(&program, &news);
+            worker.join().unwrap_or_else(|payload| std::panic::resume_unwind(payload))
+        }
         Err(error) => Err(Report::new(Kind::Misuse, format!("the explorer could not start its thread: {error}"))),
     })?;
     ORDINAL.set(ordinal.saturating_add(1));
     Ok(stats)
 }
 
-fn begin(explorer: &Explorer, program: &Program<'_>) -> Result<Stats, Report> {
+fn begin(explorer: &Explorer, program: &Program<'_>, jobs: usize) -> Result<Stats, Report> {
     let config: &Config = config::get();
     let Explorer { spurious_wakeups, early_timeouts, max_steps, .. } = *explorer;
     let settings: Settings = Settings { detail: Detail::default(), spurious_wakeups, early_timeouts, max_steps };
@@ -71,6 +80,5 @@ fn begin(explorer: &Explorer, program: &Program<'_>) -> Result<Stats, Report> {
             "obligo: OBLIGO_REPLAY is for exploration {meant} of its test, so exploration {own} searches as usual"
         );
     }
-    let jobs: usize = explorer.jobs.or(config.jobs).map_or(1, NonZeroUsize::get);
     Search::new(explorer, &mut runner, settings, config.shard, jobs).run()
 }

@@ -61,6 +61,14 @@ pub(super) fn stale_token(site: Site, stray: Option<Stray>, failure: Option<Repo
     report.help("the code has changed, or the token is another test's: search again without the token")
 }
 
+pub(super) fn blocked(site: Site) -> Report {
+    Report::new(Kind::Stalled, "the exploration is blocked in something that obligo cannot see")
+        .at(site, "all of its threads share one OS thread, so none of them can run")
+        .help(
+            "use obligo's locks and channels throughout: one of std's own that is held across a step is never released",
+        )
+}
+
 pub(super) fn fingerprint_panicked(site: Site, message: &str) -> Report {
     Report::new(Kind::Misuse, format!("a watch's fingerprint panicked: {message}")).at(site, "given here")
 }

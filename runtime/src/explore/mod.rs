@@ -13,6 +13,8 @@ mod watch;
 #[cfg(feature = "monitor")]
 mod crew;
 #[cfg(feature = "monitor")]
+mod lookout;
+#[cfg(feature = "monitor")]
 mod mistakes;
 #[cfg(feature = "monitor")]
 mod mix;

@@ -16,6 +16,8 @@ use std::collections::VecDeque;
 
 /// The budget for random schedules where an exhaustive search without a budget cannot finish.
 const FALLBACK: u64 = 15_000;
+/// A budget allows this many steps for each of its schedules.
+const STEPS_EACH: u64 = 80;
 /// How often a search starts again because a lazy static may have been initialised under it.
 const WARM_UPS: u32 = 8;
 /// A tree that is shared out is split into at least this many subtrees, if it has them.
@@ -77,7 +79,7 @@ impl<'a, 'b> Search<'a, 'b> {
             // Other shards may finish their parts and not sample at all, so each one that samples does so in full.
             Err(Halt::Spent) => {
                 let share: u64 = self.budget().map_or(FALLBACK, |all| all - exhaustive_share(all));
-                self.sample(share.saturating_mul(self.shard.count), share.saturating_mul(200))?;
+                self.sample(share.saturating_mul(self.shard.count), share.saturating_mul(STEPS_EACH))?;
                 Ok(Coverage::OverBudget)
             }
             Err(halt) => Err(halt),
@@ -117,7 +119,7 @@ impl<'a, 'b> Search<'a, 'b> {
         // A program with a fingerprint may never end, and then no other search is of much use.
         let factor: u64 = if self.watched == Watched::States { 25 } else { 1 };
         let schedules: u64 = self.budget().map_or(u64::MAX, exhaustive_share).saturating_mul(factor);
-        let budget: Budget = Budget { schedules, steps: schedules.saturating_mul(100) };
+        let budget: Budget = Budget { schedules, steps: schedules.saturating_mul(STEPS_EACH) };
         Course { settings: self.settings, watched: self.watched, budget }
     }
 

@@ -7,9 +7,9 @@ use crate::engine::sim::Settings;
 use crate::report::Report;
 use std::ops::Range;
 
-/// The most runs and choices that are spent on it.
+/// The most runs and steps that are spent on it.
 const RUNS: u32 = 1500;
-const CHOICES: usize = 400_000;
+const STEPS: u64 = 500_000;
 
 struct Shrinker<'a, 'b> {
     runner: &'a mut Runner<'b>,
@@ -17,7 +17,7 @@ struct Shrinker<'a, 'b> {
     best: Schedule,
     choices: Vec<Choice>,
     runs_left: u32,
-    choices_left: usize,
+    steps_left: u64,
 }
 
 /// `choices` are all those of the failure's schedule.
@@ -60,13 +60,13 @@ impl<'a, 'b> Shrinker<'a, 'b> {
     /// Starts from the usual schedule, if that fails too and is simpler.
     fn new(runner: &'a mut Runner<'b>, failure: &'a Failure, choices: Vec<Choice>) -> Self {
         let (report, best) = (&failure.report, failure.schedule.clone());
-        let mut shrinker: Self = Shrinker { runner, report, best, choices, runs_left: RUNS, choices_left: CHOICES };
+        let mut shrinker: Self = Shrinker { runner, report, best, choices, runs_left: RUNS, steps_left: STEPS };
         shrinker.attempt(&[]);
         shrinker
     }
 
     fn is_spent(&self) -> bool {
-        self.runs_left == 0 || self.choices_left == 0
+        self.runs_left == 0 || self.steps_left == 0
     }
 
     /// Runs `candidate`, and keeps what it becomes if that fails in the same way and is simpler.
@@ -76,7 +76,7 @@ impl<'a, 'b> Shrinker<'a, 'b> {
         }
         let mut script: Lenient<'_> = Lenient::new(candidate, self.choices.len());
         let run: Run = self.runner.run(&mut script, self.best.settings, false);
-        (self.runs_left, self.choices_left) = (self.runs_left - 1, self.choices_left.saturating_sub(script.made.len()));
+        (self.runs_left, self.steps_left) = (self.runs_left - 1, self.steps_left.saturating_sub(run.summary.effort));
         if !run.fails_like(self.report) {
             return false;
         }

@@ -30,7 +30,10 @@ pub(crate) fn explore_test<T: Termination + 'static>(site: Site, body: fn() -> T
         let value: T = body();
         // SAFETY: the copy is used, or dropped, only if it turns out to own nothing.
         let copy: Option<ManuallyDrop<T>> = is_plain.then(|| ManuallyDrop::new(unsafe { std::ptr::read(&value) }));
-        assert!(value.report() == ExitCode::SUCCESS, "the test returned an error");
+        if value.report() != ExitCode::SUCCESS {
+            // Past the panic hook, so that the report cites the test and not this line.
+            std::panic::resume_unwind(Box::new("the test returned an error"));
+        }
         *locked(&kept) = copy.map(|copy| Success(ManuallyDrop::into_inner(copy)));
     });
     // A test that never ends, and passes by its fingerprint, has returned nothing.

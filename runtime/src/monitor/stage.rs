@@ -62,6 +62,10 @@ impl Audience {
         internally(|| super::output::save(report, true));
     }
 
+    pub fn warn(&self, report: Report) {
+        self.0.iter().for_each(|session| internally(|| fail::warn(session, report.clone())));
+    }
+
     /// Fails the calling thread with the exploration's report.
     pub fn conclude(&self, report: Report) -> ! {
         match thread::current() {

@@ -13,6 +13,8 @@ use std::time::Instant;
 
 /// The same as std's. Only the pages that are used take memory.
 const STACK_SIZE: usize = 2 << 20;
+/// A step among this many threads counts once.
+const CROWD: usize = 8;
 /// corosensei takes a closure of up to a kilobyte by value.
 const LARGEST_CLOSURE: usize = 512;
 
@@ -136,7 +138,8 @@ fn step_out() {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Summary {
     pub end: End,
-    pub steps: u64,
+    /// Its steps, weighted by its threads, since each decision looks at all of them.
+    pub effort: u64,
     pub wanted: Detail,
     /// Whether fairness ruled any schedule out.
     pub set_aside: bool,
@@ -183,8 +186,8 @@ impl Simulation {
         let end: End = world.play();
         let found: R = inspect(self, end);
         world.tear_down();
-        let Scheduler { steps, wanted, set_aside, .. } = *world.scheduler.borrow();
-        Ok((Summary { end, steps, wanted, set_aside }, found))
+        let Scheduler { steps, crowd, wanted, set_aside, .. } = *world.scheduler.borrow();
+        Ok((Summary { end, effort: steps * crowd.div_ceil(CROWD) as u64, wanted, set_aside }, found))
     }
 
     pub fn has_tasks_left(&self) -> bool {

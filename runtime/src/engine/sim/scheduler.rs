@@ -75,6 +75,8 @@ pub(super) struct Scheduler {
     pub end: Option<End>,
     pub steps: u64,
     last_step: u64,
+    /// The most tasks that have been alive at once.
+    pub crowd: usize,
     pub wanted: Detail,
     /// Whether fairness ruled any schedule out.
     pub set_aside: bool,
@@ -110,6 +112,7 @@ impl Scheduler {
             end: None,
             steps: 0,
             last_step: settings.max_steps,
+            crowd: 0,
             wanted: settings.detail,
             set_aside: false,
             last_progress: None,
@@ -144,6 +147,7 @@ impl Scheduler {
             locals: Locals::default(),
         });
         candidates.push(Candidate { ready: None, task: thread, follows: true });
+        self.crowd = self.crowd.max(candidates.len());
         let start: Op = Op { object: 0, access: Access::Follow, site };
         peeks.push(Peek { spawned_at: site, op: Some(start), record: std::ptr::null(), time_left: None });
         self.observe(Event::Roused { thread, by: self.running });
