@@ -86,6 +86,20 @@ fn a_test_that_did_not_ask_for_it_is_explored_on_request() {
     assert!(passed && output.contains("order [1, 2]") && output.contains("order [2, 1]"), "{output}");
 }
 
+#[test]
+fn the_token_of_a_test_that_was_explored_on_request_is_enough_to_replay_it() {
+    #[obligo::main]
+    fn subject() {
+        lost_update();
+    }
+    if is_child() {
+        return subject();
+    }
+    let found = in_child(&[("OBLIGO_EXPLORE", "1")]).1;
+    assert_says(in_child(&[("OBLIGO_REPLAY", token_in(&found))]).1, "after searching 1 schedule:");
+    assert_says(in_child(&[("OBLIGO_REPLAY", "v1-")]).1, "is mangled");
+}
+
 /// What each of three shards prints after `order `.
 fn shards(jobs: &str) -> [BTreeSet<String>; 3] {
     ["1/3", "2/3", "3/3"].map(|shard| {

@@ -133,6 +133,7 @@ impl Drop for World {
 }
 
 impl World {
+    #[expect(clippy::unit_arg, reason = "one line to an operation")]
     fn simple(&self, me: u32, ends: &mut Ends, operation: Simple) -> u32 {
         let mark = |value: &mut u32| std::mem::replace(value, me);
         let receiver = ends.receiver.as_ref();

@@ -54,7 +54,7 @@ pub fn run<T: Termination + 'static>(options: Options, body: fn() -> T) -> T {
     let test: Option<&'static str> = options.test.map(|path| path.split_once("::").map_or(path, |(_, name)| name));
     let purpose: Purpose = Purpose::Entry { test, expected: options.expected };
     // A test that is called by an explored one is part of that exploration.
-    let explores: bool = (options.explore || config::get().explore) && !raw::is_simulated();
+    let explores: bool = (options.explore || explore::is_requested()) && !raw::is_simulated();
     let _turn: Option<MutexGuard<'_, ()>> = (explores && !options.explore).then(|| {
         watch::stand_by();
         explore::take_turn()

@@ -41,6 +41,8 @@ mod whole_test;
 mod launch;
 
 #[cfg(feature = "monitor")]
+pub(crate) use token::is_requested;
+#[cfg(feature = "monitor")]
 pub(crate) use whole_test::{explore_test, take_turn};
 
 pub use explorer::{Explorer, explore};

@@ -133,9 +133,7 @@ impl<S: Strategy> Chooser for Director<'_, S> {
     }
 
     fn token(&self) -> Option<String> {
-        Some(
-            Token { schedule: schedule(self.settings, self.departures, self.shape), ordinal: self.ordinal }.to_string(),
-        )
+        Some(Token::new(schedule(self.settings, self.departures, self.shape), self.ordinal).to_string())
     }
 
     fn is_observant(&self) -> bool {

@@ -3,6 +3,7 @@
 //! People store tokens, so version 1 must always be readable: a new format gets a new number.
 
 use super::strategy::Departure;
+use crate::base::config::{self, Config};
 use crate::base::{fold, scramble};
 use crate::engine::sim::{Detail, Settings};
 use std::fmt::{self, Write};
@@ -10,6 +11,7 @@ use std::str::FromStr;
 
 const SPURIOUS_WAKEUPS: u8 = 0x10;
 const EARLY_TIMEOUTS: u8 = 0x20;
+const ON_REQUEST: u8 = 0x40;
 const DETAIL: u8 = 0x0f;
 
 /// All that it takes to run a schedule again.
@@ -26,6 +28,8 @@ pub(super) struct Token {
     pub schedule: Schedule,
     /// How many explorations the test had passed before this one.
     pub ordinal: u32,
+    /// The environment had asked for every test to be explored.
+    pub on_request: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -47,12 +51,27 @@ fn write_letters(text: &mut String, number: usize) {
     text.push(char::from(b'a' + (number % 26) as u8));
 }
 
+impl Token {
+    pub fn new(schedule: Schedule, ordinal: u32) -> Token {
+        Token { schedule, ordinal, on_request: is_requested() }
+    }
+}
+
+/// Whether the environment asks for every test to be explored. A token that was found so asks for it too, and so does
+/// one that cannot be read, so that it is not ignored in silence.
+pub(crate) fn is_requested() -> bool {
+    let config: &Config = config::get();
+    config.explore
+        || config.replay.as_ref().is_some_and(|text| text.parse().map_or(true, |token: Token| token.on_request))
+}
+
 impl fmt::Display for Token {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Schedule { settings, departures, shape } = &self.schedule;
         let flags: u8 = settings.detail.0
             | if settings.spurious_wakeups { SPURIOUS_WAKEUPS } else { 0 }
-            | if settings.early_timeouts { EARLY_TIMEOUTS } else { 0 };
+            | if settings.early_timeouts { EARLY_TIMEOUTS } else { 0 }
+            | if self.on_request { ON_REQUEST } else { 0 };
         let mut text: String = format!("v1-{flags:x}-{}-{}-", settings.max_steps, self.ordinal);
         let mut made: u64 = 0;
         for departure in departures {
@@ -84,7 +103,7 @@ fn read(text: &str) -> Option<Token> {
     let [_, flags, max_steps, ordinal, choices, shape] = fields.split('-').collect::<Vec<&str>>()[..] else {
         return None;
     };
-    let flags: u8 = u8::from_str_radix(flags, 16).ok().filter(|flags| *flags < 2 * EARLY_TIMEOUTS)?;
+    let flags: u8 = u8::from_str_radix(flags, 16).ok().filter(|flags| *flags < 2 * ON_REQUEST)?;
     let settings: Settings = Settings {
         detail: Detail(flags & DETAIL),
         spurious_wakeups: flags & SPURIOUS_WAKEUPS != 0,
@@ -95,6 +114,7 @@ fn read(text: &str) -> Option<Token> {
     Some(Token {
         schedule: Schedule { settings, departures: departures(choices)?, shape },
         ordinal: ordinal.parse().ok()?,
+        on_request: flags & ON_REQUEST != 0,
     })
 }
 
@@ -120,7 +140,7 @@ mod tests {
     fn sample() -> Token {
         let settings = Settings { detail: Detail(1), spurious_wakeups: true, early_timeouts: true, max_steps: 200_000 };
         let departures = [(3, 1), (4, 0), (1000, 28)].map(|(at, choice)| Departure { at, choice }).to_vec();
-        Token { schedule: Schedule { settings, departures, shape: 0xc0ffee }, ordinal: 2 }
+        Token { schedule: Schedule { settings, departures, shape: 0xc0ffee }, ordinal: 2, on_request: false }
     }
 
     #[test]

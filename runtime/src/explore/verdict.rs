@@ -9,7 +9,7 @@ use crate::engine::sim::End;
 use crate::report::{self, Kind, Report};
 
 fn signed(runner: &Runner<'_>, mut report: Report, schedule: Schedule, searched: u64) -> Report {
-    let token: String = Token { schedule, ordinal: runner.program.ordinal }.to_string();
+    let token: String = Token::new(schedule, runner.program.ordinal).to_string();
     report.0.schedule = Some(report::Schedule { token, searched });
     report
 }

@@ -22,8 +22,11 @@ use std::time::{Duration, Instant};
 const MOST_KEPT_PANICS: u8 = 8;
 const OUTSIDERS_PATIENCE: Duration = Duration::from_millis(500);
 
+/// An outsider's use of an object, and where.
+type Trespass = (Tag, Site);
+
 /// The stages that are open, each with the first use of one of its objects by an outsider.
-static OPEN: Mutex<Vec<(u64, Option<(Tag, Site)>)>> = Mutex::new(Vec::new());
+static OPEN: Mutex<Vec<(u64, Option<Trespass>)>> = Mutex::new(Vec::new());
 /// How many of them have such a use, so that a schedule need not take the lock.
 static TRESPASSED: AtomicUsize = AtomicUsize::new(0);
 
@@ -232,7 +235,7 @@ pub(super) fn touch(thread: &Thread, object: &Object, site: Site) {
 fn change_hands(thread: &Thread, object: &Object, site: Site) {
     if object.has(SIMULATED) {
         let (owner, tag): (u64, Tag) = (object.seen.load(Ordering::Relaxed), object.tag());
-        let open: &mut Vec<(u64, Option<(Tag, Site)>)> = &mut locked(&OPEN);
+        let open: &mut Vec<(u64, Option<Trespass>)> = &mut locked(&OPEN);
         if open.iter().any(|(id, _)| *id == owner) {
             for (_, trespass) in
                 open.iter_mut().filter(|(id, trespass)| (*id == owner || *id == thread.stage) && trespass.is_none())
