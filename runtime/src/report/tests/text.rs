@@ -169,3 +169,11 @@ fn a_program_is_replayed_by_running_it_with_its_arguments() {
         assert!(text.contains(&format!("OBLIGO_REPLAY=1.a3f {command}")), "{text}");
     }
 }
+
+#[test]
+fn the_table_cites_a_downloaded_dependency_from_its_package_on() {
+    let mut report = missing_credit();
+    let file = "/home/.cargo/registry/src/mirror-1a/pool-1.0.0/src/lib.rs".to_owned();
+    report.0.threads[0].place = Some(Place { file, line: 7, column: 3 });
+    assert!(plain(&report).contains("  pool-1.0.0/src/lib.rs:7:3"), "{}", plain(&report));
+}
