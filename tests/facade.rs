@@ -1,41 +1,36 @@
 //! obligo-std as users have it: one line in the manifest of a crate of their own. Each test here makes such a crate
 //! from files in `facade/`, and runs its tests.
 
-use std::fs;
-use std::path::{Path, PathBuf};
-use std::process::Command;
+// Elsewhere a wait is never proved orphaned, and these tests' hangs would be real.
+#![cfg(all(target_os = "linux", not(obligo_portable)))]
 
-const ROOT: &str = env!("CARGO_MANIFEST_DIR");
+mod common;
 
-struct Swapped(PathBuf);
+use common::{cargo, run, side_project};
+
+struct Swapped {
+    name: String,
+    manifest: String,
+}
 
 impl Swapped {
     /// `options` are further keys of the `std` dependency, and `others` are further dependencies.
     fn new(name: &str, edition: &str, files: &[&str], options: &str, others: &str) -> Swapped {
-        let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join("facade").join(name);
         let mut manifest = format!(
-            "[workspace]\nresolver = '2'\n[profile.dev]\ndebug = false\n\
-             [package]\nname = '{name}'\nedition = '{edition}'\n\
-             [dev-dependencies]\nstd = {{ package = 'obligo-std', path = '{ROOT}/runtime/std'{options} }}\n{others}\n"
+            "edition = '{edition}'\n[dev-dependencies]\n\
+             std = {{ package = 'obligo-std', path = 'ROOT/runtime/std'{options} }}\n{others}\n"
         );
         for file in files {
-            manifest += &format!("[[test]]\nname = '{file}'\npath = '{ROOT}/tests/facade/{file}.rs'\n");
+            manifest += &format!("[[test]]\nname = '{file}'\npath = 'ROOT/tests/facade/{file}.rs'\n");
         }
-        fs::create_dir_all(&folder).unwrap();
-        fs::write(folder.join("Cargo.toml"), manifest).unwrap();
-        fs::copy(Path::new(ROOT).join("Cargo.lock"), folder.join("Cargo.lock")).unwrap();
-        Swapped(folder)
+        Swapped { name: name.to_owned(), manifest }
     }
 
     /// What the cargo command printed. It must succeed.
     fn run(&self, command: &[&str]) -> String {
-        let mut cargo = Command::new(env!("CARGO"));
-        cargo.current_dir(&self.0).args(command).env("CARGO_TERM_COLOR", "never");
-        cargo.env("CARGO_TARGET_DIR", self.0.with_file_name("target"));
-        let output = cargo.env_remove("NEXTEST_PROFILE").output().unwrap();
-        let printed = String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned();
-        assert!(output.status.success(), "{printed}");
-        printed
+        let outcome = run(&mut side_project(&self.name, &self.manifest, command));
+        assert!(outcome.status.success(), "{outcome}");
+        outcome.to_string()
     }
 
     fn passed(&self) -> usize {
@@ -45,11 +40,8 @@ impl Swapped {
     }
 }
 
-const SWAPPED_TESTS: usize = if cfg!(unix) { 6 } else { 5 };
-
-fn obligo() -> String {
-    format!("obligo = {{ path = '{ROOT}/runtime', default-features = false }}")
-}
+const SWAPPED_TESTS: usize = 6;
+const OBLIGO: &str = "obligo = { path = 'ROOT/runtime', default-features = false }";
 
 #[test]
 fn one_line_swaps_the_tests_of_every_edition() {
@@ -62,14 +54,14 @@ fn one_line_swaps_the_tests_of_every_edition() {
 #[test]
 fn obligos_attribute_works_in_a_swapped_crate_of_every_edition() {
     for edition in ["2015", "2018", "2021", "2024"] {
-        let project = Swapped::new(&format!("explicit{edition}"), edition, &["explicit"], "", &obligo());
+        let project = Swapped::new(&format!("explicit{edition}"), edition, &["explicit"], "", OBLIGO);
         assert_eq!(project.passed(), 1, "edition {edition}");
     }
 }
 
 #[test]
 fn swapped_tests_run_under_nextest() {
-    if !Command::new(env!("CARGO")).args(["nextest", "-V"]).output().unwrap().status.success() {
+    if !run(&mut cargo(&["nextest", "-V"])).status.success() {
         assert!(std::env::var_os("CI").is_none(), "CI must have cargo-nextest");
         return eprintln!("skipped: cargo-nextest is not installed");
     }
@@ -79,7 +71,7 @@ fn swapped_tests_run_under_nextest() {
 
 #[test]
 fn each_test_runs_once_beside_other_attributes() {
-    let others = obligo()
+    let others = OBLIGO.to_owned()
         + "\nproptest = { version = '1', default-features = false, features = ['std'] }\
            \nserial_test = { version = '3', default-features = false }\
            \ntest-case = '3'\
@@ -94,5 +86,5 @@ fn atomics_can_stay_unswapped() {
 
 #[test]
 fn the_off_switch_compiles_the_same_source_and_checks_nothing() {
-    assert_eq!(Swapped::new("off", "2024", &["switched_off"], ", default-features = false", &obligo()).passed(), 3);
+    assert_eq!(Swapped::new("off", "2024", &["switched_off"], ", default-features = false", OBLIGO).passed(), 3);
 }

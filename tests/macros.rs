@@ -5,23 +5,16 @@
 #![deny(warnings)]
 #![forbid(unsafe_code)]
 
-use obligo::sync::{Mutex, mpsc};
+use obligo::sync::Mutex;
 use obligo::thread;
-use serial_test::{parallel, serial};
 use std::num::ParseIntError;
 use std::process::{ExitCode, Termination};
-use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
 fn swallow_a_deadlock() {
     let lock = Mutex::new(());
     let outcome = std::panic::catch_unwind(|| (lock.lock(), lock.lock()));
     assert!(outcome.is_err());
-}
-
-fn wait_for_nobody() {
-    let (_sender, receiver) = mpsc::channel::<()>();
-    let _ = receiver.recv();
 }
 
 /// The names that the harness lists for `filter`, a line each.
@@ -178,8 +171,17 @@ fn a_test_with_two_test_attributes_is_registered_once() {
 }
 
 /// While one of these hangs, the others are queued behind it, and must not pass for threads that could wake it.
+#[cfg(all(target_os = "linux", not(obligo_portable)))]
 mod queued {
     use super::*;
+    use obligo::sync::mpsc;
+    use serial_test::{parallel, serial};
+    use std::sync::atomic::{AtomicUsize, Ordering};
+
+    fn wait_for_nobody() {
+        let (_sender, receiver) = mpsc::channel::<()>();
+        let _ = receiver.recv();
+    }
 
     #[obligo::test(timeout = "60s")]
     #[serial]

@@ -47,11 +47,12 @@ pub fn test_binary(name: &str) -> Command {
 }
 
 /// A Cargo command in a crate outside the workspace, for settings that would otherwise reach all of it. In `manifest`,
-/// `ROOT` stands for the workspace's folder.
+/// `ROOT` stands for the workspace's folder, and a first line may set the edition.
 pub fn side_project(name: &str, manifest: &str, arguments: &[&str]) -> Command {
     let projects = Path::new(env!("CARGO_TARGET_TMPDIR")).join("projects");
     let folder = projects.join(name);
-    let package = format!("[workspace]\n[package]\nname = '{name}'\nedition = '2024'\n");
+    let edition = if manifest.starts_with("edition") { "" } else { "edition = '2024'\n" };
+    let package = format!("[workspace]\nresolver = '3'\n[package]\nname = '{name}'\n{edition}");
     fs::create_dir_all(&folder).unwrap();
     fs::write(folder.join("Cargo.toml"), package + &manifest.replace("ROOT", ROOT)).unwrap();
     fs::copy(Path::new(ROOT).join("Cargo.lock"), folder.join("Cargo.lock")).unwrap();

@@ -44,7 +44,6 @@ fn the_rest_of_std_is_there() -> Result<(), env::VarError> {
     Ok(())
 }
 
-#[cfg(unix)]
 #[test]
 fn join_handles_have_their_unix_extension() {
     use std::os::unix::prelude::JoinHandleExt;

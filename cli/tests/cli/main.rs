@@ -1,8 +1,10 @@
 //! `cargo obligo` from outside, on small projects. They share one build of the runtime.
 
+// Elsewhere a wait is never proved orphaned, and these tests' hangs would be real.
+#![cfg(target_os = "linux")]
+
 mod exploring;
 mod findings;
-#[cfg(target_os = "linux")]
 mod interruption;
 mod mistakes;
 mod project;

@@ -20,7 +20,6 @@ fn a_project_that_does_not_compile() {
     }
 }
 
-#[cfg(unix)]
 #[test]
 fn a_toolchain_that_is_too_old() {
     let project = Project::new("").script("old-rustc", "echo 'release: 1.70.0'");

@@ -46,7 +46,6 @@ impl Project {
         self
     }
 
-    #[cfg(unix)]
     pub fn script(self, path: &str, lines: &str) -> Project {
         let project = self.file("script.txt", &format!("#!/bin/sh\n{lines}\n"));
         // A file that this process wrote may still be open in another test's fork, and then cannot be executed.

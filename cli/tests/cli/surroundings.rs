@@ -72,7 +72,6 @@ fn a_dependencys_toolchain_file_is_not_followed() {
     Run::of(project.command("test --lib").env_remove("RUSTUP_TOOLCHAIN")).exits(0).says("1 passed");
 }
 
-#[cfg(unix)]
 #[test]
 fn the_users_wrapper_still_runs() {
     let logging = r#"echo "$@" >> "$0.log"; exec "$@""#;
