@@ -6,7 +6,8 @@
 //! | `cargo obligo ...` | The tool, in a package that has that block and no dependencies |
 //! | `cargo run --example NAME`, `cargo run -p exercises --bin NAME` | That program of this workspace |
 //!
-//! Words after `--` go to the program. `--release` is passed over, since it changes no report.
+//! Words after `--` go to the program. `--release` is passed over, since it changes no report. The package's
+//! folder is shown as `.../demo`.
 
 use std::path::Path;
 
@@ -40,7 +41,11 @@ pub fn run(line: &str, program: Option<&Program>) -> Result<Output, String> {
         (["cargo", "test", rest @ ..], Some(program)) if program.has_tests => with(program.build()?, rest),
         _ => return Err(format!("`{line}` cannot be run here; see tests/docs/commands.rs")),
     };
-    programs::execute(command.envs(variables), PATIENCE)
+    let mut output = programs::execute(command.envs(variables), PATIENCE)?;
+    if let Some(program) = program {
+        output.text = output.text.replace(&*program.folder.to_string_lossy(), ".../demo");
+    }
+    Ok(output)
 }
 
 fn with(mut command: std::process::Command, arguments: &[&str]) -> std::process::Command {

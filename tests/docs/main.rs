@@ -54,7 +54,9 @@ impl Case<'_> {
             move |problem: String| format!("{place}: {problem}")
         };
         let program = self.program.map(|block| Program::new(self.page, block).map_err(at(block))).transpose()?;
-        if let Some((program, block)) = program.as_ref().zip(self.program).filter(|_| self.others.is_empty()) {
+        if let Some((program, block)) = program.as_ref().zip(self.program)
+            && (self.others.is_empty() || block.tags().any(|tag| tag == "hangs"))
+        {
             program.check_alone(block).map_err(at(block))?;
         }
         self.others.iter().try_for_each(|block| self.check_block(block, program.as_ref()).map_err(at(block)))

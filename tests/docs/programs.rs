@@ -16,6 +16,8 @@ use crate::page::{Block, Page};
 pub const PATIENCE: Duration = Duration::from_secs(600);
 /// How long a program that is meant to hang is watched.
 const WATCH: Duration = Duration::from_secs(1);
+/// Cargo builds a block of tests as a library too, in which its imports are unused.
+const MANIFEST: &str = "[workspace]\n[package]\nname = 'demo'\nedition = '2024'\n[lints.rust]\nunused = 'allow'\n";
 /// The crates that a block may use.
 const LIBRARIES: [&str; 4] = ["obligo", "parking_lot", "serial_test", "tracing"];
 
@@ -82,9 +84,8 @@ impl Program {
             let _ = fs::remove_dir_all(&program.folder);
             fs::create_dir_all(program.folder.join("src")).unwrap();
             fs::write(program.folder.join(program.source()), code).unwrap();
-            let manifest = "[workspace]\n[package]\nname = 'demo'\nedition = '2024'\n";
-            fs::write(program.folder.join("Cargo.toml"), manifest).unwrap();
         }
+        fs::write(program.folder.join("Cargo.toml"), MANIFEST).unwrap();
         Ok(program)
     }
 
@@ -115,7 +116,7 @@ impl Program {
         Ok(command)
     }
 
-    /// For a block whose output the page does not show.
+    /// Runs it with no arguments, and requires that it ends as its tag says.
     pub fn check_alone(&self, block: &Block) -> Result<(), String> {
         let (mut command, has) = (self.build()?, |wanted: &str| block.tags().any(|tag| tag == wanted));
         if has("no_run") {

@@ -5,8 +5,8 @@ use std::path::Path;
 use crate::common::ROOT;
 
 const GAP: &str = "...";
-/// How the lines start that Cargo and the test harness add to every run.
-const TOOL_LINES: [&str; 14] = [
+/// How the lines start that Cargo and the test harness add, and that only a first run has.
+const TOOL_LINES: [&str; 15] = [
     "   Compiling ",
     "    Finished ",
     "     Running ",
@@ -15,6 +15,7 @@ const TOOL_LINES: [&str; 14] = [
     "     Locking ",
     "    Updating ",
     "   Doc-tests ",
+    "obligo: building the runtime",
     "running ",
     "failures:",
     "---- ",
