@@ -47,6 +47,7 @@ impl Standing {
     }
 
     /// The thread releases the mutex, or waits, and the gauge now reads `value`. Returns the change.
+    #[inline]
     pub fn release(&mut self, gauge: &mut Gauge, value: i64) -> Result<i64, Overflow> {
         let change: i64 = value.checked_sub(gauge.value).ok_or(Overflow)?;
         self.add(change)?;

@@ -1,5 +1,6 @@
 //! Which logical thread runs on this OS thread. The simulator swaps it at each switch.
 
+use crate::base::Plain;
 use std::cell::Cell;
 use std::ptr::null;
 
@@ -17,7 +18,7 @@ pub(crate) enum Role {
 
 pub(super) struct Context {
     /// The monitor's record of the thread: null before its first operation, and in any role but `Program`.
-    pub record: Cell<*const ()>,
+    pub record: Plain<*const ()>,
     /// The simulation, if the thread is one of its tasks.
     pub simulation: Cell<*const ()>,
     pub role: Cell<Role>,
@@ -25,13 +26,20 @@ pub(super) struct Context {
 
 std::thread_local! {
     pub(super) static CONTEXT: Context = const {
-        Context { record: Cell::new(null()), simulation: Cell::new(null()), role: Cell::new(Role::Program) }
+        Context { record: Plain::new(null()), simulation: Cell::new(null()), role: Cell::new(Role::Program) }
     };
 }
 
 #[inline(always)]
 pub(crate) fn record() -> *const () {
-    CONTEXT.with(|context| context.record.get())
+    // `with` would be two more calls in an unoptimised build.
+    match CONTEXT.try_with(
+        #[inline(always)]
+        |context| context.record.get(),
+    ) {
+        Ok(record) => record,
+        Err(_) => null(),
+    }
 }
 
 pub(crate) fn set_record(record: *const ()) {
@@ -59,7 +67,11 @@ pub(crate) struct Aside(*const (), *const (), Role);
 impl Aside {
     #[inline]
     pub fn new(role: Role) -> Aside {
-        CONTEXT.with(|now| Aside(now.record.replace(null()), now.simulation.replace(null()), now.role.replace(role)))
+        CONTEXT.with(|now| {
+            let before: Aside = Aside(now.record.get(), now.simulation.replace(null()), now.role.replace(role));
+            now.record.set(null());
+            before
+        })
     }
 }
 

@@ -1,6 +1,6 @@
 //! Waiting for a condition on an object's own state: the one blocking loop behind locks, channels and joins.
 
-use super::{Line, Ticket, Wake, sim};
+use super::{Line, Ticket, Wake, sim, spin};
 use std::sync::atomic::{AtomicBool, Ordering, fence};
 
 /// Something to wait for. Whoever opens it calls [`wake`](super::wake) with its key, if there may be sleepers.
@@ -29,6 +29,11 @@ pub(crate) trait Gate: Sync {
     /// Whether one thread that passes shuts the rest out.
     fn is_exclusive(&self) -> bool {
         false
+    }
+
+    /// Tries `attempt` for as long as it pays to stay awake at this gate.
+    fn spin(&self, attempt: impl FnMut() -> bool) -> bool {
+        spin::for_event(attempt)
     }
 }
 
@@ -82,20 +87,6 @@ impl<F: Fn() -> bool + Sync> Gate for Condition<'_, F> {
     }
 }
 
-/// Tries `attempt` for a few microseconds, which is less than a sleep and a wake-up cost.
-#[inline]
-pub(crate) fn spin(mut attempt: impl FnMut() -> bool) -> bool {
-    for round in 1..=7 {
-        if attempt() {
-            return true;
-        }
-        for _ in 0..1_u32 << round {
-            std::hint::spin_loop();
-        }
-    }
-    attempt()
-}
-
 /// Passes `gate`, calling `block` each time that the thread has to sleep.
 pub(crate) fn pass(gate: &impl Gate, key: u64, mut block: impl FnMut(&Ticket<'_>) -> Wake) -> Wake {
     let worth_waking = || gate.is_worth_waking();
@@ -104,7 +95,7 @@ pub(crate) fn pass(gate: &impl Gate, key: u64, mut block: impl FnMut(&Ticket<'_>
     loop {
         let wake: Wake = if sim::current().is_some() {
             block(&ticket)
-        } else if spin(|| gate.enter(others_asleep)) {
+        } else if gate.spin(|| gate.enter(others_asleep)) {
             return Wake::Ready;
         } else {
             let wake: Wake = sleep(gate, &ticket, &mut block);

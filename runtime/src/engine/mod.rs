@@ -8,8 +8,9 @@ mod gate;
 mod line;
 pub(crate) mod os;
 pub(crate) mod sim;
+pub(crate) mod spin;
 
-pub(crate) use gate::{Bell, Gate, pass, spin};
+pub(crate) use gate::{Bell, Gate, pass};
 pub(crate) use line::{Line, Ticket};
 
 use crate::base::Site;
@@ -82,6 +83,7 @@ pub(crate) fn park(op: Op, has_token: &dyn Fn() -> bool, deadline: Option<Instan
 }
 
 /// Wakes those who wait at the gate with this key, and can now pass.
+#[cold]
 pub(crate) fn wake(key: u64) {
     Line::of(key).call_all();
 }
@@ -155,5 +157,10 @@ pub(crate) fn wakes_spuriously() -> bool {
 /// Whether this logical thread is unwinding. std's answer is for the OS thread, which coroutines share.
 #[inline(always)]
 pub(crate) fn panicking() -> bool {
-    std::thread::panicking() && sim::current().is_none_or(sim::World::is_unwinding)
+    std::thread::panicking() && is_own_panic()
+}
+
+#[cold]
+fn is_own_panic() -> bool {
+    sim::current().is_none_or(sim::World::is_unwinding)
 }

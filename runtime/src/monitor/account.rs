@@ -60,6 +60,7 @@ impl Account {
     }
 
     /// Notifications are made under this lock, so its holder sees the sleepers and the wake-ups at one moment.
+    #[inline]
     pub(super) fn gauge(&self) -> MutexGuard<'_, Gauge> {
         locked(&self.gauge)
     }

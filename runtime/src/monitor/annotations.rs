@@ -3,7 +3,7 @@
 use super::account::Account;
 use super::fail::{self, Payload};
 use super::hook::{self, Panic};
-use super::ledger::{self, Due, Entry, Origin};
+use super::ledger::{self, Due, Entry, Ledger, Origin};
 use super::levels::{self, Blocking};
 use super::object::Tag;
 use super::thread::Thread;
@@ -36,6 +36,7 @@ impl<R> Probe<R> {
         Probe { function: Box::new(function), call: call::<T, R, F> }
     }
 
+    #[inline]
     fn run(&self, thread: &Thread, held: Held, what: &str, given_at: Site) -> Result<R, Breach> {
         hook::install();
         let outer: u64 = thread.probing.replace(held.mutex.id);
@@ -99,11 +100,19 @@ pub(super) struct Siblings {
     pub site: Site,
 }
 
+/// A tracked condvar's gauge.
+struct Meter {
+    account: Arc<Account>,
+    probe: Probe<i64>,
+    /// What the probe last read.
+    value: i64,
+}
+
 /// It belongs to whoever holds the mutex.
 #[derive(Default)]
 pub(crate) struct Annotations {
     pub invariant: Option<(Probe<bool>, Site)>,
-    gauges: Vec<(Arc<Account>, Probe<i64>)>,
+    gauges: Vec<Meter>,
     siblings: Vec<Siblings>,
 }
 
@@ -127,7 +136,7 @@ impl Annotations {
             trace::note_gauge(thread, condvar, &account.gauge());
         });
         self.forget_dropped();
-        self.gauges.push((account, gauge));
+        self.gauges.push(Meter { account, probe: gauge, value });
         trace::act(thread, held.site, |names| format!("track {}", names.of(condvar)));
         Ok(())
     }
@@ -138,10 +147,8 @@ impl Annotations {
             return Ok(());
         }
         self.forget_dropped();
-        for (account, gauge) in &self.gauges {
-            let value: i64 = gauge.run(thread, held, "gauge", account.tracked_at)?;
-            book(thread, account, value, held.site)
-                .map_err(|Overflow| Breach::rule(|| diagnose::misuse::overflow(thread, account.condvar, held.site)))?;
+        if !self.gauges.is_empty() {
+            self.read_gauges(thread, held)?;
         }
         // A panic may leave the value half changed, which is what poison is for.
         if let Some((invariant, given_at)) = self.invariant.as_ref().filter(|_| !engine::panicking())
@@ -152,15 +159,36 @@ impl Annotations {
         self.check_siblings(thread, held.site)
     }
 
+    /// The probes are the user's code, so they all run before the ledger is locked.
+    fn read_gauges(&mut self, thread: &Thread, held: Held) -> Result<(), Breach> {
+        let mut read: usize = 0;
+        let probed: Result<(), Breach> = self.gauges.iter_mut().try_for_each(|meter| {
+            meter.value = meter.probe.run(thread, held, "gauge", meter.account.tracked_at)?;
+            read += 1;
+            Ok(())
+        });
+        let overflowed: Option<&Meter> = ledger::with(thread, |ledger| {
+            self.gauges[..read].iter().find(|meter| book(thread, ledger, meter, held.site).is_err())
+        });
+        match overflowed {
+            Some(meter) => Err(Breach::rule(|| diagnose::misuse::overflow(thread, meter.account.condvar, held.site))),
+            None => probed,
+        }
+    }
+
     fn forget_dropped(&mut self) {
-        if self.gauges.iter().any(|(account, _)| account.is_closed()) {
-            self.gauges.retain(|(account, _)| !account.is_closed());
+        if self.gauges.iter().any(|meter| meter.account.is_closed()) {
+            self.gauges.retain(|meter| !meter.account.is_closed());
             self.siblings.retain(|pair| !pair.awaited.is_closed() && !pair.owed.is_closed());
         }
     }
 
     fn check_siblings(&self, thread: &Thread, site: Site) -> Result<(), Breach> {
-        let value = |account: &Account| account.gauge().value;
+        let value = |account: &Arc<Account>| match self.gauges.iter().find(|meter| Arc::ptr_eq(&meter.account, account))
+        {
+            Some(meter) => meter.value,
+            None => account.gauge().value,
+        };
         match self.siblings.iter().find(|pair| !rules::one_sibling_is_open(value(&pair.awaited), value(&pair.owed))) {
             Some(pair) => Err(Breach::rule(|| diagnose::levels::both_exhausted(thread, pair, site))),
             None => Ok(()),
@@ -191,19 +219,19 @@ impl Annotations {
     }
 }
 
-fn book(thread: &Thread, account: &Arc<Account>, value: i64, site: Site) -> Result<(), Overflow> {
-    ledger::with(thread, |ledger| {
-        let (entry, gauge): (&mut Entry, &mut Gauge) = (ledger.entry(account), &mut account.gauge());
-        let (before, was_due): (i64, bool) = (entry.standing.balance, entry.standing.must_notify);
-        let was_woken: bool = entry.standing.woken;
-        let change: i64 = entry.change(Origin::Took, site, |standing| standing.release(gauge, value))?;
-        if (change > 0 || was_woken) && !was_due {
-            entry.raised = Some(site);
-        }
-        trace::note_ghosts(thread, account.condvar, before, &ghost::of_release(before, change));
-        trace::note_gauge(thread, account.condvar, gauge);
-        Ok(())
-    })
+fn book(thread: &Thread, ledger: &mut Ledger, meter: &Meter, site: Site) -> Result<(), Overflow> {
+    let (entry, gauge): (&mut Entry, &mut Gauge) = (ledger.entry(&meter.account), &mut meter.account.gauge());
+    let (before, was_due): (i64, bool) = (entry.standing.balance, entry.standing.must_notify);
+    let was_woken: bool = entry.standing.woken;
+    let change: i64 = entry.change(Origin::Took, site, |standing| standing.release(gauge, meter.value))?;
+    if (change > 0 || was_woken) && !was_due {
+        entry.raised = Some(site);
+    }
+    if thread.traced.get() {
+        trace::note_ghosts(thread, meter.account.condvar, before, &ghost::of_release(before, change));
+        trace::note_gauge(thread, meter.account.condvar, gauge);
+    }
+    Ok(())
 }
 
 /// A wait on a tracked condvar, by the holder of `mutex`.

@@ -1,8 +1,8 @@
 //! The locks that one thread holds. Only that thread pushes and pops, with plain stores; others may look.
 
-use super::object::{ID, Tag};
-use crate::base::{Label, Noun, Site, SysVec, locked, sys_vec};
-use std::cell::{Cell, UnsafeCell};
+use super::object::{ID, PENDING, Tag};
+use crate::base::{Label, Noun, Plain, Relax, Site, SysVec, locked, sys_vec};
+use std::cell::UnsafeCell;
 use std::panic::Location;
 use std::ptr::null_mut;
 use std::sync::atomic::{AtomicPtr, AtomicU64, Ordering::Relaxed};
@@ -53,8 +53,8 @@ pub(super) const SLOW: u64 = 0x04;
 pub(super) const INSIDE: u64 = 0x08;
 /// It is in the order graph as a lock under which others were taken.
 pub(super) const SOURCE: u64 = 0x10;
-/// The dependency that it was taken with is not in the order graph yet.
-pub(super) const FRESH: u64 = 0x20;
+/// The dependency that it was taken with, under all the slots below it, may not be in the order graph yet.
+pub(super) const FRESH: u64 = PENDING;
 /// A guard believes that it holds the lock, but an unwinding wait could not take it back.
 pub(super) const PHANTOM: u64 = 0x40;
 /// The key of the slot under the first, and of one whose lock was released or dropped by another thread.
@@ -79,14 +79,14 @@ impl Hold {
 struct Slot {
     key: AtomicU64,
     site: AtomicPtr<Location<'static>>,
-    label: Cell<Label>,
+    label: Plain<Label>,
 }
 
 const UNKNOWN: Label = Label::new(Noun::Mutex, None);
 
 impl Slot {
     fn void() -> Slot {
-        Slot { key: AtomicU64::new(VOID), site: AtomicPtr::new(null_mut()), label: Cell::new(UNKNOWN) }
+        Slot { key: AtomicU64::new(VOID), site: AtomicPtr::new(null_mut()), label: Plain::new(UNKNOWN) }
     }
 
     fn copy_from(&self, other: &Slot) {
@@ -110,9 +110,9 @@ impl Slot {
 pub(crate) struct Held {
     top: AtomicPtr<Slot>,
     /// The sum of the weights of the slots: a name for the set, and 0 when it is empty.
-    sum: Cell<u64>,
-    last: Cell<*mut Slot>,
-    floor: Cell<*mut Slot>,
+    sum: Plain<u64>,
+    last: Plain<*mut Slot>,
+    floor: Plain<*mut Slot>,
     /// Makes reads weigh differently in each thread, since lock order cares who reads.
     pub salt: u64,
     slots: UnsafeCell<SysVec<Slot>>,
@@ -125,8 +125,8 @@ impl Held {
         let mut slots: SysVec<Slot> = sys_vec();
         slots.resize_with(4, Slot::void);
         let (floor, last): (*mut Slot, *mut Slot) = (slots.as_mut_ptr(), slots.as_mut_ptr().wrapping_add(3));
-        let (top, sum, slots) = (AtomicPtr::new(floor), Cell::new(0), UnsafeCell::new(slots));
-        Held { top, sum, last: Cell::new(last), floor: Cell::new(floor), salt, slots, reshaping: Mutex::new(()) }
+        let (top, sum, slots) = (AtomicPtr::new(floor), Plain::new(0), UnsafeCell::new(slots));
+        Held { top, sum, last: Plain::new(last), floor: Plain::new(floor), salt, slots, reshaping: Mutex::new(()) }
     }
 
     #[inline(always)]
@@ -142,46 +142,47 @@ impl Held {
     /// Always true while nothing is held.
     #[inline(always)]
     pub fn has_room(&self) -> bool {
-        self.top.load(Relaxed) != self.last.get()
+        self.top.get() != self.last.get()
     }
 
+    /// `key` is the lock's id with the hold's flags.
+    ///
     /// # Safety
     /// There is room.
     #[inline(always)]
-    pub unsafe fn push_unchecked(&self, id: u64, mode: Mode, flags: u64, site: Site, label: Label) {
+    pub unsafe fn push_unchecked(&self, key: u64, mode: Mode, site: Site, label: &Label) {
         // SAFETY: with room, the slot above the top is in the buffer.
-        let (top, slot): (*mut Slot, &Slot) = unsafe {
-            let top: *mut Slot = self.top.load(Relaxed).add(1);
-            (top, &*top)
-        };
-        slot.key.store(id | mode.bits() | flags, Relaxed);
-        slot.site.store(std::ptr::from_ref(site).cast_mut(), Relaxed);
-        slot.label.set(label);
-        self.top.store(top, Relaxed);
-        self.sum.set(self.sum.get().wrapping_add(self.weight(id, mode.bits())));
+        let top: *mut Slot = unsafe { self.top.get().add(1) };
+        // SAFETY: likewise.
+        let slot: &Slot = unsafe { &*top };
+        slot.label.set(*label);
+        slot.key.set(key | (mode as u64 & MODE));
+        slot.site.set(site as *const Location<'static> as *mut Location<'static>);
+        self.top.set(top);
+        self.sum.set(self.sum.get().wrapping_add(self.weight(key & ID, mode as u64 & MODE)));
     }
 
     #[inline]
-    pub fn push(&self, id: u64, mode: Mode, flags: u64, site: Site, label: Label) {
+    pub fn push(&self, id: u64, mode: Mode, flags: u64, site: Site, label: &Label) {
         if !self.has_room() {
             self.rebuild();
         }
         // SAFETY: `rebuild` leaves room.
-        unsafe { self.push_unchecked(id, mode, flags, site, label) }
+        unsafe { self.push_unchecked(id | flags, mode, site, label) }
     }
 
     /// Pops the top slot if its key, which `id` may add flags to, is just this.
     #[inline(always)]
     pub fn pop_if(&self, id: u64, mode: Mode) -> bool {
-        let top: *mut Slot = self.top.load(Relaxed);
+        let (top, mode): (*mut Slot, u64) = (self.top.get(), mode.bits());
         // SAFETY: the top is in the buffer. If its key matches, it is not the floor, so the slot below is in it too.
         unsafe {
-            if (*top).key.load(Relaxed) & !FRESH != id | mode.bits() {
+            if (*top).key.get() & !FRESH != id | mode {
                 return false;
             }
-            self.top.store(top.sub(1), Relaxed);
+            self.top.set(top.sub(1));
         }
-        self.sum.set(self.sum.get().wrapping_sub(self.weight(id, mode.bits())));
+        self.sum.set(self.sum.get().wrapping_sub(self.weight(id, mode)));
         true
     }
 
@@ -207,6 +208,13 @@ impl Held {
         let floor: *mut Slot = self.floor.get();
         // SAFETY: the floor and the top are in the buffer, in that order, and only `reshaping`'s holder moves it.
         unsafe { std::slice::from_raw_parts(floor.add(1), self.top.load(Relaxed).offset_from_unsigned(floor)) }
+    }
+
+    /// Whether a `FRESH` hold is newer than the newest of this lock.
+    #[inline]
+    pub fn has_fresh_above(&self, id: u64) -> bool {
+        let keys = self.stack().iter().rev().map(|slot| slot.key.load(Relaxed));
+        keys.take_while(|key| key & ID != id && key & SOURCE == 0).any(|key| key & FRESH != 0)
     }
 
     /// Takes a lock off the stack, and returns it with the position that it had.
@@ -270,6 +278,13 @@ impl Held {
     #[inline]
     pub fn find(&self, test: impl Fn(&Hold) -> bool) -> Option<Hold> {
         self.all().rfind(test)
+    }
+
+    /// Where the newest hold of a lock was taken.
+    #[inline]
+    pub fn site_of(&self, id: u64) -> Option<Site> {
+        let slot: &Slot = self.stack().iter().rfind(|slot| slot.key.get() & (ID | PHANTOM) == id)?;
+        slot.hold(false).map(|hold| hold.site)
     }
 
     #[inline]

@@ -58,14 +58,24 @@ pub(crate) struct Ledger {
 }
 
 impl Ledger {
+    #[inline]
     pub(super) fn entry(&mut self, account: &Arc<Account>) -> &mut Entry {
-        let found: Option<usize> = self.entries.iter().position(|entry| Arc::ptr_eq(&entry.account, account));
-        let index: usize = found.unwrap_or_else(|| {
-            let standing: Standing = Standing::default();
-            self.entries.push(Entry { account: Arc::clone(account), standing, origin: None, raised: None });
-            self.entries.len() - 1
-        });
-        &mut self.entries[index]
+        match self.entries.iter().position(|entry| Arc::ptr_eq(&entry.account, account)) {
+            Some(index) => &mut self.entries[index],
+            None => self.open(account),
+        }
+    }
+
+    #[cold]
+    fn open(&mut self, account: &Arc<Account>) -> &mut Entry {
+        let standing: Standing = Standing::default();
+        self.entries.push_mut(Entry { account: Arc::clone(account), standing, origin: None, raised: None })
+    }
+
+    #[cold]
+    fn tidy(&mut self) {
+        let crowded: bool = self.entries.len() > KEPT;
+        self.entries.retain(|entry| !(entry.account.is_closed() || (crowded && entry.standing.is_blank())));
     }
 }
 
@@ -74,8 +84,9 @@ impl Ledger {
 pub(super) fn with<R>(thread: &Thread, work: impl FnOnce(&mut Ledger) -> R) -> R {
     internally(|| {
         let ledger: &mut Ledger = &mut locked(&thread.ledger);
-        let crowded: bool = ledger.entries.len() > KEPT;
-        ledger.entries.retain(|entry| !(entry.account.is_closed() || (crowded && entry.standing.is_blank())));
+        if ledger.entries.len() > KEPT || ledger.entries.iter().any(|entry| entry.account.is_closed()) {
+            ledger.tidy();
+        }
         let result: R = work(ledger);
         if !ledger.entries.is_empty() {
             thread.has_ledger.store(true, Ordering::Relaxed);
@@ -148,7 +159,7 @@ pub(crate) fn notify(thread: Option<&Thread>, account: &Arc<Account>, wake: impl
     };
     match thread {
         Some(thread) => {
-            let holds_mutex: bool = thread.held.find(|hold| hold.id == account.mutex.id).is_some();
+            let holds_mutex: bool = thread.held.site_of(account.mutex.id).is_some();
             with(thread, |ledger| book(&mut ledger.entry(account).standing, holds_mutex))
         }
         None => book(&mut Standing::default(), false),

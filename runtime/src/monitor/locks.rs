@@ -1,16 +1,17 @@
 //! What the monitor does when a lock is taken and released.
 
 use super::held::{FRESH, Hold, INSIDE, Mode, PHANTOM, SLOW, SOURCE};
-use super::object::{ANNOTATED, ASSIGNED, ID, INTERNAL, LISTED, Object, PENDING, SIMULATED, fresh_id};
+use super::object::{ANNOTATED, ASSIGNED, ID, INTERNAL, LISTED, Object, PENDING, SIMULATED, fresh_id, ready_id};
 use super::order::{self, Circle, Dependency};
 use super::thread::{self, Phase, Thread};
 use super::wait::{self, Target, Wait};
 use super::{diagnose, emergency, fail, ledger, levels, stage, trace, watchdog};
 use crate::base::config::{self, OnViolation};
-use crate::base::{Noun, Shared, Site};
+use crate::base::{Noun, Relax, Shared, Site};
 use crate::engine::context::{self, Role};
 use crate::engine::sim::{self, Detail};
 use crate::engine::{self, Access, Gate, Op};
+use std::hint::cold_path;
 use std::sync::atomic::{AtomicPtr, Ordering};
 use std::time::{Duration, Instant};
 
@@ -31,63 +32,110 @@ fn context_of(thread: &Thread, mode: Mode, shareable: bool) -> u64 {
 
 #[inline(always)]
 fn is_known(thread: &Thread, lock: &Object, id: u64, context: u64) -> bool {
-    lock.seen.load(Ordering::Relaxed) == context || thread.learner.known.contains(context.rotate_left(17) ^ id)
+    lock.seen.get() == context || {
+        cold_path();
+        thread.learner.known.contains(context.rotate_left(17) ^ id)
+    }
+}
+
+/// This thread, if nothing but the locks that it holds can make it wrong to take `lock`. Each fast path starts here.
+#[inline(always)]
+pub(crate) fn unhindered<'a>(lock: &Object) -> Option<&'a Thread> {
+    match thread::known() {
+        Some(thread) if lock.label.rank as i64 <= thread.ceiling.get() && !trace::has_subscriber() => Some(thread),
+        _ => {
+            cold_path();
+            None
+        }
+    }
 }
 
 /// The fast path: if no check can fail and `enter` takes the lock, records that and returns true. It writes to nothing
 /// but the lock and the thread's own record.
 #[inline(always)]
 pub(crate) fn take_quickly(
+    thread: &Thread,
     lock: &Object,
     mode: Mode,
     shareable: bool,
     site: Site,
     enter: impl FnOnce() -> bool,
 ) -> bool {
-    let Some(thread) = thread::known() else { return false };
-    let word: u64 = lock.word.load(Ordering::Relaxed);
+    let word: u64 = lock.word.get();
     let context: u64 = context_of(thread, mode, shareable);
-    if word & (ASSIGNED | PENDING | SIMULATED) == ASSIGNED
-        && lock.label.rank as i64 <= thread.ceiling.get()
-        && !trace::has_subscriber()
-        && (context == 0 || (is_known(thread, lock, word & ID, context) && thread.held.has_room()))
-        && enter()
+    // A `PENDING` mutex is only known under the locks of its first dependency, and its hold is then `FRESH` again.
+    if context == 0 {
+        if word & (ASSIGNED | SIMULATED | PENDING) != ASSIGNED {
+            cold_path();
+            return false;
+        }
+    } else if word & (ASSIGNED | SIMULATED) != ASSIGNED
+        || !is_known(thread, lock, word & ID, context)
+        || !thread.held.has_room()
     {
-        // SAFETY: there is room while nothing is held, and otherwise it was just checked.
-        unsafe { thread.held.push_unchecked(word & ID, mode, 0, site, lock.label) };
-        return true;
+        cold_path();
+        return false;
     }
-    false
+    if !enter() {
+        cold_path();
+        return false;
+    }
+    // SAFETY: there is room while nothing is held, and otherwise it was just checked.
+    unsafe { thread.held.push_unchecked(word & (ID | PENDING), mode, site, &lock.label) };
+    true
 }
 
 /// The fast path of a release: true if there is nothing left to do but open the lock.
 #[inline(always)]
 pub(crate) fn release_quickly(lock: &Object, mode: Mode) -> bool {
     match thread::known() {
-        Some(thread) => thread.held.pop_if(lock.word.load(Ordering::Relaxed) & (ID | ANNOTATED), mode),
+        Some(thread) => thread.held.pop_if(lock.word.get() & (ID | ANNOTATED), mode),
         None => false,
     }
 }
 
-/// The first use of a mutex, which `enter` takes. It leaves its dependency, if any, in `slot`.
-#[inline]
-pub(crate) fn take_new(lock: &Object, slot: &AtomicPtr<()>, site: Site, enter: impl FnOnce() -> bool) -> bool {
-    let Some(thread) = thread::known() else { return false };
-    if lock.label.rank != 0 || thread.ceiling.get() < 0 || trace::has_subscriber() {
+/// The fast path of a mutex's first use, which `enter` takes only if it is new. A dependency is left in `slot`.
+#[inline(always)]
+pub(crate) fn take_new(
+    thread: &Thread,
+    lock: &Object,
+    slot: &AtomicPtr<()>,
+    site: Site,
+    enter: impl FnOnce() -> bool,
+) -> bool {
+    if lock.word.get() != 0 {
         return false;
     }
-    let id: u64 = fresh_id();
-    let first: Option<Shared<Dependency>> =
-        (thread.held.sum() != 0).then(|| order::dependency(thread, Mode::Write, site));
+    if thread.held.sum() != 0 {
+        return lock.label.rank == 0 && take_new_under(thread, lock, slot, site, enter);
+    }
+    if let Some(id) = ready_id()
+        && enter()
+    {
+        lock.word.store(id | ASSIGNED, Ordering::Release);
+        // SAFETY: there is room while nothing is held.
+        unsafe { thread.held.push_unchecked(id, Mode::Write, site, &lock.label) };
+        return true;
+    }
+    false
+}
+
+#[inline(never)]
+fn take_new_under(
+    thread: &Thread,
+    lock: &Object,
+    slot: &AtomicPtr<()>,
+    site: Site,
+    enter: impl FnOnce() -> bool,
+) -> bool {
+    let (id, first): (u64, Shared<Dependency>) = (fresh_id(), order::dependency(thread, Mode::Write, site));
     if !enter() {
         return false;
     }
-    let flags: u64 = first.map_or(0, |first| {
-        slot.store(Shared::into_raw(first).cast_mut().cast(), Ordering::Relaxed);
-        PENDING
-    });
-    lock.word.store(id | ASSIGNED | flags, Ordering::Release);
-    thread.held.push(id, Mode::Write, if flags == 0 { 0 } else { FRESH }, site, lock.label);
+    slot.store(Shared::into_raw(first).cast_mut().cast(), Ordering::Relaxed);
+    lock.seen.store(thread.held.sum(), Ordering::Relaxed);
+    lock.word.store(id | ASSIGNED | PENDING, Ordering::Release);
+    thread.held.push(id, Mode::Write, FRESH, site, &lock.label);
     true
 }
 
@@ -103,10 +151,10 @@ pub(crate) fn vacate(lock: &Object, slot: &AtomicPtr<()>) {
 ///
 /// # Safety
 /// `slot` belonged to a mutex that was `PENDING` as it was dropped.
-#[inline]
+#[inline(never)]
 pub(crate) unsafe fn discard(slot: *mut ()) {
     // SAFETY: `take_new` put a count there.
-    drop(unsafe { Shared::<Dependency>::from_raw(slot.cast()) });
+    order::give_back(unsafe { Shared::from_raw(slot.cast()) });
 }
 
 /// The thread that uses `object` at `site`, unless that use goes unchecked.
@@ -267,7 +315,7 @@ impl Request<'_> {
             (false, false) => SLOW,
             (false, true) => SLOW | INSIDE,
         };
-        thread.held.push(lock.id(), mode, flags, site, lock.label);
+        thread.held.push(lock.id(), mode, flags, site, &lock.label);
         if thread.traced.get() {
             trace::took(thread, lock, mode, site);
         }
@@ -281,12 +329,15 @@ impl Request<'_> {
 
     /// Notes that a guard stands for a lock which the thread does not hold.
     pub fn record_phantom(&self, thread: &Thread) {
-        thread.held.push(self.lock.id(), self.mode, PHANTOM, self.site, self.lock.label);
+        thread.held.push(self.lock.id(), self.mode, PHANTOM, self.site, &self.lock.label);
     }
 }
 
 /// Takes `lock` off the thread's stack.
 pub(crate) fn unlist(thread: &Thread, lock: &Object, mode: Mode) -> Option<Hold> {
+    if thread.held.has_fresh_above(lock.id()) {
+        order::enter_held(thread);
+    }
     let (position, hold) = thread.held.remove(lock.id(), mode)?;
     if position < thread.held.depth() {
         thread.learner.forget_from(position);
@@ -299,7 +350,7 @@ pub(crate) fn unlist(thread: &Thread, lock: &Object, mode: Mode) -> Option<Hold>
 
 /// Puts back what `unlist` took off.
 pub(crate) fn relist(thread: &Thread, hold: &Hold) {
-    thread.held.push(hold.id, hold.mode, hold.flags & (SLOW | INSIDE), hold.site, hold.label);
+    thread.held.push(hold.id, hold.mode, hold.flags & (SLOW | INSIDE), hold.site, &hold.label);
 }
 
 /// The slow path of a release. `open` opens the lock, unless the guard was a phantom.
@@ -325,6 +376,9 @@ fn release_fully(lock: &Object, mode: Mode, open: impl FnOnce()) {
         return open();
     };
     let id: u64 = lock.id();
+    if thread.held.pop_if(id, mode) {
+        return open();
+    }
     // Anyone can ask whether an initialiser has finished, so its end is always a step.
     if let Some(world) = sim::current().filter(|world| mode == Mode::Init || world.has_detail(Detail::RELEASES))
         && let Some(hold) = thread.held.find(|hold| hold.id == id)

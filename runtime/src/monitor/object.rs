@@ -1,7 +1,6 @@
 //! The identity of a lock, condvar or channel. It is stored inside the object, so it survives a move.
 
-use crate::base::{Label, Noun, Site};
-use std::cell::Cell;
+use crate::base::{Label, Noun, Plain, Site};
 use std::sync::atomic::{AtomicU64, Ordering};
 
 /// The bits of an object's word that are its id. The rest are the flags below.
@@ -13,9 +12,9 @@ pub(super) const INTERNAL: u64 = 0x04;
 /// The mutex has a gauge or an invariant; the condvar is tracked.
 pub(crate) const ANNOTATED: u64 = 0x08;
 /// The mutex carries its first order dependency itself, and is not in the order graph yet.
-pub(crate) const PENDING: u64 = 0x10;
+pub(crate) const PENDING: u64 = 0x20;
 /// The order graph has to be told when the lock is dropped.
-pub(crate) const LISTED: u64 = 0x20;
+pub(crate) const LISTED: u64 = 0x10;
 /// An exploration has used it, and `seen` says which.
 pub(crate) const SIMULATED: u64 = 0x40;
 pub(crate) const ASSIGNED: u64 = 0x80;
@@ -78,21 +77,31 @@ impl Object {
     }
 }
 
-/// An id that is never given again. Ids look random, so that a sum of them identifies a set.
+/// Each thread counts through a block of this many ids.
+const BLOCK: u64 = 1 << 16;
+
+std::thread_local!(static COUNT: Plain<u64> = const { Plain::new(0) });
+
+/// An id that is never given again.
 #[inline]
 pub(crate) fn fresh_id() -> u64 {
-    const BLOCK: u64 = 1 << 16;
-    const MASK: u64 = ID >> 8;
     static BLOCKS: AtomicU64 = AtomicU64::new(1);
-    std::thread_local!(static NEXT: Cell<u64> = const { Cell::new(0) });
+    ready_id().unwrap_or_else(|| id_at(BLOCKS.fetch_add(1, Ordering::Relaxed) * BLOCK))
+}
 
-    let mut count: u64 = NEXT.get();
-    if count.is_multiple_of(BLOCK) {
-        count = BLOCKS.fetch_add(1, Ordering::Relaxed) * BLOCK;
-    }
-    NEXT.set(count + 1);
-    // Each line is a bijection on 56 bits that keeps 0 to itself.
-    let mut id: u64 = count.wrapping_mul(0xbf58_476d_1ce4_e5b9) & MASK;
-    id = (id ^ (id >> 29)).wrapping_mul(0x94d0_49bb_1331_11eb) & MASK;
-    (id ^ (id >> 27)) << 8
+/// The same, unless the thread's block has run out.
+#[inline(always)]
+pub(crate) fn ready_id() -> Option<u64> {
+    let count: u64 = COUNT.with(Plain::get);
+    if count & (BLOCK - 1) == 0 { None } else { Some(id_at(count)) }
+}
+
+/// Uses up `count`. Ids look random, so that a sum of them identifies a set.
+#[inline(always)]
+fn id_at(count: u64) -> u64 {
+    COUNT.with(|next| next.set(count + 1));
+    // Each line is a bijection on the upper 56 bits that keeps 0 to itself.
+    let mut id: u64 = count.wrapping_mul(0xbf58_476d_1ce4_e5b9 << 8);
+    id = ((id ^ (id >> 29)) & ID).wrapping_mul(0x94d0_49bb_1331_11eb);
+    (id ^ (id >> 27)) & ID
 }

@@ -9,7 +9,7 @@ use super::order::Learner;
 use super::recorder::Pending;
 use super::session::{Purpose, Session};
 use super::wait::WaitSlot;
-use crate::base::{Map, Shared, Site, SysVec, config, locked, scramble, sys_map, sys_vec};
+use crate::base::{Map, Plain, Shared, Site, SysVec, config, locked, scramble, sys_map, sys_vec};
 use crate::engine::context::{self, Role};
 use crate::engine::{Bell, os};
 use std::cell::{Cell, RefCell};
@@ -41,7 +41,7 @@ pub(crate) struct Birth {
 pub(crate) struct Thread {
     pub held: Held,
     /// A lock whose rank is at most this needs no look at the ledger. At -1, every lock takes the slow path.
-    pub(super) ceiling: Cell<i64>,
+    pub(super) ceiling: Plain<i64>,
     pub(super) learner: Learner,
     /// The exploration that simulates it, or 0.
     pub stage: u64,
@@ -127,7 +127,7 @@ pub(crate) fn current_or_stand_in() -> ThreadRef {
 #[inline(always)]
 pub(crate) fn known<'a>() -> Option<&'a Thread> {
     // SAFETY: the context owns a count of the record until the thread exits, and no caller keeps the reference longer.
-    unsafe { context::record().cast::<Thread>().as_ref() }
+    unsafe { std::mem::transmute::<*const (), Option<&Thread>>(context::record()) }
 }
 
 /// The record of this thread, made on first use. `None` inside obligo's own work, and once the thread has exited.
@@ -196,7 +196,7 @@ impl Thread {
         let traced: bool = session.as_ref().is_some_and(|session| session.recorder.is_some());
         Shared::new(Thread {
             held: Held::new(scramble(id)),
-            ceiling: Cell::new(if traced || stage != 0 { -1 } else { 0 }),
+            ceiling: Plain::new(if traced || stage != 0 { -1 } else { 0 }),
             learner: Learner::new(),
             stage,
             traced: Cell::new(traced),

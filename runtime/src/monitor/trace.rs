@@ -19,7 +19,7 @@ use tracing::level_filters::LevelFilter;
 
 #[inline(always)]
 pub(crate) fn has_subscriber() -> bool {
-    LevelFilter::current() == LevelFilter::TRACE
+    matches!(LevelFilter::current(), LevelFilter::TRACE)
 }
 
 /// Whether the thread holds a lock that the allocator or the subscriber would ask for.

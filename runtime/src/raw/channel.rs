@@ -1,6 +1,7 @@
 //! The channel behind `mpsc`: unbounded, bounded, or a rendezvous.
 //!
-//! The queue has a short lock of its own. What a waiting thread looks at is mirrored in atomics.
+//! The queue has a short lock of its own, which the receiver takes once for all the messages that are there. What a
+//! waiting thread looks at is mirrored in atomics.
 
 use crate::base::{Noun, Site, SysVec, locked, sys_vec};
 use crate::engine::{self, Access, Bell};
@@ -9,6 +10,7 @@ use crate::monitor::object::Object;
 use crate::monitor::thread::Thread;
 use crate::monitor::wait::{self, Clue, Target, Wait};
 use crate::monitor::{locks, trace};
+use std::cell::{RefCell, RefMut};
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering};
 use std::sync::mpsc::{RecvTimeoutError, SendError, TryRecvError, TrySendError};
@@ -19,9 +21,21 @@ struct Queue<T> {
     messages: VecDeque<T>,
     /// In a rendezvous, the number of each message, by which its sender can take it back.
     offers: VecDeque<u64>,
-    offered: u64,
+    /// What `taken` was when a sender last had to look.
+    taken_before: u64,
     /// In a rendezvous, the receiver is waiting and has not been promised a message.
     expecting: bool,
+}
+
+/// A cache line of its own, for what one side writes with each message.
+#[repr(align(64))]
+struct Apart<T>(T);
+
+/// Written under the queue's lock.
+struct Counts {
+    length: AtomicUsize,
+    /// The number of the last message that was sent.
+    sent: AtomicU64,
 }
 
 /// The part that does not depend on the type of the messages.
@@ -31,9 +45,9 @@ struct Core {
     made: Site,
     /// It was made outside any exploration.
     imported: bool,
-    length: AtomicUsize,
-    /// In a rendezvous, the number of the last message that was received.
-    taken: AtomicU64,
+    counts: Apart<Counts>,
+    /// The number of the last message that was received.
+    taken: Apart<AtomicU64>,
     closed: AtomicBool,
     senders: AtomicUsize,
     sender_sites: Mutex<SysVec<(Site, usize)>>,
@@ -43,7 +57,7 @@ struct Core {
 
 struct Channel<T> {
     core: Core,
-    queue: Mutex<Queue<T>>,
+    queue: Apart<Mutex<Queue<T>>>,
 }
 
 pub(crate) struct Sender<T> {
@@ -51,7 +65,13 @@ pub(crate) struct Sender<T> {
     made: Site,
 }
 
-pub(crate) struct Receiver<T>(Arc<Channel<T>>);
+pub(crate) struct Receiver<T> {
+    channel: Arc<Channel<T>>,
+    /// Messages that have left the queue, but count against its bound until they are received.
+    batch: RefCell<VecDeque<T>>,
+}
+
+impl<T> Unpin for Receiver<T> {}
 
 /// Without a bound, it never fills up.
 pub(crate) fn channel<T>(bound: Option<usize>, site: Site) -> (Sender<T>, Receiver<T>) {
@@ -60,28 +80,48 @@ pub(crate) fn channel<T>(bound: Option<usize>, site: Site) -> (Sender<T>, Receiv
         bound: bound.unwrap_or(usize::MAX),
         made: site,
         imported: !super::is_simulated(),
-        length: AtomicUsize::new(0),
-        taken: AtomicU64::new(0),
+        counts: Apart(Counts { length: AtomicUsize::new(0), sent: AtomicU64::new(0) }),
+        taken: Apart(AtomicU64::new(0)),
         closed: AtomicBool::new(false),
         senders: AtomicUsize::new(0),
         sender_sites: Mutex::new(sys_vec()),
         receiver_bell: Bell::new(),
         sender_bell: Bell::new(),
     };
-    let queue: Queue<T> = Queue { messages: VecDeque::new(), offers: VecDeque::new(), offered: 0, expecting: false };
-    let channel: Arc<Channel<T>> = Arc::new(Channel { core, queue: Mutex::new(queue) });
-    (Sender::new(Arc::clone(&channel), site), Receiver(channel))
+    let queue: Queue<T> =
+        Queue { messages: VecDeque::new(), offers: VecDeque::new(), taken_before: 0, expecting: false };
+    let channel: Arc<Channel<T>> = Arc::new(Channel { core, queue: Apart(Mutex::new(queue)) });
+    (Sender::new(Arc::clone(&channel), site), Receiver { channel, batch: RefCell::default() })
 }
 
 impl Core {
+    #[inline]
+    fn taken(&self) -> u64 {
+        self.taken.0.load(Ordering::Acquire)
+    }
+
+    #[inline]
+    fn has_messages(&self) -> bool {
+        self.counts.0.length.load(Ordering::Acquire) > 0
+    }
+
+    /// Whether one more message fits, once `taken` have been received.
+    #[inline]
+    fn has_room(&self, taken: u64) -> bool {
+        self.counts.0.sent.load(Ordering::Acquire).saturating_sub(taken) < self.bound as u64
+    }
+
+    #[inline]
     fn is_closed(&self) -> bool {
         self.closed.load(Ordering::Acquire)
     }
 
+    #[inline]
     fn has_senders(&self) -> bool {
         self.senders.load(Ordering::Acquire) > 0
     }
 
+    #[inline]
     fn side(&self, target: Target) -> (&Bell, u64) {
         let key: u64 = line_key(self.object.id());
         if target == Target::Recv { (&self.receiver_bell, key) } else { (&self.sender_bell, key | 8) }
@@ -126,53 +166,61 @@ impl Core {
 impl<T> Channel<T> {
     /// Returns the message's number. In a rendezvous, a sender that `waits` may go ahead of the receiver.
     fn push(&self, message: T, waits: bool) -> Result<u64, TrySendError<T>> {
+        let (core, counts): (&Core, &Counts) = (&self.core, &self.core.counts.0);
         let number: u64 = {
-            let queue: &mut Queue<T> = &mut locked(&self.queue);
-            if self.core.is_closed() {
+            let queue: &mut Queue<T> = &mut locked(&self.queue.0);
+            if core.is_closed() {
                 return Err(TrySendError::Disconnected(message));
             }
-            if self.core.bound == 0 {
+            let number: u64 = counts.sent.load(Ordering::Relaxed) + 1;
+            if core.bound == 0 {
                 let expected: bool = std::mem::take(&mut queue.expecting);
                 if !expected && !waits {
                     return Err(TrySendError::Full(message));
                 }
-                queue.offered += 1;
-                queue.offers.push_back(queue.offered);
-            } else if queue.messages.len() >= self.core.bound {
-                return Err(TrySendError::Full(message));
+                queue.offers.push_back(number);
+            } else if !core.has_room(queue.taken_before) {
+                queue.taken_before = core.taken();
+                if !core.has_room(queue.taken_before) {
+                    return Err(TrySendError::Full(message));
+                }
             }
             queue.messages.push_back(message);
-            self.core.length.store(queue.messages.len(), Ordering::Release);
-            queue.offered
+            counts.sent.store(number, Ordering::Release);
+            counts.length.store(queue.messages.len(), Ordering::Release);
+            number
         };
-        self.core.ring(Target::Recv);
+        core.ring(Target::Recv);
         Ok(number)
     }
 
-    /// With `will_wait`, finding nothing lets a rendezvous's `try_send` through.
-    fn pop(&self, will_wait: bool) -> Result<T, TryRecvError> {
-        let message: T = {
-            let queue: &mut Queue<T> = &mut locked(&self.queue);
-            queue.expecting = will_wait && queue.messages.is_empty();
-            let Some(message) = queue.messages.pop_front() else {
-                return Err(if self.core.has_senders() { TryRecvError::Empty } else { TryRecvError::Disconnected });
-            };
-            queue.offers.pop_front().inspect(|&number| self.core.taken.store(number, Ordering::Release));
-            self.core.length.store(queue.messages.len(), Ordering::Release);
-            message
-        };
-        if self.core.bound != usize::MAX {
-            self.core.ring(Target::Send);
+    /// Moves the messages to the empty `batch`, and returns the number of the first. A rendezvous gives up only one,
+    /// since the rest can be withdrawn; and with `will_wait`, finding none lets its `try_send` through.
+    fn refill(&self, batch: &mut VecDeque<T>, will_wait: bool) -> Result<u64, TryRecvError> {
+        let core: &Core = &self.core;
+        if core.bound != 0 && !core.has_messages() && core.has_senders() {
+            return Err(TryRecvError::Empty);
         }
-        Ok(message)
+        let queue: &mut Queue<T> = &mut locked(&self.queue.0);
+        queue.expecting = will_wait && queue.messages.is_empty();
+        if queue.messages.is_empty() {
+            return Err(if core.has_senders() { TryRecvError::Empty } else { TryRecvError::Disconnected });
+        }
+        let offer: Option<u64> = queue.offers.pop_front();
+        match offer {
+            Some(_) => batch.extend(queue.messages.pop_front()),
+            None => std::mem::swap(batch, &mut queue.messages),
+        }
+        core.counts.0.length.store(queue.messages.len(), Ordering::Release);
+        Ok(offer.unwrap_or(core.taken() + 1))
     }
 
     /// Takes back a rendezvous's message, unless it has been received.
     fn withdraw(&self, number: u64) -> Option<T> {
-        let queue: &mut Queue<T> = &mut locked(&self.queue);
+        let queue: &mut Queue<T> = &mut locked(&self.queue.0);
         let position: usize = queue.offers.binary_search(&number).ok()?;
         queue.offers.remove(position);
-        self.core.length.store(queue.offers.len(), Ordering::Release);
+        self.core.counts.0.length.store(queue.offers.len(), Ordering::Release);
         queue.messages.remove(position)
     }
 }
@@ -182,7 +230,7 @@ struct Offer<'a, T>(&'a Channel<T>, u64);
 
 impl<T> Drop for Offer<'_, T> {
     fn drop(&mut self) {
-        if self.0.core.taken.load(Ordering::Acquire) < self.1 {
+        if self.0.core.taken() < self.1 {
             self.0.withdraw(self.1);
         }
     }
@@ -229,7 +277,7 @@ impl<T> Sender<T> {
     pub fn send(&self, mut message: T, site: Site) -> Result<(), SendError<T>> {
         let core: &Core = &self.channel.core;
         let thread: Option<&Thread> = locks::user_of(&core.object, site);
-        let has_room = || core.bound == 0 || core.length.load(Ordering::Acquire) < core.bound || core.is_closed();
+        let has_room = || core.bound == 0 || core.has_room(core.taken()) || core.is_closed();
         let mut waits: bool = super::is_simulated();
         let number: u64 = loop {
             if waits {
@@ -243,7 +291,7 @@ impl<T> Sender<T> {
         };
         if core.bound == 0 {
             let _offer: Offer<'_, T> = Offer(&self.channel, number);
-            let is_taken = || core.taken.load(Ordering::Acquire) >= number;
+            let is_taken = || core.taken() >= number;
             core.wait(thread, (Target::Send, Access::Follow, site), None, &|| is_taken() || core.is_closed());
             if core.is_closed() {
                 core.ring(Target::Send);
@@ -277,20 +325,32 @@ impl<T> Drop for Sender<T> {
 }
 
 impl<T> Receiver<T> {
+    fn pop(&self, will_wait: bool) -> Result<T, TryRecvError> {
+        let (core, mut batch): (&Core, RefMut<'_, VecDeque<T>>) = (&self.channel.core, self.batch.borrow_mut());
+        let number: u64 = if batch.is_empty() { self.channel.refill(&mut batch, will_wait)? } else { core.taken() + 1 };
+        core.taken.0.store(number, Ordering::Release);
+        if core.bound != usize::MAX {
+            core.ring(Target::Send);
+        }
+        batch.pop_front().ok_or(TryRecvError::Empty)
+    }
+
     pub fn try_recv(&self, site: Site) -> Result<T, TryRecvError> {
-        let core: &Core = &self.0.core;
+        let core: &Core = &self.channel.core;
         let thread: Option<&Thread> = locks::user_of(&core.object, site);
         core.step(thread, site);
-        let received: Result<T, TryRecvError> = self.0.pop(false);
+        let received: Result<T, TryRecvError> = self.pop(false);
         core.record(thread, if received.is_ok() { "receive from" } else { "find nothing in" }, site);
         received
     }
 
     pub fn recv(&self, timeout: Option<Duration>, site: Site) -> Result<T, RecvTimeoutError> {
-        let core: &Core = &self.0.core;
+        let core: &Core = &self.channel.core;
         let (thread, deadline): (Option<&Thread>, Option<Instant>) =
             (locks::user_of(&core.object, site), engine::deadline(timeout));
-        let is_ready = || core.length.load(Ordering::Acquire) > 0 || !core.has_senders();
+        // Only a simulation waits before it has tried the batch.
+        let has_batch: bool = !self.batch.borrow().is_empty();
+        let is_ready = || has_batch || core.has_messages() || !core.has_senders();
         // Only in a rendezvous can a sender tell that the receiver has begun to wait.
         let mut waits: bool = core.bound != 0 && super::is_simulated();
         if core.bound == 0 {
@@ -299,7 +359,7 @@ impl<T> Receiver<T> {
         let received: Result<T, RecvTimeoutError> = loop {
             let in_time: bool =
                 !waits || core.wait(thread, (Target::Recv, Access::AwaitWrite, site), deadline, &is_ready);
-            match self.0.pop(in_time) {
+            match self.pop(in_time) {
                 Ok(message) => break Ok(message),
                 Err(TryRecvError::Disconnected) => break Err(RecvTimeoutError::Disconnected),
                 Err(TryRecvError::Empty) if !in_time => break Err(RecvTimeoutError::Timeout),
@@ -313,13 +373,13 @@ impl<T> Receiver<T> {
 
 impl<T> Drop for Receiver<T> {
     fn drop(&mut self) {
-        let core: &Core = &self.0.core;
+        let core: &Core = &self.channel.core;
         wait::step_anyway(core.object.id(), Access::Write, core.made);
-        let _unread: VecDeque<T> = {
-            let queue: &mut Queue<T> = &mut locked(&self.0.queue);
+        let _unread: [VecDeque<T>; 2] = {
+            let queue: &mut Queue<T> = &mut locked(&self.channel.queue.0);
             core.closed.store(true, Ordering::Release);
             // A rendezvous's messages go back to their senders.
-            if core.bound == 0 { VecDeque::new() } else { std::mem::take(&mut queue.messages) }
+            [self.batch.take(), if core.bound == 0 { VecDeque::new() } else { std::mem::take(&mut queue.messages) }]
         };
         engine::released(core.object.id(), false);
         core.ring(Target::Send);

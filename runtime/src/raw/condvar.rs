@@ -214,10 +214,11 @@ impl Condvar {
             Wait::new(Target::Condvar, self.object.id(), access, self.object.label, site).until(deadline);
         wait.clue = Some(&clue);
         wait.account = account.map(|account| &**account);
-        let slept: Result<Wake, Option<Order>> = match !super::is_simulated() && engine::spin(|| ticket.is_called()) {
-            true => Ok(Wake::Ready),
-            false => wait::block(thread, &wait, &ticket, &|| ticket.is_called()),
-        };
+        let slept: Result<Wake, Option<Order>> =
+            match !super::is_simulated() && engine::spin::for_event(|| ticket.is_called()) {
+                true => Ok(Wake::Ready),
+                false => wait::block(thread, &wait, &ticket, &|| ticket.is_called()),
+            };
         let called: bool = ticket.leave();
         if let Some(thread) = thread {
             if let Err(order) = slept {

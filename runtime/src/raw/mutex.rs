@@ -53,6 +53,10 @@ impl Gate for Mutex {
     fn is_exclusive(&self) -> bool {
         true
     }
+
+    fn spin(&self, attempt: impl FnMut() -> bool) -> bool {
+        engine::spin::for_lock(attempt)
+    }
 }
 
 impl Mutex {
@@ -80,25 +84,37 @@ impl Mutex {
 
     #[inline(always)]
     fn take_from(&self, state: u8) -> bool {
-        self.state.compare_exchange(state, LOCKED, Ordering::Acquire, Ordering::Relaxed).is_ok()
+        matches!(self.state.compare_exchange(state, LOCKED, Ordering::Acquire, Ordering::Relaxed), Ok(_found))
+    }
+
+    // Unoptimised, a copy at each call would only add to the user's build time.
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    pub fn lock(&self, site: Site) {
+        if let Some(thread) = locks::unhindered(&self.object)
+            && (self.take_quickly(thread, site)
+                || locks::take_new(thread, &self.object, &self.extra, site, || self.take_from(NEW)))
+        {
+            return;
+        }
+        self.lock_slowly(site);
     }
 
     #[inline(always)]
-    pub fn lock(&self, site: Site) {
-        if !locks::take_quickly(&self.object, Mode::Write, false, site, || self.take_from(0)) {
-            self.lock_slowly(site);
-        }
+    fn take_quickly(&self, thread: &Thread, site: Site) -> bool {
+        locks::take_quickly(
+            thread,
+            &self.object,
+            Mode::Write,
+            false,
+            site,
+            #[inline(always)]
+            || self.take_from(0),
+        )
     }
 
+    #[cold]
     #[inline(never)]
     fn lock_slowly(&self, site: Site) {
-        if self.object.has(ASSIGNED) || !locks::take_new(&self.object, &self.extra, site, || self.take_from(NEW)) {
-            self.lock_checked(site);
-        }
-    }
-
-    #[inline(never)]
-    fn lock_checked(&self, site: Site) {
         self.prepare();
         let (request, thread): (Request<'_>, Option<&Thread>) =
             (self.request(site), locks::user_of(&self.object, site));
@@ -123,7 +139,9 @@ impl Mutex {
 
     #[inline]
     pub fn try_lock(&self, site: Site) -> bool {
-        locks::take_quickly(&self.object, Mode::Write, false, site, || self.take_from(0)) || {
+        // A `FRESH` hold would count as an acquisition that could have blocked.
+        let thread: Option<&Thread> = locks::unhindered(&self.object).filter(|_| !self.object.has(PENDING));
+        thread.is_some_and(|thread| self.take_quickly(thread, site)) || {
             self.prepare();
             self.request(site).try_take(|| self.enter(false))
         }
@@ -148,7 +166,7 @@ impl Mutex {
 
     /// # Safety
     /// The thread holds the lock, and `data` is the value that its probes take, which nothing writes now.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub unsafe fn unlock(&self, data: *const ()) {
         if locks::release_quickly(&self.object, Mode::Write) {
             self.open();
@@ -160,11 +178,13 @@ impl Mutex {
 
     /// # Safety
     /// As for `unlock`.
+    #[cold]
     #[inline(never)]
     unsafe fn unlock_slowly(&self, data: *const ()) {
+        // Its holds would otherwise stay `FRESH`, and each would be entered in the order graph.
+        locks::vacate(&self.object, &self.extra);
         let publish = |thread: &'static Thread| {
-            let id: u64 = self.object.id();
-            let site: Site = thread.held.find(|hold| hold.id == id)?.site;
+            let site: Site = thread.held.site_of(self.object.id())?;
             // SAFETY: passed on to the caller.
             let published: Result<(), Breach> =
                 unsafe { self.annotations()?.publish(thread, Held::new(self.object.tag(), data, site)) };
@@ -194,7 +214,7 @@ impl Mutex {
 
     #[inline(always)]
     fn key(&self) -> u64 {
-        std::ptr::from_ref(self).addr() as u64
+        self as *const Mutex as u64
     }
 
     pub(super) fn request(&self, site: Site) -> Request<'_> {
@@ -234,12 +254,10 @@ impl Mutex {
         unsafe { &mut *self.extra.load(Ordering::Relaxed).cast::<Annotations>() }
     }
 
+    #[cold]
     #[inline(never)]
     fn retire(&mut self, word: u64, held: bool) {
-        if word & PENDING != 0 {
-            // SAFETY: it is `PENDING` as it is dropped.
-            unsafe { locks::discard(*self.extra.get_mut()) };
-        } else if word & ANNOTATED != 0 {
+        if word & ANNOTATED != 0 {
             // SAFETY: `annotate` leaked this box.
             drop(unsafe { Box::from_raw(self.extra.get_mut().cast::<Annotations>()) });
         }
@@ -253,7 +271,11 @@ impl Drop for Mutex {
     #[inline]
     fn drop(&mut self) {
         let (word, held): (u64, bool) = (*self.object.word.get_mut(), *self.state.get_mut() & LOCKED != 0);
-        if held || word & (PENDING | ANNOTATED | LISTED | SIMULATED) != 0 {
+        if word & PENDING != 0 {
+            // SAFETY: it is `PENDING` as it is dropped.
+            unsafe { locks::discard(*self.extra.get_mut()) };
+        }
+        if held || word & (ANNOTATED | LISTED | SIMULATED) != 0 {
             self.retire(word, held);
         }
     }

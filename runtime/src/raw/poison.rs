@@ -7,15 +7,20 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 pub(crate) struct Poison(AtomicBool);
 
+/// A destructor that runs after a report is not shown the poison: its `unwrap` would abort the process.
+#[cold]
+fn is_shown() -> bool {
+    !fail::is_in_aftermath()
+}
+
 impl Poison {
     pub const fn new() -> Poison {
         Poison(AtomicBool::new(false))
     }
 
-    /// A destructor that runs after a report is not shown the poison: its `unwrap` would abort the process.
     #[inline(always)]
     pub fn get(&self) -> bool {
-        self.0.load(Ordering::Relaxed) && !fail::is_in_aftermath()
+        self.0.load(Ordering::Relaxed) && is_shown()
     }
 
     pub fn clear(&self) {

@@ -2,13 +2,14 @@
 
 use super::poison::Poison;
 use super::{Flavour, Mode};
-use crate::base::{Noun, Site};
+use crate::base::{Noun, Relax, Site};
 use crate::engine::{self, Access, Gate};
 use crate::monitor::held::Hold;
 use crate::monitor::locks::{self, Request};
 use crate::monitor::object::{LISTED, Object, SIMULATED};
 use crate::monitor::thread::{self, Thread};
 use crate::monitor::wait;
+use std::hint::cold_path;
 use std::panic::Location;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
@@ -77,6 +78,10 @@ impl Gate for Entrance<'_> {
     fn is_exclusive(&self) -> bool {
         self.1.writes()
     }
+
+    fn spin(&self, attempt: impl FnMut() -> bool) -> bool {
+        engine::spin::for_lock(attempt)
+    }
 }
 
 impl Drop for Entrance<'_> {
@@ -110,7 +115,7 @@ impl RwLock {
 
     #[inline(always)]
     fn enter(&self, mode: Mode) -> bool {
-        let mut state: u64 = self.state.load(Ordering::Relaxed);
+        let mut state: u64 = self.state.get();
         while state & obstacles(mode) == 0 {
             match self.state.compare_exchange_weak(
                 state,
@@ -119,19 +124,37 @@ impl RwLock {
                 Ordering::Relaxed,
             ) {
                 Ok(_) => return true,
-                Err(now) => state = now,
+                Err(now) => {
+                    cold_path();
+                    state = now;
+                }
             }
         }
         false
     }
 
     #[inline(always)]
+    fn take_quickly(&self, mode: Mode, site: Site) -> bool {
+        let Some(thread) = locks::unhindered(&self.object) else { return false };
+        locks::take_quickly(
+            thread,
+            &self.object,
+            mode,
+            true,
+            site,
+            #[inline(always)]
+            || self.enter(mode),
+        )
+    }
+
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn lock(&self, mode: Mode, site: Site) {
-        if !locks::take_quickly(&self.object, mode, true, site, || self.enter(mode)) {
+        if !self.take_quickly(mode, site) {
             self.lock_slowly(mode, site);
         }
     }
 
+    #[cold]
     #[inline(never)]
     fn lock_slowly(&self, mode: Mode, site: Site) {
         assert!(self.state.load(Ordering::Relaxed) & CROWDED == 0, "too many active read locks on RwLock");
@@ -151,8 +174,7 @@ impl RwLock {
 
     #[inline]
     pub fn try_lock(&self, mode: Mode, site: Site) -> bool {
-        locks::take_quickly(&self.object, mode, true, site, || self.enter(mode))
-            || self.request(mode, site).try_take(|| self.enter(mode))
+        self.take_quickly(mode, site) || self.request(mode, site).try_take(|| self.enter(mode))
     }
 
     pub fn try_lock_for(&self, mode: Mode, timeout: Duration, site: Site) -> bool {
@@ -176,7 +198,7 @@ impl RwLock {
 
     /// # Safety
     /// The thread holds the lock in this mode.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub unsafe fn unlock(&self, mode: Mode) {
         if locks::release_quickly(&self.object, mode) {
             self.give_up(share(mode))
@@ -185,6 +207,7 @@ impl RwLock {
         }
     }
 
+    #[cold]
     #[inline(never)]
     fn unlock_slowly(&self, mode: Mode, amount: u64) {
         locks::release(&self.object, mode, || self.give_up(amount));
@@ -228,7 +251,7 @@ impl RwLock {
 
     #[inline(always)]
     fn key(&self) -> u64 {
-        std::ptr::from_ref(self).addr() as u64
+        self as *const RwLock as u64
     }
 
     fn request(&self, mode: Mode, site: Site) -> Request<'_> {

@@ -54,9 +54,9 @@ impl Graph {
         self.nodes.remove(&id);
     }
 
-    pub(super) fn add_source(&mut self, hold: &Hold, first: Option<&Shared<Dependency>>) {
+    pub(super) fn add_source(&mut self, hold: &Hold, first: Option<Shared<Dependency>>) {
         if let Some(first) = first {
-            self.add_first(hold.id, hold.label, first.clone());
+            self.add_first(hold.id, hold.label, first);
         }
         self.node(hold.id, hold.label).is_source = true;
     }

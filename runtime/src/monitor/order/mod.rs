@@ -80,12 +80,17 @@ struct Recent {
     /// For each position on the stack of held locks, the set up to there. Valid where the slot is marked `SOURCE`.
     chain: SysVec<Option<Shared<Link>>>,
     last: Option<Shared<Dependency>>,
+    /// One more count of `last`, which saves a run of short-lived mutexes two atomic instructions each.
+    spare: Option<Shared<Dependency>>,
     who: Option<Shared<Who>>,
 }
 
 impl Learner {
     pub fn new() -> Learner {
-        Learner { known: Known::new(), state: RefCell::new(Recent { chain: sys_vec(), last: None, who: None }) }
+        Learner {
+            known: Known::new(),
+            state: RefCell::new(Recent { chain: sys_vec(), last: None, spare: None, who: None }),
+        }
     }
 
     /// The slots from `position` up have moved.
@@ -124,8 +129,9 @@ impl Recent {
                 continue;
             };
             if hold.mode != Mode::Init {
-                // No dependency has been made since a fresh lock's, or it would have been chained then.
-                let first: Option<&Shared<Dependency>> = self.last.as_ref().filter(|_| hold.flags & FRESH != 0);
+                // The locks below a fresh one are still those that it was taken under: see `enter_held`.
+                let first: Option<Shared<Dependency>> = (hold.flags & FRESH != 0)
+                    .then(|| self.make_dependency(thread, below.clone(), hold.mode, hold.site));
                 with_graph(thread, |graph| graph.add_source(&hold, first));
             }
             let (shape, reads): (u64, bool) = below.as_deref().map_or((0, false), |link| (link.shape, link.reads));
@@ -147,12 +153,18 @@ impl Recent {
             let _ = write!(name, "{}", thread.name());
             Shared::new(Who { id: thread.id, name })
         });
+        self.spare = None;
         self.last.insert(Shared::new(Dependency { context, mode, site, who: who.clone() })).clone()
     }
 }
 
+/// Enters the held locks in the graph. It comes before the release of a lock that a `FRESH` one was taken under.
+pub(super) fn enter_held(thread: &Thread) {
+    thread.learner.state.borrow_mut().extend_chain(thread);
+}
+
 /// The dependency of taking a lock now.
-#[inline]
+#[inline(always)]
 pub(super) fn dependency(thread: &Thread, mode: Mode, site: Site) -> Shared<Dependency> {
     let recent: &mut Recent = &mut thread.learner.state.borrow_mut();
     let top: Option<usize> = thread.held.depth().checked_sub(1);
@@ -166,12 +178,23 @@ pub(super) fn dependency(thread: &Thread, mode: Mode, site: Site) -> Shared<Depe
                 && std::ptr::eq(last.site, site)
                 && last.context.as_ref().map(Shared::as_ptr) == context.map(Shared::as_ptr) =>
         {
-            last.clone()
+            recent.spare.take().unwrap_or_else(|| last.clone())
         }
         _ => {
             let context: Option<Shared<Link>> = context.cloned();
             recent.make_dependency(thread, context, mode, site)
         }
+    }
+}
+
+/// Drops a dependency that never reached the graph.
+#[inline(always)]
+pub(super) fn give_back(dependency: Shared<Dependency>) {
+    if let Some(mut recent) = thread::known().and_then(|thread| thread.learner.state.try_borrow_mut().ok())
+        && recent.spare.is_none()
+        && recent.last.as_ref().map(Shared::as_ptr) == Some(Shared::as_ptr(&dependency))
+    {
+        recent.spare = Some(dependency);
     }
 }
 

@@ -1,0 +1,60 @@
+//! How a thread waits before it sleeps.
+//!
+//! Staying awake pays while the thread that it waits for runs on another core, and is a loss when the two share one.
+//! So each thread goes by how its last tries went. It never yields: on a busy machine that costs a whole time slice.
+
+use std::cell::Cell;
+use std::thread::LocalKey;
+use std::time::{Duration, Instant};
+
+/// About what a sleep and its wake-up cost.
+const PATIENCE: Duration = Duration::from_micros(20);
+/// A thread for which spinning never pays still tries after this many waits.
+const MOST_SKIPPED: u32 = 127;
+
+#[derive(Clone, Copy)]
+struct Luck {
+    /// This many waits go to sleep at once.
+    to_skip: u32,
+    /// What `to_skip` becomes when a spin next fails.
+    penalty: u32,
+}
+
+std::thread_local! {
+    static AT_LOCKS: Cell<Luck> = const { Cell::new(Luck { to_skip: 0, penalty: 0 }) };
+    static AT_EVENTS: Cell<Luck> = const { Cell::new(Luck { to_skip: 0, penalty: 0 }) };
+}
+
+/// Looks seldom, since each look takes the lock's cache line from its holder.
+#[inline]
+pub(crate) fn for_lock(mut attempt: impl FnMut() -> bool) -> bool {
+    attempt() || spin(&AT_LOCKS, [32, 128], &mut attempt)
+}
+
+/// Looks often, for something that stays true once it has happened.
+#[inline]
+pub(crate) fn for_event(mut attempt: impl FnMut() -> bool) -> bool {
+    attempt() || spin(&AT_EVENTS, [4, 32], &mut attempt)
+}
+
+/// The pauses between attempts double from the first length to the second.
+fn spin(luck: &'static LocalKey<Cell<Luck>>, [mut pauses, most]: [u32; 2], attempt: &mut dyn FnMut() -> bool) -> bool {
+    let Luck { to_skip, penalty } = luck.get();
+    if to_skip > 0 {
+        luck.set(Luck { to_skip: to_skip - 1, penalty });
+        return false;
+    }
+    let start: Instant = Instant::now();
+    while start.elapsed() < PATIENCE {
+        for _ in 0..pauses {
+            std::hint::spin_loop();
+        }
+        if attempt() {
+            luck.set(Luck { to_skip: 0, penalty: penalty / 2 });
+            return true;
+        }
+        pauses = most.min(2 * pauses);
+    }
+    luck.set(Luck { to_skip: penalty, penalty: MOST_SKIPPED.min(2 * penalty + 1) });
+    false
+}
