@@ -141,3 +141,41 @@ fn code_that_keeps_to_the_older_order_is_not_blamed_after_a_report() {
         silent(|| elsewhere(|| drop((a.lock(), b.lock()))));
     }
 }
+
+/// Takes `inner` under `outer` a few times, and releases them newest first.
+fn nest_often(outer: &Mutex<()>, inner: &Mutex<()>) {
+    for _ in 0..3 {
+        let _outer = outer.lock();
+        let _inner = inner.lock();
+    }
+}
+
+#[test]
+fn an_order_that_was_only_ever_repeated_is_still_known() {
+    let (a, b) = (Mutex::new(()), Mutex::new(()));
+    elsewhere(|| nest_often(&a, &b));
+    assert_eq!(obligo::check(|| nest_often(&b, &a)).unwrap_err().kind(), Kind::LockOrder);
+}
+
+#[test]
+fn a_repeated_order_outlasts_the_early_release_of_its_outer_lock() {
+    let (a, b, c) = (Mutex::new(()), Mutex::new(()), Mutex::new(()));
+    elsewhere(|| nest_often(&a, &b));
+    let (outer, middle) = (a.lock(), b.lock());
+    drop(outer);
+    drop(c.lock());
+    drop(middle);
+    assert_eq!(obligo::check(|| nest_often(&c, &a)).unwrap_err().kind(), Kind::LockOrder);
+}
+
+#[test]
+fn a_gate_that_is_released_early_still_guards_the_order_that_was_taken_under_it() {
+    silent(|| {
+        let (gate, a, b) = (Mutex::new(()), Mutex::new(()), Mutex::new(()));
+        for _ in 0..3 {
+            let (entered, _a, _b) = (gate.lock(), a.lock(), b.lock());
+            drop(entered);
+        }
+        elsewhere(|| drop((gate.lock(), b.lock(), a.lock())));
+    });
+}

@@ -56,3 +56,12 @@ fn threads_that_come_and_go_leave_memory_flat() {
         _ => obligo::check(work).unwrap(),
     });
 }
+
+#[test]
+fn live_locks_that_are_always_taken_under_the_same_lock_need_no_memory_but_their_own() {
+    let (table, rows) = (Mutex::new(()), (0..50_000).map(|_| Mutex::new(())).collect::<Vec<_>>());
+    assert_flat(3 * rows.len(), |round| {
+        let _table = table.lock();
+        let _row = rows[round % rows.len()].lock();
+    });
+}

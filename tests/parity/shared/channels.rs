@@ -155,3 +155,16 @@ fn dropping_the_receiver_closes_the_reply_channels_queued_in_it() {
     thread::spawn(move || drop(server));
     assert_eq!(answer.recv(), Err(RecvError));
 }
+
+#[test]
+fn each_receive_from_a_full_channel_makes_room_for_exactly_one_message() {
+    let (sender, receiver) = mpsc::sync_channel(3);
+    (0..3).for_each(|message| sender.try_send(message).unwrap());
+    for message in 3..10 {
+        assert_eq!(sender.try_send(message), Err(TrySendError::Full(message)));
+        assert_eq!(receiver.recv(), Ok(message - 3));
+        sender.try_send(message).unwrap();
+    }
+    drop(sender);
+    assert_eq!(receiver.iter().collect::<Vec<_>>(), [7, 8, 9]);
+}
