@@ -210,11 +210,12 @@ impl Held {
         unsafe { std::slice::from_raw_parts(floor.add(1), self.top.load(Relaxed).offset_from_unsigned(floor)) }
     }
 
-    /// Whether a `FRESH` hold is newer than the newest of this lock.
+    /// The locks whose holds are `FRESH`, and newer than the newest of this lock.
     #[inline]
-    pub fn has_fresh_above(&self, id: u64) -> bool {
-        let keys = self.stack().iter().rev().map(|slot| slot.key.load(Relaxed));
-        keys.take_while(|key| key & ID != id && key & SOURCE == 0).any(|key| key & FRESH != 0)
+    pub fn fresh_above(&self, id: u64) -> impl Iterator<Item = u64> {
+        let keys = self.stack().iter().rev().map(|slot| slot.key.get());
+        let above = keys.take_while(move |key| key & ID != id && key & SOURCE == 0);
+        above.filter(|key| key & FRESH != 0).map(|key| key & ID)
     }
 
     /// Takes a lock off the stack, and returns it with the position that it had.

@@ -128,7 +128,8 @@ fn take_new_under(
     site: Site,
     enter: impl FnOnce() -> bool,
 ) -> bool {
-    let (id, first): (u64, Shared<Dependency>) = (fresh_id(), order::dependency(thread, Mode::Write, site));
+    let id: u64 = fresh_id();
+    let first: Shared<Dependency> = order::first_dependency(thread, id, site);
     if !enter() {
         return false;
     }
@@ -335,9 +336,7 @@ impl Request<'_> {
 
 /// Takes `lock` off the thread's stack.
 pub(crate) fn unlist(thread: &Thread, lock: &Object, mode: Mode) -> Option<Hold> {
-    if thread.held.has_fresh_above(lock.id()) {
-        order::enter_held(thread);
-    }
+    order::before_release(thread, lock.id());
     let (position, hold) = thread.held.remove(lock.id(), mode)?;
     if position < thread.held.depth() {
         thread.learner.forget_from(position);

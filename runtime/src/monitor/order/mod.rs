@@ -80,6 +80,8 @@ struct Recent {
     /// For each position on the stack of held locks, the set up to there. Valid where the slot is marked `SOURCE`.
     chain: SysVec<Option<Shared<Link>>>,
     last: Option<Shared<Dependency>>,
+    /// The mutex whose first dependency `last` is, or 0.
+    newest: u64,
     /// One more count of `last`, which saves a run of short-lived mutexes two atomic instructions each.
     spare: Option<Shared<Dependency>>,
     who: Option<Shared<Who>>,
@@ -89,7 +91,7 @@ impl Learner {
     pub fn new() -> Learner {
         Learner {
             known: Known::new(),
-            state: RefCell::new(Recent { chain: sys_vec(), last: None, spare: None, who: None }),
+            state: RefCell::new(Recent { chain: sys_vec(), last: None, newest: 0, spare: None, who: None }),
         }
     }
 
@@ -129,9 +131,12 @@ impl Recent {
                 continue;
             };
             if hold.mode != Mode::Init {
-                // The locks below a fresh one are still those that it was taken under: see `enter_held`.
-                let first: Option<Shared<Dependency>> = (hold.flags & FRESH != 0)
-                    .then(|| self.make_dependency(thread, below.clone(), hold.mode, hold.site));
+                let first: Option<Shared<Dependency>> = match hold.flags & FRESH {
+                    0 => None,
+                    _ if hold.id == self.newest => self.last.clone(),
+                    // The locks below it are still those that it was taken under: see `before_release`.
+                    _ => Some(self.make_dependency(thread, below.clone(), hold.mode, hold.site)),
+                };
                 with_graph(thread, |graph| graph.add_source(&hold, first));
             }
             let (shape, reads): (u64, bool) = below.as_deref().map_or((0, false), |link| (link.shape, link.reads));
@@ -153,19 +158,30 @@ impl Recent {
             let _ = write!(name, "{}", thread.name());
             Shared::new(Who { id: thread.id, name })
         });
-        self.spare = None;
+        (self.newest, self.spare) = (0, None);
         self.last.insert(Shared::new(Dependency { context, mode, site, who: who.clone() })).clone()
     }
 }
 
-/// Enters the held locks in the graph. It comes before the release of a lock that a `FRESH` one was taken under.
-pub(super) fn enter_held(thread: &Thread) {
-    thread.learner.state.borrow_mut().extend_chain(thread);
+/// A lock is about to be released. What a `FRESH` one above it was taken under must not be lost with its slot.
+#[inline]
+pub(super) fn before_release(thread: &Thread, id: u64) {
+    if thread.held.fresh_above(id).any(|fresh| fresh != thread.learner.state.borrow().newest) {
+        thread.learner.state.borrow_mut().extend_chain(thread);
+    }
+}
+
+/// The dependency of taking a new mutex now.
+#[inline(always)]
+pub(super) fn first_dependency(thread: &Thread, id: u64, site: Site) -> Shared<Dependency> {
+    let first: Shared<Dependency> = dependency(thread, Mode::Write, site);
+    thread.learner.state.borrow_mut().newest = id;
+    first
 }
 
 /// The dependency of taking a lock now.
 #[inline(always)]
-pub(super) fn dependency(thread: &Thread, mode: Mode, site: Site) -> Shared<Dependency> {
+fn dependency(thread: &Thread, mode: Mode, site: Site) -> Shared<Dependency> {
     let recent: &mut Recent = &mut thread.learner.state.borrow_mut();
     let top: Option<usize> = thread.held.depth().checked_sub(1);
     if top.is_some_and(|top| top >= recent.chain.len() || !thread.held.has_flag(top, SOURCE)) {
