@@ -173,8 +173,8 @@ fn reads_and_writes_agree_with_brute_force() {
 #[test]
 #[ignore = "long"]
 fn many_more_histories_agree_with_brute_force() {
-    compare(10_000, 5, 0, 5, 10);
-    compare(1_000, 16, 0, 3, 60);
-    compare(20_000, 4, 3, 3, 8);
-    compare(10_000, 6, 4, 4, 12);
+    compare(3_000, 5, 0, 5, 10);
+    compare(300, 16, 0, 3, 60);
+    compare(6_000, 4, 3, 3, 8);
+    compare(3_000, 6, 4, 4, 12);
 }

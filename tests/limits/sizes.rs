@@ -3,7 +3,7 @@
 use obligo::sync::{Barrier, Mutex};
 use obligo::{Kind, thread};
 
-use crate::common::{assert_mentions, elsewhere, reported, reported_as_one_of, silent};
+use crate::common::{elsewhere, reported, reported_as_one_of, silent};
 
 const MANY: usize = 1_000;
 
@@ -45,7 +45,7 @@ fn a_thousand_threads_in_the_same_wait_share_a_row() {
     let one_short = Barrier::new(MANY + 1);
     let text = reported(Kind::OrphanedWait, || on_many_threads(|_| _ = one_short.wait())); // cited
     assert_fits_two_screens(&text);
-    assert_mentions(&text, &["thread-1, thread-2 and 998 more", "1,000 of 1,001"]);
+    crate::common::assert_mentions(&text, &["thread-1, thread-2 and 998 more", "1,000 of 1,001"]);
 }
 
 #[test]

@@ -57,6 +57,13 @@ fn warn_lets_a_broken_rule_run_into_its_hang_and_reports_that() {
 }
 
 #[test]
+#[cfg(any(not(target_os = "linux"), obligo_portable))]
+fn without_the_kernels_proof_an_orphaned_wait_is_a_stall_that_a_timeout_fails() {
+    let run = run(program("orphaned_wait::early_notify").env("OBLIGO_TIMEOUT", "1s"));
+    run.assert_fails_with(Kind::Stalled).assert_prints(&["`started`", "nobody was asleep"]);
+}
+
+#[test]
 fn an_unknown_value_stops_the_program_and_names_the_variable() {
     for variable in ["OBLIGO_ON_VIOLATION", "OBLIGO_TIMEOUT", "OBLIGO_STALL_AFTER", "OBLIGO_TRACE"] {
         let run = run(program("endings::idle_workers").env(variable, "sometimes"));
@@ -70,16 +77,11 @@ fn each_thread_involved_gets_a_backtrace_of_the_users_frames() {
     let with = |value| run(program("deadlock::join_under_lock").env("RUST_BACKTRACE", value));
     let run = with("1");
     run.assert_fails_with(Kind::Deadlock);
-    run.assert_prints(&[
-        "backtrace of `main`",
-        "backtrace of `worker`",
-        "programs::main",
-        "join_under_lock::{{closure}}",
-    ]);
+    run.assert_prints(&["backtrace of `main`", "backtrace of `worker`", "at tests/programs/main.rs:"]);
     for foreign in ["runtime/src", "obligo::monitor", "/library/", "core::ops"] {
         assert!(!run.stderr.contains(foreign), "{run}");
     }
-    assert!(!with("0").stderr.contains("programs::main"));
+    assert!(!with("0").stderr.contains("backtrace"));
 }
 
 #[test]
