@@ -89,8 +89,12 @@ fn record_effect<R>(
     effect: impl FnOnce() -> R,
     step: impl FnOnce(&mut Recorder, &R) -> Option<Step>,
 ) -> R {
+    // This comes first, because a thread's first look at its session allocates.
+    if is_inside(thread) {
+        return effect();
+    }
     let session: Arc<Session> = thread.session();
-    let Some(shared) = session.recorder.as_ref().filter(|_| !is_inside(thread)) else { return effect() };
+    let Some(shared) = &session.recorder else { return effect() };
     let mut recorder: MutexGuard<'_, Recorder> = locked(shared);
     // An allocator's lock, if it were watched now, would ask for the recorder again.
     let result: R = if thread.stage == 0 { internally(effect) } else { effect() };

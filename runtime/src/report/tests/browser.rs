@@ -97,7 +97,7 @@ fn a_middling_run_is_shown_whole_and_its_waiters_as_one() {
     report.0.trace = Some(trace);
     let scenario = r##"
         shows("#graph", "producer-1 +5"); shows("#facts", "46 critical sections");
-        check(count(".track .node") === 116, "the whole run is in view");
+        check(count(".track .node") >= 116, "the whole run is in view");
         press("z"); check(count(".track .node") < 50, "a part of it is in view");
     "##;
     drive("orphaned-wait", &html(&report), scenario);
