@@ -8,6 +8,10 @@ use std::time::Duration;
 
 const LIMIT: Duration = Duration::from_secs(20);
 
+/// A sample of a millisecond can fall between the bursts of a busy neighbour, where one of twenty cannot.
+const SHORTER: u64 = 20;
+const SHORT_ROUNDS: u16 = 60;
+
 const OWN: [Contender; 2] = [contender::STD, contender::OBLIGO];
 const PEERS: [Contender; 4] =
     [contender::PARKING_LOT, contender::PARKING_LOT_DETECTOR, contender::TRACING_MUTEX, contender::DELOXIDE];
@@ -15,7 +19,7 @@ const PEERS: [Contender; 4] =
 const UNCONTENDED: Work = Work::new("uncontended", 4_000_000);
 const NESTED: Work = Work::new("nested", 2_000_000);
 
-const RELEASE: [(&str, Work); 14] = [
+const ALONE: [(&str, Work); 7] = [
     ("Uncontended lock and unlock", UNCONTENDED),
     ("Uncontended, `RUST_BACKTRACE=1`", Work { backtraces: true, ..UNCONTENDED }),
     ("Two nested locks", NESTED),
@@ -23,6 +27,9 @@ const RELEASE: [(&str, Work); 14] = [
     ("`RwLock` read", Work::new("read", 4_000_000)),
     ("Make, lock and drop a mutex", Work::new("short-lived", 2_000_000)),
     ("Make, lock and drop under a long-lived lock", Work::new("short-lived-nested", 1_000_000)),
+];
+
+const TOGETHER: [(&str, Work); 7] = [
     ("4 threads on one mutex", Work::new("contended", 4_000_000)),
     ("Condvar ping-pong", Work::new("ping-pong", 20_000)),
     ("Bounded buffer, 2 + 2 threads, fully annotated", Work::new("buffer", 200_000)),
@@ -40,10 +47,12 @@ const DEBUG: [(&str, Work); 3] = [
 
 pub fn run(options: &Options) -> Result<()> {
     let programs: Vec<Program> = contender::field(options, Profile::Release, &OWN, &PEERS)?;
-    times(options, "Time over std's, release build", &programs, &RELEASE)?;
+    times(options, "Time over std's, release build", &programs, &[ALONE, TOGETHER].concat())?;
+    fastest(options, "Fastest time over std's fastest, release build", &programs, &ALONE)?;
     if DEBUG.iter().any(|(title, _)| options.wants(title)) {
         let unoptimised: Vec<Program> = contender::field(options, Profile::Debug, &OWN, &PEERS)?;
         times(options, "Time over std's, debug build", &unoptimised, &DEBUG)?;
+        fastest(options, "Fastest time over std's fastest, debug build", &unoptimised, &DEBUG)?;
     }
     if options.wants("Bytes") { sizes(&programs) } else { Ok(()) }
 }
@@ -58,6 +67,19 @@ fn times(options: &Options, title: &str, programs: &[Program], rows: &[(&str, Wo
         let ratio = |series: &Series| rounds::or_over(Spread::of_ratios(series, &all[0], Sample::time_each), LIMIT);
         let cells = [rounds::or_over(baseline, LIMIT)].into_iter().chain(all[1..].iter().map(ratio));
         table::row(title, cells.chain(std::iter::repeat_n(String::new(), programs.len() - count)));
+    }
+    Ok(())
+}
+
+/// What work for one thread costs when it has its core to itself.
+fn fastest(options: &Options, title: &str, programs: &[Program], rows: &[(&str, Work)]) -> Result<()> {
+    table::begin(title, ["Work"].into_iter().chain(programs.iter().map(|program| program.name)));
+    for &(title, work) in rows.iter().filter(|(title, _)| options.wants(title)) {
+        let short: Work = Work { operations: work.operations / SHORTER, ..work };
+        let all: Vec<Series> = rounds::interleave(programs, short, SHORT_ROUNDS, LIMIT)?;
+        let least = |series: &Series| series.iter().map(Sample::time_each).fold(f64::INFINITY, f64::min);
+        let ratios = all[1..].iter().map(|series| rounds::figure(least(series) / least(&all[0])));
+        table::row(title, [rounds::duration(least(&all[0]))].into_iter().chain(ratios));
     }
     Ok(())
 }
