@@ -133,7 +133,8 @@ fn announce(session: &Session, failure: &Failure, on_live_thread: bool) {
         output::keep_last_words(session.id(), output::rendered(&brief));
     } else if is_new || session.is_watched() {
         let text: String = output::rendered(report);
-        let captured: bool = on_live_thread && !session.has_ended() && output::is_captured();
+        let captured: bool =
+            on_live_thread && !session.has_ended() && !session.began_on_main() && output::is_captured();
         if !(captured && output::print_captured(&text)) {
             failure.shown.store(true, Ordering::Relaxed);
             os::write_stderr(&text);

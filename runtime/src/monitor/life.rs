@@ -197,8 +197,8 @@ pub(super) fn exit() {
             }
         }
         match session.end() {
-            // The test has passed, so the harness will throw away what it captured. Nothing captures for `main`.
-            Some(failure) if !session.reached.load(Ordering::Acquire) && !thread.is_main() => failure.show(),
+            // The test has passed, so the harness will throw away what it captured.
+            Some(failure) if !session.reached.load(Ordering::Acquire) => failure.show(),
             Some(_) => {}
             None => watch::save_trace(&session, &thread),
         }

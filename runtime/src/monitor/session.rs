@@ -111,6 +111,11 @@ impl Session {
         std::iter::successors(Some(self), |session| session.outer.as_deref())
     }
 
+    /// A test harness keeps the main thread to itself, so such a session is a program's or a doctest's.
+    pub(super) fn began_on_main(&self) -> bool {
+        thread::all_native().iter().any(|thread| thread.is_main() && self.lineage().any(|own| own.root == thread.id))
+    }
+
     pub(super) fn includes(&self, thread: &Thread) -> bool {
         let own: Option<Arc<Session>> = locked(&thread.session).clone();
         own.is_some_and(|own| own.lineage().any(|session| std::ptr::eq(session, self)))

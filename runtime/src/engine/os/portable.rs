@@ -3,7 +3,8 @@
 use super::{Look, Tid};
 use crate::base::locked;
 use std::cell::Cell;
-use std::io::Write;
+use std::fs::File;
+use std::io::{self, Write};
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::{Condvar, Mutex, MutexGuard};
 use std::time::Duration;
@@ -64,14 +65,17 @@ pub(crate) fn spawn_service(run: fn()) -> bool {
     std::thread::Builder::new().name("obligo-watchdog".to_owned()).spawn(run).is_ok()
 }
 
-/// Writes to standard error from another thread, and waits only briefly: a stuck thread may hold std's lock on it.
+/// Writes to a copy of standard error's handle where there is one: a stuck thread may hold std's lock on it.
 pub(crate) fn write_stderr(text: &str) {
-    let (text, (done, written)) = (text.to_owned(), std::sync::mpsc::channel::<()>());
-    let _ = std::thread::Builder::new().spawn(move || {
-        let _ = std::io::stderr().write_all(text.as_bytes());
-        drop(done);
-    });
-    let _ = written.recv_timeout(Duration::from_secs(2));
+    let copy: io::Result<File> = cfg_select! {
+        unix => std::os::fd::AsFd::as_fd(&io::stderr()).try_clone_to_owned().map(File::from),
+        windows => std::os::windows::io::AsHandle::as_handle(&io::stderr()).try_clone_to_owned().map(File::from),
+        _ => Err(io::ErrorKind::Unsupported.into()),
+    };
+    let _ = match copy {
+        Ok(mut copy) => copy.write_all(text.as_bytes()),
+        Err(_) => io::stderr().write_all(text.as_bytes()),
+    };
 }
 
 pub(crate) fn set_last_words(_text: Option<String>) -> bool {
