@@ -66,6 +66,11 @@ impl Prover {
             }
             looks.push(look);
         }
+        // A thread counts as waiting before it has gone to sleep, and while it takes a backtrace. It may then hold a
+        // lock of the C library's or the unwinder's, which only an outsider can be waiting for.
+        for &tid in tids.iter().filter(|&tid| !outsiders.is_empty() && is_plain(tid)) {
+            looks.push(os::look(tid).filter(|look| look.activity != Activity::Runnable)?);
+        }
         let unchanged: bool = looks.iter().all(|look| os::look(look.tid) == Some(*look))
             && glances.iter().all(|glance| glance.thread.nap() == glance.nap)
             && os::all_tids()? == tids;
