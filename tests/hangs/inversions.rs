@@ -179,3 +179,41 @@ fn a_gate_that_is_released_early_still_guards_the_order_that_was_taken_under_it(
         elsewhere(|| drop((gate.lock(), b.lock(), a.lock())));
     });
 }
+
+/// Takes and drops a few new mutexes, and returns one more that was taken at the same place.
+fn last_of_many() -> Mutex<()> {
+    let used = || {
+        let new = Mutex::new(());
+        drop(new.lock());
+        new
+    };
+    (0..3).for_each(|_| drop(used()));
+    used()
+}
+
+#[test]
+fn a_new_mutex_after_short_lived_ones_is_ordered_under_just_the_locks_held_then() {
+    let (a, b) = (Mutex::new(()), Mutex::new(()));
+    let under = |outer: &Mutex<()>| {
+        let _outer = outer.lock();
+        let kept = last_of_many();
+        drop(last_of_many());
+        kept
+    };
+    let (under_a, under_b) = (under(&a), under(&b));
+    silent(|| drop((under_b.lock(), a.lock())));
+    for (inner, outer) in [(&under_a, &a), (&under_b, &b)] {
+        assert_eq!(obligo::check(|| nest_often(inner, outer)).unwrap_err().kind(), Kind::LockOrder);
+    }
+}
+
+#[test]
+fn a_new_mutex_after_short_lived_ones_cites_the_hold_that_it_was_taken_under() {
+    let outer = Mutex::new(());
+    drop((outer.lock(), last_of_many().into_inner()));
+    let (held, line) = (outer.lock(), line!());
+    let inner = last_of_many();
+    drop(held);
+    let report = obligo::check(|| nest_often(&inner, &outer)).unwrap_err().to_string();
+    assert!(report.contains(&format!("\n{line} |")), "{report}");
+}

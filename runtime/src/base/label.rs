@@ -56,6 +56,14 @@ impl Label {
         self.rank = level + 1;
     }
 
+    /// A copy that is read a word at a time. One wide read of what has just been written in halves stalls the processor
+    /// for as long as a whole lock and unlock take.
+    #[inline(always)]
+    pub fn by_words(&self) -> Label {
+        // SAFETY: the pointer comes from a reference.
+        Label { origin: unsafe { std::ptr::read_volatile(&raw const self.origin) }, ..*self }
+    }
+
     pub fn level(&self) -> Option<u32> {
         self.rank.checked_sub(1)
     }

@@ -15,6 +15,10 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 /// A place in the user's code.
 pub(crate) type Site = &'static Location<'static>;
 
+/// A cache line of its own, for what is written often beside what others read.
+#[repr(align(64))]
+pub(crate) struct Apart<T>(pub T);
+
 /// Takes one of obligo's own locks. What they guard stays valid across a panic, so poison is ignored.
 #[inline]
 pub(crate) fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {

@@ -5,6 +5,7 @@
 use allocator_api2::alloc::System;
 use allocator_api2::boxed::Box;
 use std::hash::{BuildHasherDefault, Hasher};
+use std::mem::MaybeUninit;
 use std::ops::Deref;
 use std::ptr::NonNull;
 use std::sync::atomic::{AtomicUsize, Ordering, fence};
@@ -60,7 +61,14 @@ impl<T> std::panic::RefUnwindSafe for Shared<T> {}
 impl<T> Shared<T> {
     #[inline]
     pub fn new(value: T) -> Shared<T> {
-        Shared(NonNull::from(Box::leak(Box::new_in(Counted { value, count: AtomicUsize::new(1) }, System))))
+        Shared::in_place(|| value)
+    }
+
+    /// Allocates first, so that a large value is not built on the stack and then copied.
+    #[inline(always)]
+    pub fn in_place(make: impl FnOnce() -> T) -> Shared<T> {
+        let empty: Box<MaybeUninit<Counted<T>>, System> = Box::new_uninit_in(System);
+        Shared(NonNull::from(Box::leak(Box::write(empty, Counted { value: make(), count: AtomicUsize::new(1) }))))
     }
 
     pub fn as_ptr(this: &Shared<T>) -> *const T {

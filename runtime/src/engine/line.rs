@@ -1,7 +1,7 @@
 //! Lines of waiting threads, keyed by object. The tickets live on the waiters' stacks, so waiting allocates nothing.
 
 use super::os;
-use crate::base::{SysVec, fold, locked, sys_vec};
+use crate::base::{Apart, SysVec, fold, locked, sys_vec};
 use std::cell::Cell;
 use std::ptr::null;
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
@@ -32,8 +32,7 @@ struct Ends([*const Ticket<'static>; 2]);
 // SAFETY: the tickets are only reached under the bucket's lock, and each leaves under that lock before it is freed.
 unsafe impl Send for Ends {}
 
-#[repr(align(64))]
-struct Bucket(Mutex<Ends>);
+type Bucket = Apart<Mutex<Ends>>;
 
 const NEXT: usize = 0;
 const PREVIOUS: usize = 1;
@@ -48,7 +47,7 @@ pub(crate) struct Line {
 
 impl Line {
     pub fn of(key: u64) -> Line {
-        static BUCKETS: [Bucket; 1024] = [const { Bucket(Mutex::new(Ends([null(); 2]))) }; 1024];
+        static BUCKETS: [Bucket; 1024] = [const { Apart(Mutex::new(Ends([null(); 2]))) }; 1024];
         let bucket: &Bucket = &BUCKETS[(fold(0, key) >> 54) as usize];
         Line { key, ends: Some(locked(&bucket.0)), to_wake: (None, sys_vec()) }
     }

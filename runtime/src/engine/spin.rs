@@ -37,6 +37,18 @@ pub(crate) fn for_event(mut attempt: impl FnMut() -> bool) -> bool {
     attempt() || spin(&AT_EVENTS, [4, 32], &mut attempt)
 }
 
+/// Leaves a queue with room for `capacity` messages to its other side, for a microsecond or two at most. Two threads that
+/// keep in step pass its cache lines to and fro with each message, which costs ten times what the message does.
+#[inline]
+pub(crate) fn fall_behind(capacity: usize) {
+    pause((capacity / 4).min(64) as u32);
+}
+
+#[inline]
+fn pause(times: u32) {
+    (0..times).for_each(|_| std::hint::spin_loop());
+}
+
 /// The pauses between attempts double from the first length to the second.
 fn spin(luck: &'static LocalKey<Cell<Luck>>, [mut pauses, most]: [u32; 2], attempt: &mut dyn FnMut() -> bool) -> bool {
     let Luck { to_skip, penalty } = luck.get();
@@ -46,9 +58,7 @@ fn spin(luck: &'static LocalKey<Cell<Luck>>, [mut pauses, most]: [u32; 2], attem
     }
     let start: Instant = Instant::now();
     while start.elapsed() < PATIENCE {
-        for _ in 0..pauses {
-            std::hint::spin_loop();
-        }
+        pause(pauses);
         if attempt() {
             luck.set(Luck { to_skip: 0, penalty: penalty / 2 });
             return true;

@@ -5,7 +5,7 @@ use super::object::Tag;
 use super::session::Session;
 use super::thread::Thread;
 use super::wait::Order;
-use crate::base::{Site, locked};
+use crate::base::{Apart, Site, locked};
 use crate::discipline::Gauge;
 use crate::engine::Line;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -20,7 +20,7 @@ pub(crate) struct Account {
     pub tracked_at: Site,
     /// The schedule that tracked it, or 0. A static is tracked anew in each.
     pub schedule: u64,
-    gauge: Mutex<Gauge>,
+    gauge: Apart<Mutex<Gauge>>,
     pub(super) grants: Mutex<Grants>,
     closed: AtomicBool,
     is_broken: AtomicBool,
@@ -51,7 +51,7 @@ impl Account {
             mutex,
             tracked_at,
             schedule,
-            gauge: Mutex::new(Gauge { value, ..Gauge::default() }),
+            gauge: Apart(Mutex::new(Gauge { value, ..Gauge::default() })),
             grants: Mutex::default(),
             closed: AtomicBool::new(false),
             is_broken: AtomicBool::new(false),
@@ -62,7 +62,7 @@ impl Account {
     /// Notifications are made under this lock, so its holder sees the sleepers and the wake-ups at one moment.
     #[inline]
     pub(super) fn gauge(&self) -> MutexGuard<'_, Gauge> {
-        locked(&self.gauge)
+        locked(&self.gauge.0)
     }
 
     pub(super) fn sleepers(&self) -> usize {

@@ -134,9 +134,15 @@ impl Held {
         self.sum.get()
     }
 
+    /// `lock` is an id with its `FRESH` flag, which counts here so that the fast paths need not mask it.
     #[inline(always)]
-    fn weight(&self, id: u64, mode: u64) -> u64 {
-        if mode == 0 { id } else { id.rotate_left(8 * mode as u32 + 1) ^ self.salt }
+    fn weight(&self, lock: u64, mode: u64) -> u64 {
+        if mode == 0 { lock } else { lock.rotate_left(8 * mode as u32 + 1) ^ self.salt }
+    }
+
+    #[inline]
+    fn weight_of(&self, key: u64) -> u64 {
+        self.weight(key & (ID | FRESH), key & MODE)
     }
 
     /// Always true while nothing is held.
@@ -145,54 +151,50 @@ impl Held {
         self.top.get() != self.last.get()
     }
 
-    /// `key` is the lock's id with the hold's flags.
+    /// `lock` is an id, and may be `FRESH`.
     ///
     /// # Safety
     /// There is room.
     #[inline(always)]
-    pub unsafe fn push_unchecked(&self, key: u64, mode: Mode, site: Site, label: &Label) {
+    pub unsafe fn push_unchecked(&self, lock: u64, mode: Mode, flags: u64, site: Site, label: &Label) {
         // SAFETY: with room, the slot above the top is in the buffer.
         let top: *mut Slot = unsafe { self.top.get().add(1) };
         // SAFETY: likewise.
         let slot: &Slot = unsafe { &*top };
         slot.label.set(*label);
-        slot.key.set(key | (mode as u64 & MODE));
+        slot.key.set(lock | flags | (mode as u64 & MODE));
         slot.site.set(site as *const Location<'static> as *mut Location<'static>);
         self.top.set(top);
-        self.sum.set(self.sum.get().wrapping_add(self.weight(key & ID, mode as u64 & MODE)));
+        self.sum.set(self.sum.get().wrapping_add(self.weight(lock, mode as u64 & MODE)));
     }
 
     #[inline]
-    pub fn push(&self, id: u64, mode: Mode, flags: u64, site: Site, label: &Label) {
+    pub fn make_room(&self) {
         if !self.has_room() {
             self.rebuild();
         }
-        // SAFETY: `rebuild` leaves room.
-        unsafe { self.push_unchecked(id | flags, mode, site, label) }
     }
 
-    /// Pops the top slot if its key, which `id` may add flags to, is just this.
+    #[inline]
+    pub fn push(&self, lock: u64, mode: Mode, flags: u64, site: Site, label: &Label) {
+        self.make_room();
+        // SAFETY: the room has just been made.
+        unsafe { self.push_unchecked(lock, mode, flags, site, label) }
+    }
+
+    /// Pops the top slot if it was pushed with just these arguments, and has not been flagged since.
     #[inline(always)]
-    pub fn pop_if(&self, id: u64, mode: Mode) -> bool {
+    pub fn pop_if(&self, lock: u64, mode: Mode, flags: u64) -> bool {
         let (top, mode): (*mut Slot, u64) = (self.top.get(), mode.bits());
         // SAFETY: the top is in the buffer. If its key matches, it is not the floor, so the slot below is in it too.
         unsafe {
-            if (*top).key.get() & !FRESH != id | mode {
+            if (*top).key.get() != lock | flags | mode {
                 return false;
             }
             self.top.set(top.sub(1));
         }
-        self.sum.set(self.sum.get().wrapping_sub(self.weight(id, mode)));
+        self.sum.set(self.sum.get().wrapping_sub(self.weight(lock, mode)));
         true
-    }
-
-    /// Pops the top slot if it is a write of `id` that is special only in being `SLOW`.
-    #[inline]
-    pub(super) fn pop_slow_write(&self, id: u64) -> bool {
-        let popped: bool = self.pop_if(id | SLOW, Mode::Write);
-        // `pop_if` has taken the flag for a part of the weight.
-        self.sum.set(self.sum.get().wrapping_add(if popped { SLOW } else { 0 }));
-        popped
     }
 
     /// The lock that was taken last, if no other thread can hold it too.
@@ -233,7 +235,7 @@ impl Held {
             stack[0].key.store(VOID, Relaxed);
             self.floor.set(self.floor.get().wrapping_add(1));
         }
-        self.sum.set(self.sum.get().wrapping_sub(self.weight(id, mode.bits())));
+        self.sum.set(self.sum.get().wrapping_sub(self.weight_of(hold.id | hold.flags | mode.bits())));
         Some((index, hold))
     }
 
@@ -244,7 +246,7 @@ impl Held {
         let _moving: MutexGuard<'_, ()> = locked(&self.reshaping);
         let live = || self.stack().iter().filter(|slot| slot.key.load(Relaxed) != VOID);
         let count: usize = live().count();
-        let weights = live().map(|slot| slot.key.load(Relaxed)).map(|key| self.weight(key & ID, key & MODE));
+        let weights = live().map(|slot| self.weight_of(slot.key.load(Relaxed)));
         self.sum.set(weights.fold(0, u64::wrapping_add));
         // SAFETY: only the owner comes here, and `reshaping` keeps other threads out.
         let slots: &mut SysVec<Slot> = unsafe { &mut *self.slots.get() };
@@ -293,9 +295,13 @@ impl Held {
         self.stack()[index].key.load(Relaxed) & flag != 0
     }
 
-    pub fn set_flags(&self, index: usize, set: u64, clear: u64) {
-        let change = |key: u64| (key != VOID).then_some(key & !clear | set);
-        let _ = self.stack()[index].key.fetch_update(Relaxed, Relaxed, change);
+    /// The hold has been entered in the order graph, with the dependency that it was taken with.
+    pub fn mark_source(&self, index: usize) {
+        let mark = |key: u64| key & !FRESH | SOURCE;
+        let change = |key: u64| (key != VOID).then_some(mark(key));
+        if let Ok(key) = self.stack()[index].key.fetch_update(Relaxed, Relaxed, change) {
+            self.sum.set(self.sum.get().wrapping_sub(self.weight_of(key)).wrapping_add(self.weight_of(mark(key))));
+        }
     }
 
     /// From any thread: what is held, oldest first. Unless the owner is still, it is only a glimpse.

@@ -51,11 +51,16 @@ impl Panic {
 }
 
 /// Wraps the hook that is there now.
+#[inline]
 pub(super) fn install() {
     static INSTALLED: AtomicBool = AtomicBool::new(false);
-    if INSTALLED.load(Ordering::Relaxed) || std::thread::panicking() || INSTALLED.swap(true, Ordering::Relaxed) {
-        return;
+    if !INSTALLED.load(Ordering::Relaxed) && !std::thread::panicking() && !INSTALLED.swap(true, Ordering::Relaxed) {
+        wrap();
     }
+}
+
+#[cold]
+fn wrap() {
     context::internally(|| {
         let previous: Box<dyn Fn(&PanicHookInfo<'_>) + Send + Sync> = std::panic::take_hook();
         std::panic::set_hook(Box::new(move |info| {

@@ -1,162 +1,22 @@
-//! What the monitor does when a lock is taken and released.
+//! What the monitor does when a lock is taken and released, where the [fast paths](super::quick) do not apply.
 
-use super::held::{FRESH, Hold, INSIDE, Mode, PHANTOM, SLOW, SOURCE};
-use super::object::{ANNOTATED, ASSIGNED, ID, INTERNAL, LISTED, Object, PENDING, SIMULATED, fresh_id, ready_id};
-use super::order::{self, Circle, Dependency};
+use super::held::{Hold, INSIDE, Mode, PHANTOM, SLOW, SOURCE};
+use super::object::{INTERNAL, LISTED, Object, SIMULATED};
+use super::order::{self, Circle};
+use super::quick::{context_of, is_known};
 use super::thread::{self, Phase, Thread};
 use super::wait::{self, Target, Wait};
 use super::{diagnose, emergency, fail, ledger, levels, stage, trace, watchdog};
 use crate::base::config::{self, OnViolation};
-use crate::base::{Noun, Relax, Shared, Site};
+use crate::base::{Noun, Site};
 use crate::engine::context::{self, Role};
 use crate::engine::sim::{self, Detail};
 use crate::engine::{self, Access, Gate, Op};
-use std::hint::cold_path;
-use std::sync::atomic::{AtomicPtr, Ordering};
+use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
 /// How long a thread that has inverted the order stays in its wait, in case that is a deadlock here and now.
 const LINGER: Duration = Duration::from_millis(500);
-
-/// A name for the held locks, as far as the order of this acquisition depends on them; 0 if nothing can be wrong.
-#[inline(always)]
-fn context_of(thread: &Thread, mode: Mode, shareable: bool) -> u64 {
-    let sum: u64 = thread.held.sum();
-    // Even alone, a write to a shareable lock can queue between two reads.
-    if shareable && (sum != 0 || matches!(mode, Mode::Write)) {
-        sum.wrapping_add(thread.held.salt.wrapping_mul(2 * mode as u64 + 3))
-    } else {
-        sum
-    }
-}
-
-#[inline(always)]
-fn is_known(thread: &Thread, lock: &Object, id: u64, context: u64) -> bool {
-    lock.seen.get() == context || {
-        cold_path();
-        thread.learner.known.contains(context.rotate_left(17) ^ id)
-    }
-}
-
-/// This thread, if nothing but the locks that it holds can make it wrong to take `lock`. Each fast path starts here.
-#[inline(always)]
-pub(crate) fn unhindered<'a>(lock: &Object) -> Option<&'a Thread> {
-    match thread::known() {
-        Some(thread) if lock.label.rank as i64 <= thread.ceiling.get() && !trace::has_subscriber() => Some(thread),
-        _ => {
-            cold_path();
-            None
-        }
-    }
-}
-
-/// The fast path: if no check can fail and `enter` takes the lock, records that and returns true. It writes to nothing
-/// but the lock and the thread's own record.
-#[inline(always)]
-pub(crate) fn take_quickly(
-    thread: &Thread,
-    lock: &Object,
-    mode: Mode,
-    shareable: bool,
-    site: Site,
-    enter: impl FnOnce() -> bool,
-) -> bool {
-    let word: u64 = lock.word.get();
-    let context: u64 = context_of(thread, mode, shareable);
-    // A `PENDING` mutex is only known under the locks of its first dependency, and its hold is then `FRESH` again.
-    if context == 0 {
-        if word & (ASSIGNED | SIMULATED | PENDING) != ASSIGNED {
-            cold_path();
-            return false;
-        }
-    } else if word & (ASSIGNED | SIMULATED) != ASSIGNED
-        || !is_known(thread, lock, word & ID, context)
-        || !thread.held.has_room()
-    {
-        cold_path();
-        return false;
-    }
-    if !enter() {
-        cold_path();
-        return false;
-    }
-    // SAFETY: there is room while nothing is held, and otherwise it was just checked.
-    unsafe { thread.held.push_unchecked(word & (ID | PENDING), mode, site, &lock.label) };
-    true
-}
-
-/// The fast path of a release: true if there is nothing left to do but open the lock.
-#[inline(always)]
-pub(crate) fn release_quickly(lock: &Object, mode: Mode) -> bool {
-    match thread::known() {
-        Some(thread) => thread.held.pop_if(lock.word.get() & (ID | ANNOTATED), mode),
-        None => false,
-    }
-}
-
-/// The fast path of a mutex's first use, which `enter` takes only if it is new. A dependency is left in `slot`.
-#[inline(always)]
-pub(crate) fn take_new(
-    thread: &Thread,
-    lock: &Object,
-    slot: &AtomicPtr<()>,
-    site: Site,
-    enter: impl FnOnce() -> bool,
-) -> bool {
-    if lock.word.get() != 0 {
-        return false;
-    }
-    if thread.held.sum() != 0 {
-        return lock.label.rank == 0 && take_new_under(thread, lock, slot, site, enter);
-    }
-    if let Some(id) = ready_id()
-        && enter()
-    {
-        lock.word.store(id | ASSIGNED, Ordering::Release);
-        // SAFETY: there is room while nothing is held.
-        unsafe { thread.held.push_unchecked(id, Mode::Write, site, &lock.label) };
-        return true;
-    }
-    false
-}
-
-#[inline(never)]
-fn take_new_under(
-    thread: &Thread,
-    lock: &Object,
-    slot: &AtomicPtr<()>,
-    site: Site,
-    enter: impl FnOnce() -> bool,
-) -> bool {
-    let id: u64 = fresh_id();
-    let first: Shared<Dependency> = order::first_dependency(thread, id, site);
-    if !enter() {
-        return false;
-    }
-    slot.store(Shared::into_raw(first).cast_mut().cast(), Ordering::Relaxed);
-    lock.seen.store(thread.held.sum(), Ordering::Relaxed);
-    lock.word.store(id | ASSIGNED | PENDING, Ordering::Release);
-    thread.held.push(id, Mode::Write, FRESH, site, &lock.label);
-    true
-}
-
-/// Moves the dependency that `take_new` left in `slot`, if it is still there, to the order graph.
-#[inline]
-pub(crate) fn vacate(lock: &Object, slot: &AtomicPtr<()>) {
-    if lock.has(PENDING) {
-        order::publish(lock, slot);
-    }
-}
-
-/// Frees the dependency that `take_new` left.
-///
-/// # Safety
-/// `slot` belonged to a mutex that was `PENDING` as it was dropped.
-#[inline(never)]
-pub(crate) unsafe fn discard(slot: *mut ()) {
-    // SAFETY: `take_new` put a count there.
-    order::give_back(unsafe { Shared::from_raw(slot.cast()) });
-}
 
 /// The thread that uses `object` at `site`, unless that use goes unchecked.
 #[inline]
@@ -209,7 +69,7 @@ impl Request<'_> {
         if i64::from(lock.label.rank) > thread.ceiling.get().max(0) {
             ledger::settle(thread, ledger::Due::Lock(lock.tag()), site);
         }
-        if lock.label.rank != 0 || context_of(thread, self.mode, lock.label.noun == Noun::RwLock) != 0 {
+        if lock.label.rank != 0 || context_of(thread, self.mode, lock.label.noun == Noun::RwLock).is_some() {
             self.check_order(thread, false, is_open);
         }
     }
@@ -222,9 +82,9 @@ impl Request<'_> {
         if i64::from(lock.label.rank) > thread.ceiling.get().max(0) {
             levels::check_debts(thread, blocking, lock.tag(), site, 0);
         }
-        let context: u64 = context_of(thread, mode, lock.label.noun == Noun::RwLock);
+        let Some(context) = context_of(thread, mode, lock.label.noun == Noun::RwLock) else { return };
         let cached: bool = thread.stage == 0;
-        if context == 0 || (cached && is_known(thread, lock, id, context)) {
+        if cached && is_known(thread, lock, id, context) {
             return;
         }
         let builds_on_own: bool = matches!(mode, Mode::Upgrade | Mode::RecursiveRead);
@@ -235,7 +95,7 @@ impl Request<'_> {
         match order::learn(thread, lock, mode, site) {
             Ok(_) if !cached => {}
             Ok(is_new) => {
-                thread.learner.known.insert(context.rotate_left(17) ^ id, !is_new);
+                thread.learner.known.insert(context, id, !is_new);
                 if !lock.has(SIMULATED) {
                     lock.seen.store(context, Ordering::Relaxed);
                 }
@@ -358,7 +218,7 @@ pub(crate) fn release(lock: &Object, mode: Mode, open: impl FnOnce()) {
     if let Some((world, thread)) = sim::current().zip(thread::known())
         && mode == Mode::Write
         && !(thread.traced.get() || world.has_detail(Detail::RELEASES))
-        && thread.held.pop_slow_write(lock.id())
+        && thread.held.pop_if(lock.id(), Mode::Write, SLOW)
     {
         world.released(lock.id(), false);
         return open();
@@ -375,7 +235,7 @@ fn release_fully(lock: &Object, mode: Mode, open: impl FnOnce()) {
         return open();
     };
     let id: u64 = lock.id();
-    if thread.held.pop_if(id, mode) {
+    if thread.held.pop_if(id, mode, 0) {
         return open();
     }
     // Anyone can ask whether an initialiser has finished, so its end is always a step.

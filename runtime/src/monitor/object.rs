@@ -1,6 +1,7 @@
 //! The identity of a lock, condvar or channel. It is stored inside the object, so it survives a move.
 
-use crate::base::{Label, Noun, Plain, Site};
+use super::ids::fresh_id;
+use crate::base::{Label, Noun, Site};
 use std::sync::atomic::{AtomicU64, Ordering};
 
 /// The bits of an object's word that are its id. The rest are the flags below.
@@ -17,7 +18,8 @@ pub(crate) const PENDING: u64 = 0x20;
 pub(crate) const LISTED: u64 = 0x10;
 /// An exploration has used it, and `seen` says which.
 pub(crate) const SIMULATED: u64 = 0x40;
-pub(crate) const ASSIGNED: u64 = 0x80;
+/// It has no id yet.
+pub(crate) const UNUSED: u64 = 0x80;
 
 pub(crate) struct Object {
     /// The id, given at first use because `new` is `const`, and the flags.
@@ -36,7 +38,7 @@ pub(crate) struct Tag {
 
 impl Object {
     pub const fn new(noun: Noun, made: Option<Site>) -> Object {
-        Object { word: AtomicU64::new(0), seen: AtomicU64::new(0), label: Label::new(noun, made) }
+        Object { word: AtomicU64::new(UNUSED), seen: AtomicU64::new(0), label: Label::new(noun, made) }
     }
 
     #[inline]
@@ -72,36 +74,7 @@ impl Object {
     #[cold]
     fn assign(&self) -> u64 {
         let id: u64 = fresh_id();
-        let if_first = |word: u64| (word & ID == 0).then_some(word | id | ASSIGNED);
+        let if_first = |word: u64| (word & ID == 0).then_some(word & !UNUSED | id);
         self.word.fetch_update(Ordering::AcqRel, Ordering::Acquire, if_first).map_or_else(|word| word & ID, |_| id)
     }
-}
-
-/// Each thread counts through a block of this many ids.
-const BLOCK: u64 = 1 << 16;
-
-std::thread_local!(static COUNT: Plain<u64> = const { Plain::new(0) });
-
-/// An id that is never given again.
-#[inline]
-pub(crate) fn fresh_id() -> u64 {
-    static BLOCKS: AtomicU64 = AtomicU64::new(1);
-    ready_id().unwrap_or_else(|| id_at(BLOCKS.fetch_add(1, Ordering::Relaxed) * BLOCK))
-}
-
-/// The same, unless the thread's block has run out.
-#[inline(always)]
-pub(crate) fn ready_id() -> Option<u64> {
-    let count: u64 = COUNT.with(Plain::get);
-    if count & (BLOCK - 1) == 0 { None } else { Some(id_at(count)) }
-}
-
-/// Uses up `count`. Ids look random, so that a sum of them identifies a set.
-#[inline(always)]
-fn id_at(count: u64) -> u64 {
-    COUNT.with(|next| next.set(count + 1));
-    // Each line is a bijection on the upper 56 bits that keeps 0 to itself.
-    let mut id: u64 = count.wrapping_mul(0xbf58_476d_1ce4_e5b9 << 8);
-    id = ((id ^ (id >> 29)) & ID).wrapping_mul(0x94d0_49bb_1331_11eb);
-    (id ^ (id >> 27)) & ID
 }

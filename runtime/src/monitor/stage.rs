@@ -96,7 +96,7 @@ pub(crate) struct Stage {
 
 impl Stage {
     pub fn new(settings: Settings, audience: &Audience) -> Stage {
-        let (simulation, id): (Simulation, u64) = (Simulation::new(settings), super::object::fresh_id());
+        let (simulation, id): (Simulation, u64) = (Simulation::new(settings), super::ids::fresh_id());
         locked(&OPEN).push((id, None));
         Stage { id, audience: audience.clone(), simulation, cast: Vec::new() }
     }

@@ -194,8 +194,9 @@ pub(super) fn all_native() -> SysVec<ThreadRef> {
 impl Thread {
     pub(super) fn new(id: u64, birth: Option<Birth>, session: Option<Arc<Session>>, stage: u64) -> ThreadRef {
         let traced: bool = session.as_ref().is_some_and(|session| session.recorder.is_some());
-        Shared::new(Thread {
-            held: Held::new(scramble(id)),
+        let held: Held = Held::new(scramble(id));
+        Shared::in_place(|| Thread {
+            held,
             ceiling: Plain::new(if traced || stage != 0 { -1 } else { 0 }),
             learner: Learner::new(),
             stage,
@@ -234,8 +235,12 @@ impl Thread {
 
     #[inline]
     pub fn phase(&self) -> Phase {
-        [Phase::Starting, Phase::Running, Phase::Returned, Phase::Exited]
-            [usize::from(self.phase.load(Ordering::Acquire))]
+        match self.phase.load(Ordering::Acquire) & 3 {
+            0 => Phase::Starting,
+            1 => Phase::Running,
+            2 => Phase::Returned,
+            _ => Phase::Exited,
+        }
     }
 
     pub(super) fn set_phase(&self, phase: Phase) {

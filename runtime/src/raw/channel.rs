@@ -3,19 +3,22 @@
 //! The queue has a short lock of its own, which the receiver takes once for all the messages that are there. What a
 //! waiting thread looks at is mirrored in atomics.
 
-use crate::base::{Noun, Site, SysVec, locked, sys_vec};
+use crate::base::{Apart, Noun, Site, SysVec, locked, sys_vec};
 use crate::engine::{self, Access, Bell};
 use crate::monitor::account::line_key;
 use crate::monitor::object::Object;
 use crate::monitor::thread::Thread;
 use crate::monitor::wait::{self, Clue, Target, Wait};
 use crate::monitor::{locks, trace};
-use std::cell::{RefCell, RefMut};
+use std::cell::{Cell, RefCell, RefMut};
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering};
 use std::sync::mpsc::{RecvTimeoutError, SendError, TryRecvError, TrySendError};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
+
+/// A batch of this many messages is worth the cache lines that it moves.
+const AMPLE: usize = 256;
 
 struct Queue<T> {
     messages: VecDeque<T>,
@@ -26,10 +29,6 @@ struct Queue<T> {
     /// In a rendezvous, the receiver is waiting and has not been promised a message.
     expecting: bool,
 }
-
-/// A cache line of its own, for what one side writes with each message.
-#[repr(align(64))]
-struct Apart<T>(T);
 
 /// Written under the queue's lock.
 struct Counts {
@@ -69,6 +68,8 @@ pub(crate) struct Receiver<T> {
     channel: Arc<Channel<T>>,
     /// Messages that have left the queue, but count against its bound until they are received.
     batch: RefCell<VecDeque<T>>,
+    /// The last batch was small, though there was no wait for it: the receiver is on a busy sender's heels.
+    in_step: Cell<bool>,
 }
 
 impl<T> Unpin for Receiver<T> {}
@@ -91,7 +92,10 @@ pub(crate) fn channel<T>(bound: Option<usize>, site: Site) -> (Sender<T>, Receiv
     let queue: Queue<T> =
         Queue { messages: VecDeque::new(), offers: VecDeque::new(), taken_before: 0, expecting: false };
     let channel: Arc<Channel<T>> = Arc::new(Channel { core, queue: Apart(Mutex::new(queue)) });
-    (Sender::new(Arc::clone(&channel), site), Receiver { channel, batch: RefCell::default() })
+    (
+        Sender::new(Arc::clone(&channel), site),
+        Receiver { channel, batch: RefCell::default(), in_step: Cell::new(false) },
+    )
 }
 
 impl Core {
@@ -285,7 +289,10 @@ impl<T> Sender<T> {
             }
             match self.push(thread, message, true, site) {
                 Ok(number) => break number,
-                Err(TrySendError::Full(back)) => (message, waits) = (back, true),
+                Err(TrySendError::Full(back)) => {
+                    engine::spin::fall_behind(core.bound);
+                    (message, waits) = (back, true);
+                }
                 Err(TrySendError::Disconnected(back)) => return Err(self.refused(back)),
             }
         };
@@ -355,6 +362,8 @@ impl<T> Receiver<T> {
         let mut waits: bool = core.bound != 0 && super::is_simulated();
         if core.bound == 0 {
             core.step(thread, site);
+        } else if !has_batch && self.in_step.get() {
+            engine::spin::fall_behind(core.bound);
         }
         let received: Result<T, RecvTimeoutError> = loop {
             let in_time: bool =
@@ -366,6 +375,10 @@ impl<T> Receiver<T> {
                 Err(TryRecvError::Empty) => waits = true,
             }
         };
+        if !has_batch {
+            let left: usize = self.batch.borrow().len();
+            self.in_step.set((left > 0 || !waits) && left < AMPLE && !super::is_simulated());
+        }
         core.record(thread, if received.is_ok() { "receive from" } else { "find nothing in" }, site);
         received
     }

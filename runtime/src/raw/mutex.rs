@@ -2,13 +2,13 @@
 
 use super::poison::Poison;
 use super::{Flavour, Mode, Probe};
-use crate::base::{Noun, Site};
+use crate::base::{Noun, Relax, Site};
 use crate::engine::{self, Gate};
 use crate::monitor::annotations::{Annotations, Breach, Held};
 use crate::monitor::locks::{self, Request};
-use crate::monitor::object::{ANNOTATED, ASSIGNED, LISTED, Object, PENDING, SIMULATED};
+use crate::monitor::object::{ANNOTATED, LISTED, Object, PENDING, SIMULATED, UNUSED};
 use crate::monitor::thread::{self, Thread};
-use crate::monitor::wait;
+use crate::monitor::{quick, wait};
 use std::ptr::null_mut;
 use std::sync::atomic::{AtomicPtr, AtomicU8, Ordering};
 use std::time::Duration;
@@ -90,9 +90,10 @@ impl Mutex {
     // Unoptimised, a copy at each call would only add to the user's build time.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn lock(&self, site: Site) {
-        if let Some(thread) = locks::unhindered(&self.object)
-            && (self.take_quickly(thread, site)
-                || locks::take_new(thread, &self.object, &self.extra, site, || self.take_from(NEW)))
+        if let Some(thread) = quick::unhindered(&self.object)
+            && let word = self.object.word.get()
+            && (self.take_quickly(thread, word, site)
+                || (word == UNUSED && quick::take_new(thread, &self.object, &self.extra, site, || self.take_from(NEW))))
         {
             return;
         }
@@ -100,10 +101,11 @@ impl Mutex {
     }
 
     #[inline(always)]
-    fn take_quickly(&self, thread: &Thread, site: Site) -> bool {
-        locks::take_quickly(
+    fn take_quickly(&self, thread: &Thread, word: u64, site: Site) -> bool {
+        quick::take(
             thread,
             &self.object,
+            word,
             Mode::Write,
             false,
             site,
@@ -140,8 +142,9 @@ impl Mutex {
     #[inline]
     pub fn try_lock(&self, site: Site) -> bool {
         // A `FRESH` hold would count as an acquisition that could have blocked.
-        let thread: Option<&Thread> = locks::unhindered(&self.object).filter(|_| !self.object.has(PENDING));
-        thread.is_some_and(|thread| self.take_quickly(thread, site)) || {
+        let word: u64 = self.object.word.get();
+        let thread: Option<&Thread> = quick::unhindered(&self.object).filter(|_| word & PENDING == 0);
+        thread.is_some_and(|thread| self.take_quickly(thread, word, site)) || {
             self.prepare();
             self.request(site).try_take(|| self.enter(false))
         }
@@ -168,7 +171,7 @@ impl Mutex {
     /// The thread holds the lock, and `data` is the value that its probes take, which nothing writes now.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub unsafe fn unlock(&self, data: *const ()) {
-        if locks::release_quickly(&self.object, Mode::Write) {
+        if quick::release(&self.object, Mode::Write) {
             self.open();
         } else {
             // SAFETY: passed on to the caller.
@@ -182,7 +185,7 @@ impl Mutex {
     #[inline(never)]
     unsafe fn unlock_slowly(&self, data: *const ()) {
         // Its holds would otherwise stay `FRESH`, and each would be entered in the order graph.
-        locks::vacate(&self.object, &self.extra);
+        quick::vacate(&self.object, &self.extra);
         let publish = |thread: &'static Thread| {
             let site: Site = thread.held.site_of(self.object.id())?;
             // SAFETY: passed on to the caller.
@@ -224,14 +227,14 @@ impl Mutex {
     /// Gives it an id, and frees `extra`. Each slow path starts with this.
     #[inline]
     pub(super) fn prepare(&self) {
-        while !self.object.has(ASSIGNED) {
+        while self.object.has(UNUSED) {
             if self.state.compare_exchange(NEW, 0, Ordering::Acquire, Ordering::Relaxed).is_ok() {
                 self.object.id();
             } else {
                 std::thread::yield_now();
             }
         }
-        locks::vacate(&self.object, &self.extra);
+        quick::vacate(&self.object, &self.extra);
     }
 
     /// # Safety
@@ -271,9 +274,12 @@ impl Drop for Mutex {
     #[inline]
     fn drop(&mut self) {
         let (word, held): (u64, bool) = (*self.object.word.get_mut(), *self.state.get_mut() & LOCKED != 0);
+        if word & (PENDING | ANNOTATED | LISTED | SIMULATED) == 0 && !held {
+            return;
+        }
         if word & PENDING != 0 {
             // SAFETY: it is `PENDING` as it is dropped.
-            unsafe { locks::discard(*self.extra.get_mut()) };
+            unsafe { quick::discard(*self.extra.get_mut()) };
         }
         if held || word & (ANNOTATED | LISTED | SIMULATED) != 0 {
             self.retire(word, held);

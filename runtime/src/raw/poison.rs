@@ -35,7 +35,7 @@ impl Poison {
 
     #[inline(always)]
     pub fn leave(&self, was_panicking: bool) {
-        if !was_panicking && std::thread::panicking() {
+        if std::thread::panicking() && !was_panicking {
             self.set();
         }
     }

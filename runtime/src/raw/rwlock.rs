@@ -8,7 +8,7 @@ use crate::monitor::held::Hold;
 use crate::monitor::locks::{self, Request};
 use crate::monitor::object::{LISTED, Object, SIMULATED};
 use crate::monitor::thread::{self, Thread};
-use crate::monitor::wait;
+use crate::monitor::{quick, wait};
 use std::hint::cold_path;
 use std::panic::Location;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -135,10 +135,11 @@ impl RwLock {
 
     #[inline(always)]
     fn take_quickly(&self, mode: Mode, site: Site) -> bool {
-        let Some(thread) = locks::unhindered(&self.object) else { return false };
-        locks::take_quickly(
+        let Some(thread) = quick::unhindered(&self.object) else { return false };
+        quick::take(
             thread,
             &self.object,
+            self.object.word.get(),
             mode,
             true,
             site,
@@ -200,7 +201,7 @@ impl RwLock {
     /// The thread holds the lock in this mode.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub unsafe fn unlock(&self, mode: Mode) {
-        if locks::release_quickly(&self.object, mode) {
+        if quick::release(&self.object, mode) {
             self.give_up(share(mode))
         } else {
             self.unlock_slowly(mode, share(mode))

@@ -36,27 +36,32 @@ impl World {
     #[inline(always)]
     pub fn point(&self, op: Op, ready: Condition<'_>, deadline: Option<Instant>) -> Wake {
         match deadline {
-            None => self.untimed_turn(&op, ready),
+            None => self.untimed_turn(op.object, op.access, op.site, ready),
             Some(deadline) => self.timed_turn(op, ready, deadline),
         }
     }
 
+    /// The step comes in parts, which travel in registers.
     #[inline(never)]
-    fn untimed_turn(&self, op: &Op, ready: Condition<'_>) -> Wake {
+    fn untimed_turn(&self, object: u64, access: Access, site: Site, ready: Condition<'_>) -> Wake {
+        let op: Op = Op { object, access, site };
         if !self.approach(op) {
             return Wake::Interrupted;
         }
-        self.turn(*op, ready).unwrap_or_else(|| self.wind_down(ready, false))
+        self.turn(op, ready).unwrap_or_else(|| self.wind_down(ready, false))
     }
 
     /// Lets others go first if the task keeps repeating itself. Returns false if it is interrupted.
     #[inline(always)]
-    fn approach(&self, op: &Op) -> bool {
-        op.access == Access::Follow || !self.with_task(|task| task.spin.approach(op)) || self.be_courteous(*op)
+    fn approach(&self, op: Op) -> bool {
+        op.access == Access::Follow
+            || !self.with_task(|task| task.spin.approach(&op))
+            || self.be_courteous(op.object, op.access, op.site)
     }
 
     #[cold]
-    fn be_courteous(&self, op: Op) -> bool {
+    fn be_courteous(&self, object: u64, access: Access, site: Site) -> bool {
+        let op: Op = Op { object, access, site };
         let courtesy: Courtesy = self.scheduler.borrow_mut().spin().courtesy(&op);
         match courtesy {
             Courtesy::None => true,
@@ -82,7 +87,7 @@ impl World {
 
     #[inline(never)]
     fn timed_turn(&self, op: Op, ready: Condition<'_>, deadline: Instant) -> Wake {
-        if !self.approach(&op) {
+        if !self.approach(op) {
             return Wake::Interrupted;
         }
         let due: Duration = deadline.saturating_duration_since(self.epoch);

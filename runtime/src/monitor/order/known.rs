@@ -12,19 +12,26 @@ pub(in crate::monitor) struct Known {
     misses: Cell<usize>,
 }
 
+#[inline(always)]
+fn pair(context: u64, id: u64) -> u64 {
+    context.rotate_left(17) ^ id
+}
+
 impl Known {
     pub fn new() -> Known {
         Known { table: UnsafeCell::new(sys_vec()), misses: Cell::new(0) }
     }
 
     #[inline(always)]
-    pub fn contains(&self, pair: u64) -> bool {
+    pub fn contains(&self, context: u64, id: u64) -> bool {
+        let pair: u64 = pair(context, id);
         // SAFETY: only the owning thread uses the table, and no reference to it outlives a call.
         let table: &[u64] = unsafe { &*self.table.get() };
         table.get((pair >> 32) as usize & table.len().wrapping_sub(1)) == Some(&pair)
     }
 
-    pub fn insert(&self, pair: u64, graph_had_it: bool) {
+    pub fn insert(&self, context: u64, id: u64, graph_had_it: bool) {
+        let pair: u64 = pair(context, id);
         // SAFETY: as in `contains`.
         let table: &mut SysVec<u64> = unsafe { &mut *self.table.get() };
         self.misses.set(self.misses.get() + usize::from(graph_had_it));

@@ -9,6 +9,7 @@ mod allow;
 mod graph;
 mod known;
 mod search;
+mod spare;
 
 pub(super) use allow::spelling;
 pub(super) use graph::Graph;
@@ -18,8 +19,9 @@ use super::held::{FRESH, Hold, Mode, SOURCE};
 use super::object::{LISTED, Object, PENDING};
 use super::thread::{self, Thread};
 use crate::base::config::{self, OnViolation};
-use crate::base::{Shared, Site, SysVec, fold, locked, sys_vec};
+use crate::base::{Plain, Shared, Site, SysVec, fold, locked, sys_vec};
 use known::Known;
+use spare::Spare;
 use std::cell::RefCell;
 use std::io::Write;
 use std::sync::Mutex;
@@ -73,6 +75,10 @@ fn shape_of(hold: &Hold) -> u64 {
 /// One thread's side of learning.
 pub(super) struct Learner {
     pub known: Known,
+    /// The mutex whose first dependency `Recent::last` is, or 0.
+    newest: Plain<u64>,
+    /// Cleared whenever `last` changes, or a lock that it was made under is released.
+    spare: Spare,
     state: RefCell<Recent>,
 }
 
@@ -80,23 +86,18 @@ struct Recent {
     /// For each position on the stack of held locks, the set up to there. Valid where the slot is marked `SOURCE`.
     chain: SysVec<Option<Shared<Link>>>,
     last: Option<Shared<Dependency>>,
-    /// The mutex whose first dependency `last` is, or 0.
-    newest: u64,
-    /// One more count of `last`, which saves a run of short-lived mutexes two atomic instructions each.
-    spare: Option<Shared<Dependency>>,
     who: Option<Shared<Who>>,
 }
 
 impl Learner {
     pub fn new() -> Learner {
-        Learner {
-            known: Known::new(),
-            state: RefCell::new(Recent { chain: sys_vec(), last: None, newest: 0, spare: None, who: None }),
-        }
+        let state: RefCell<Recent> = RefCell::new(Recent { chain: sys_vec(), last: None, who: None });
+        Learner { known: Known::new(), newest: Plain::new(0), spare: Spare::new(), state }
     }
 
     /// The slots from `position` up have moved.
     pub fn forget_from(&self, position: usize) {
+        self.spare.clear();
         self.state.borrow_mut().chain.truncate(position);
     }
 }
@@ -115,7 +116,7 @@ impl Recent {
         for position in start..depth {
             let below: Option<Shared<Link>> = position.checked_sub(1).and_then(|under| self.chain[under].clone());
             let hold: Option<Hold> = thread.held.get(position);
-            thread.held.set_flags(position, SOURCE, FRESH);
+            thread.held.mark_source(position);
             let old: Option<&Link> = self.chain.get(position).and_then(Option::as_deref);
             let same = |(old, new): (&Link, Hold)| {
                 (old.hold.id, old.hold.mode) == (new.id, new.mode)
@@ -133,7 +134,7 @@ impl Recent {
             if hold.mode != Mode::Init {
                 let first: Option<Shared<Dependency>> = match hold.flags & FRESH {
                     0 => None,
-                    _ if hold.id == self.newest => self.last.clone(),
+                    _ if hold.id == thread.learner.newest.get() => self.last.clone(),
                     // The locks below it are still those that it was taken under: see `before_release`.
                     _ => Some(self.make_dependency(thread, below.clone(), hold.mode, hold.site)),
                 };
@@ -158,7 +159,8 @@ impl Recent {
             let _ = write!(name, "{}", thread.name());
             Shared::new(Who { id: thread.id, name })
         });
-        (self.newest, self.spare) = (0, None);
+        thread.learner.newest.set(0);
+        thread.learner.spare.clear();
         self.last.insert(Shared::new(Dependency { context, mode, site, who: who.clone() })).clone()
     }
 }
@@ -166,16 +168,25 @@ impl Recent {
 /// A lock is about to be released. What a `FRESH` one above it was taken under must not be lost with its slot.
 #[inline]
 pub(super) fn before_release(thread: &Thread, id: u64) {
-    if thread.held.fresh_above(id).any(|fresh| fresh != thread.learner.state.borrow().newest) {
+    thread.learner.spare.clear();
+    if thread.held.fresh_above(id).any(|fresh| fresh != thread.learner.newest.get()) {
         thread.learner.state.borrow_mut().extend_chain(thread);
     }
 }
 
-/// The dependency of taking a new mutex now.
+/// The dependency of taking a new mutex now, if one is at hand.
 #[inline(always)]
+pub(super) fn spare_dependency(thread: &Thread, id: u64, site: Site) -> Option<Shared<Dependency>> {
+    let first: Shared<Dependency> = thread.learner.spare.take(thread.held.sum(), site)?;
+    thread.learner.newest.set(id);
+    Some(first)
+}
+
+/// The dependency of taking a new mutex now.
 pub(super) fn first_dependency(thread: &Thread, id: u64, site: Site) -> Shared<Dependency> {
     let first: Shared<Dependency> = dependency(thread, Mode::Write, site);
-    thread.learner.state.borrow_mut().newest = id;
+    thread.learner.spare.expect(&first, thread.held.sum());
+    thread.learner.newest.set(id);
     first
 }
 
@@ -194,7 +205,7 @@ fn dependency(thread: &Thread, mode: Mode, site: Site) -> Shared<Dependency> {
                 && std::ptr::eq(last.site, site)
                 && last.context.as_ref().map(Shared::as_ptr) == context.map(Shared::as_ptr) =>
         {
-            recent.spare.take().unwrap_or_else(|| last.clone())
+            last.clone()
         }
         _ => {
             let context: Option<Shared<Link>> = context.cloned();
@@ -206,11 +217,8 @@ fn dependency(thread: &Thread, mode: Mode, site: Site) -> Shared<Dependency> {
 /// Drops a dependency that never reached the graph.
 #[inline(always)]
 pub(super) fn give_back(dependency: Shared<Dependency>) {
-    if let Some(mut recent) = thread::known().and_then(|thread| thread.learner.state.try_borrow_mut().ok())
-        && recent.spare.is_none()
-        && recent.last.as_ref().map(Shared::as_ptr) == Some(Shared::as_ptr(&dependency))
-    {
-        recent.spare = Some(dependency);
+    if let Some(thread) = thread::known() {
+        thread.learner.spare.offer(dependency);
     }
 }
 
