@@ -1,8 +1,6 @@
 // The panels of text: the header, the step with its source, the sums, and the rest of the report.
 
 const [MOST_SUMS, MOST_TERMS, MOST_REMARKS, MOST_CITED, MOST_NOTES, MOST_LABELS] = [4, 4, 6, 2, 24, 6];
-/** In characters. A cited line that has more before its mark loses its start, so that the mark stays in view. */
-const LONGEST_LEAD = 38;
 
 /** @param {Run} run @param {?string} title */
 function drawHeader(run, title) {
@@ -48,9 +46,7 @@ function citedLines(run, labels) {
   const lines = labels.slice(0, MOST_CITED).flatMap((label) => {
     const code = run.code.get(placeText(label));
     if (!code) return [];
-    const lead = [...code.before.trimStart()];
-    const before = lead.length > LONGEST_LEAD ? `\u2026${lead.slice(-LONGEST_LEAD / 2).join("")}` : lead.join("");
-    const text = el("span", "text", before, el("mark", "", code.token), code.after);
+    const text = el("span", "text", code.before.trimStart(), el("mark", "", code.token), code.after);
     return [titled(el("div", "", el("span", "number", String(label.line)), text, el("span", "label", ...prose(label.text))), placeText(label))];
   });
   return lines.length > 0 && el("div", "code cited", ...lines);

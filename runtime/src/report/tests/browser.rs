@@ -55,6 +55,8 @@ fn the_keyboard_the_slider_and_the_mouse_step_through_a_trace() {
     let scenario = r##"
         shows("#position", "The error, after step 6"); shows("#step mark", "wait"); shows("#graph .nobody", "no signal");
         shows("#report", "OBLIGO_REPLAY=1.a3f");
+        const cited = $("#step .cited .text"); cited.append(" // a remark".repeat(20));
+        check(cited.scrollWidth <= cited.clientWidth, "a long cited line is not cut off");
         press("ArrowRight"); shows("#position", "The error");
         press("Home"); press("ArrowLeft"); shows("#position", "Step 1 of 6"); shows("#graph", "No thread is waiting");
         press("ArrowRight"); check($("#slider").value === "1", "the slider follows the keys");
