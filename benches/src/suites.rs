@@ -11,6 +11,8 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 const SUITES: [&str; 2] = ["r2d2", "rayon-core"];
+/// This test of r2d2's has a race of its own, and fails about one time in five on std too.
+const ARGUMENTS: [&str; 5] = ["test", "--lib", "--", "--skip", "test::events"];
 const MOST_SUITE_ROUNDS: u16 = 5;
 const MOST_BUILD_ROUNDS: u16 = 3;
 
@@ -25,8 +27,8 @@ pub fn run(options: &Options) -> Result<()> {
     for name in SUITES.into_iter().filter(|name| options.wants(name)) {
         let folder: PathBuf = unpack(name)?;
         let (mut plain, mut checked): (Command, Command) = (process::cargo(&folder), process::command(&tool));
-        plain.args(["test", "--lib"]);
-        checked.current_dir(&folder).env("CARGO_TARGET_DIR", folder.join("target")).args(["obligo", "test", "--lib"]);
+        plain.args(ARGUMENTS);
+        checked.current_dir(&folder).env("CARGO_TARGET_DIR", folder.join("target")).arg("obligo").args(ARGUMENTS);
         let mut round = || Ok((seconds(&mut plain)?, seconds(&mut checked)?));
         round()?;
         let times: Vec<(f64, f64)> =

@@ -3,10 +3,12 @@
 pub(crate) mod config;
 mod label;
 mod plain;
+mod sort;
 mod system;
 
 pub(crate) use label::{Label, Noun};
 pub(crate) use plain::{Plain, Relax};
+pub(crate) use sort::sort_by;
 pub(crate) use system::{Map, Shared, SysVec, sys_map, sys_vec};
 
 use std::panic::Location;

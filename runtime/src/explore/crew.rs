@@ -4,9 +4,8 @@
 use super::runner::{Failure, Run, Runner};
 use super::strategy::Stray;
 use super::watching::Watched;
-use crate::base::locked;
+use crate::base::{Map, locked, sys_map};
 use crate::engine::sim::{Detail, End, Settings};
-use std::collections::BTreeMap;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
@@ -84,7 +83,7 @@ struct Results {
     tally: Tally,
     halt: Option<Halt>,
     counted: u64,
-    waiting: BTreeMap<u64, (Tally, Option<Halt>)>,
+    waiting: Map<(Tally, Option<Halt>)>,
 }
 
 pub(super) struct Crew {
@@ -99,7 +98,7 @@ impl Crew {
     pub fn run(&self, lead: &mut Runner<'_>, settings: Settings, work: Work<'_>) -> (Tally, Result<(), Halt>) {
         let (next, moot) = (AtomicU64::new(0), AtomicBool::new(false));
         let results: Mutex<Results> =
-            Mutex::new(Results { tally: Tally::default(), halt: None, counted: 0, waiting: BTreeMap::new() });
+            Mutex::new(Results { tally: Tally::default(), halt: None, counted: 0, waiting: sys_map() });
         let labour = |runner: &mut Runner<'_>| {
             let indices = std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed));
             for index in indices.take_while(|index| *index < self.parts && !moot.load(Ordering::Relaxed)) {

@@ -157,12 +157,12 @@ pub(super) fn warn(session: &Session, mut report: Report) {
 fn is_news(report: &Report) -> bool {
     static SEEN: Mutex<Vec<(Kind, Vec<Place>)>> = Mutex::new(Vec::new());
     let others = report.0.notes.iter().flat_map(|note| &note.labels).filter(|_| report.kind() == Kind::LockOrder);
-    let mut places: Vec<Place> = report.0.primary.iter().chain(others).map(|label| label.place.clone()).collect();
-    places.sort_by(|a, b| (&a.file, a.line, a.column).cmp(&(&b.file, b.line, b.column)));
-    places.dedup();
-    let (key, mut seen) = ((report.kind(), places), locked(&SEEN));
-    let is_new: bool = !seen.contains(&key);
-    seen.extend(is_new.then_some(key));
+    let places: Vec<Place> = report.0.primary.iter().chain(others).map(|label| label.place.clone()).collect();
+    let covers = |some: &[Place], all: &[Place]| all.iter().all(|place| some.contains(place));
+    let seen: &mut Vec<(Kind, Vec<Place>)> = &mut locked(&SEEN);
+    let is_new: bool =
+        !seen.iter().any(|(kind, old)| *kind == report.kind() && covers(old, &places) && covers(&places, old));
+    seen.extend(is_new.then_some((report.kind(), places)));
     is_new
 }
 

@@ -31,7 +31,7 @@ pub(crate) struct Panic {
     pub place: Option<Place>,
 }
 
-fn message(payload: &(dyn Any + Send)) -> &str {
+pub(crate) fn message(payload: &(dyn Any + Send)) -> &str {
     let owned: Option<&str> = payload.downcast_ref::<String>().map(String::as_str);
     owned.or(payload.downcast_ref::<&str>().copied()).unwrap_or("Box<dyn Any>")
 }

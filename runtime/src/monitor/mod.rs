@@ -9,7 +9,7 @@ mod diagnose;
 mod emergency;
 pub(crate) mod fail;
 pub(crate) mod held;
-mod hook;
+pub(crate) mod hook;
 pub(crate) mod ids;
 pub(crate) mod ledger;
 mod levels;

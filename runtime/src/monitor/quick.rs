@@ -113,51 +113,27 @@ fn take_new_under(
     site: Site,
     enter: impl FnOnce() -> bool,
 ) -> bool {
-    if thread.held.has_room()
-        && let Some(id) = ready_id()
-        && let Some(first) = order::spare_dependency(thread, id, site)
-    {
-        // SAFETY: the room has just been checked.
-        return unsafe { take_with((id, first), thread, lock, slot, site, enter) };
-    }
-    take_new_afresh(thread, lock, slot, site, enter)
-}
-
-#[cold]
-#[inline(never)]
-fn take_new_afresh(
-    thread: &Thread,
-    lock: &Object,
-    slot: &AtomicPtr<()>,
-    site: Site,
-    enter: impl FnOnce() -> bool,
-) -> bool {
-    thread.held.make_room();
-    let id: u64 = fresh_id();
-    // SAFETY: the room has just been made.
-    unsafe { take_with((id, order::first_dependency(thread, id, site)), thread, lock, slot, site, enter) }
-}
-
-/// # Safety
-/// There is room for one more hold.
-#[inline(always)]
-unsafe fn take_with(
-    (id, first): (u64, Shared<Dependency>),
-    thread: &Thread,
-    lock: &Object,
-    slot: &AtomicPtr<()>,
-    site: Site,
-    enter: impl FnOnce() -> bool,
-) -> bool {
+    let spare = |id: u64| Some((id, order::spare_dependency(thread, id, site)?));
+    let (id, first): (u64, Shared<Dependency>) =
+        ready_id().filter(|_| thread.held.has_room()).and_then(spare).unwrap_or_else(|| start_afresh(thread, site));
     if !enter() {
         return false;
     }
     slot.store(Shared::into_raw(first).cast_mut().cast(), Ordering::Relaxed);
     lock.seen.store(thread.held.sum(), Ordering::Relaxed);
     lock.word.store(id | PENDING, Ordering::Release);
-    // SAFETY: passed on to the caller.
+    // SAFETY: there was room, or `start_afresh` has made it.
     unsafe { thread.held.push_unchecked(id | FRESH, Mode::Write, 0, site, &lock.label.by_words()) };
     true
+}
+
+/// Makes room for a new mutex's hold, and gives it an id and its first dependency.
+#[cold]
+#[inline(never)]
+fn start_afresh(thread: &Thread, site: Site) -> (u64, Shared<Dependency>) {
+    thread.held.make_room();
+    let id: u64 = fresh_id();
+    (id, order::first_dependency(thread, id, site))
 }
 
 /// Moves the dependency that `take_new` left in `slot`, if it is still there, to the order graph.

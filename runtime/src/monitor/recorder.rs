@@ -5,6 +5,7 @@ use super::names::Names;
 use super::object::Tag;
 use super::thread::{Thread, ThreadRef};
 use crate::base::config::{self, Tracing};
+use crate::base::sort_by;
 use crate::discipline::Gauge;
 use crate::discipline::ghost::Ghost;
 use crate::report::ledger::Inference;
@@ -63,7 +64,7 @@ impl Recorder {
     pub fn wake(&mut self, object: &str, only: Option<u64>) -> Vec<usize> {
         let woken = self.blocked.extract_if(|key, awaited| awaited == object && only.is_none_or(|only| only == *key));
         let mut lanes: Vec<usize> = woken.filter_map(|(key, _)| self.lanes.get(&key).copied()).collect();
-        lanes.sort_unstable();
+        sort_by(&mut lanes, |lane| *lane as u128);
         lanes
     }
 

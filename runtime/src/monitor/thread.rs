@@ -9,7 +9,7 @@ use super::order::Learner;
 use super::recorder::Pending;
 use super::session::{Purpose, Session};
 use super::wait::WaitSlot;
-use crate::base::{Map, Plain, Shared, Site, SysVec, config, locked, scramble, sys_map, sys_vec};
+use crate::base::{Map, Plain, Shared, Site, SysVec, config, locked, scramble, sort_by, sys_map, sys_vec};
 use crate::engine::context::{self, Role};
 use crate::engine::{Bell, os};
 use std::cell::{Cell, RefCell};
@@ -187,7 +187,7 @@ pub(super) fn unregister(thread: &Thread) {
 pub(super) fn all_native() -> SysVec<ThreadRef> {
     let mut threads: SysVec<ThreadRef> = sys_vec();
     threads.extend(locked(&REGISTRY).values().cloned());
-    threads.sort_unstable_by_key(|thread| thread.id);
+    sort_by(&mut threads, |thread| thread.id.into());
     threads
 }
 

@@ -1,9 +1,7 @@
 use std::fmt;
-use std::panic::Location;
 
 use super::OnceState;
-use crate::raw;
-use crate::sync::once::initialise;
+use crate::{raw, sync};
 
 /// [`sync::Once`](crate::sync::Once) with `parking_lot`'s API.
 ///
@@ -14,9 +12,7 @@ use crate::sync::once::initialise;
 /// setup.call_once(|| runs += 1);
 /// assert_eq!(runs, 1);
 /// ```
-pub struct Once {
-    raw: raw::Once,
-}
+pub struct Once(sync::Once);
 
 impl Once {
     /// Makes a `Once` that has not run.
@@ -28,7 +24,7 @@ impl Once {
     #[inline]
     #[track_caller]
     pub const fn new() -> Once {
-        Once { raw: raw::Once::new(Some(Location::caller()), raw::Noun::Once) }
+        Once(sync::Once::new())
     }
 
     /// How far the initialisation has got.
@@ -40,12 +36,13 @@ impl Once {
     /// assert_eq!(setup.state(), OnceState::Done);
     /// ```
     pub fn state(&self) -> OnceState {
+        let raw: &raw::Once = &self.0.raw;
         // In the order that a `Once` passes through them, so one that moves on meanwhile is not taken for new.
-        if self.raw.is_running() {
+        if raw.is_running() {
             OnceState::InProgress
-        } else if self.raw.is_poisoned() {
+        } else if raw.is_poisoned() {
             OnceState::Poisoned
-        } else if self.raw.is_completed() {
+        } else if raw.is_completed() {
             OnceState::Done
         } else {
             OnceState::New
@@ -69,9 +66,7 @@ impl Once {
     where
         F: FnOnce(),
     {
-        if !self.raw.is_completed() {
-            initialise(&self.raw, false, |_| f());
-        }
+        self.0.call_once(f);
     }
 
     /// Like [`call_once`](Self::call_once), but runs `f` on a poisoned `Once` too. If `f` returns, the poison is gone.
@@ -88,11 +83,7 @@ impl Once {
     where
         F: FnOnce(OnceState),
     {
-        if !self.raw.is_completed() {
-            initialise(&self.raw, true, |poisoned: bool| {
-                f(if poisoned { OnceState::Poisoned } else { OnceState::New })
-            });
-        }
+        self.0.call_once_force(|state| f(if state.is_poisoned() { OnceState::Poisoned } else { OnceState::New }));
     }
 }
 

@@ -1,5 +1,6 @@
 //! What the views learn from the process: where the sources are, and what the user asked to see.
 
+use crate::base::sort_by;
 use std::env;
 use std::ffi::OsString;
 use std::io::IsTerminal;
@@ -58,7 +59,7 @@ pub(super) fn run_arguments(program: &Path, arguments: impl Iterator<Item = OsSt
 /// so `src/lib.rs` is the root package's even in a test of a member that has one too.
 pub(super) fn roots_above<'a>(starts: impl IntoIterator<Item = &'a PathBuf>) -> Vec<PathBuf> {
     let mut roots: Vec<PathBuf> = starts.into_iter().flat_map(|start| start.ancestors()).map(Path::to_owned).collect();
-    roots.sort_by_cached_key(|root| !root.join("Cargo.lock").is_file());
+    sort_by(&mut roots, |root| (!root.join("Cargo.lock").is_file()).into());
     roots
 }
 

@@ -3,7 +3,6 @@
 //! serde_json cannot serve. The trait impls of our dependencies take part in the type inference of every swapped crate,
 //! and its `impl PartialEq<Value> for usize` makes code such as `assert_eq!(len, items.sum())` ambiguous.
 
-use std::collections::BTreeMap;
 use std::fmt::{self, Write};
 
 #[derive(Clone, Debug)]
@@ -13,24 +12,27 @@ pub(super) enum Value {
     Integer(i128),
     Text(String),
     Array(Vec<Value>),
-    Object(BTreeMap<String, Value>),
+    /// No name stands twice.
+    Object(Vec<(String, Value)>),
 }
 
 /// An object, from `"name": value` pairs. The values are borrowed.
 macro_rules! object {
     ($($name:literal: $value:expr),* $(,)?) => {
-        $crate::report::value::Value::Object(
-            [$(($name.to_owned(), $crate::report::value::ToValue::to_value(&$value))),*].into(),
-        )
+        $crate::report::value::Value::Object(Vec::new())
+            $(.with($name, $crate::report::value::ToValue::to_value(&$value)))*
     };
 }
 pub(super) use object;
 
 impl Value {
-    /// This object with one more field.
+    /// This object with one more field. Fields that are added so stand in the order of their names.
     pub fn with(mut self, name: &str, value: Value) -> Value {
         let Value::Object(fields) = &mut self else { unreachable!("only an object has fields") };
-        fields.insert(name.to_owned(), value);
+        match fields.binary_search_by_key(&name, |(name, _)| name) {
+            Ok(index) => fields[index].1 = value,
+            Err(index) => fields.insert(index, (name.to_owned(), value)),
+        }
         self
     }
 }

@@ -29,7 +29,7 @@ mod condvar;
 mod lazy_lock;
 pub mod mpsc;
 mod mutex;
-pub(crate) mod once;
+mod once;
 mod once_lock;
 mod rwlock;
 

@@ -18,7 +18,7 @@ use crate::raw;
 /// assert_eq!(runs, 1);
 /// ```
 pub struct Once {
-    raw: raw::Once,
+    pub(crate) raw: raw::Once,
 }
 
 /// A [`Once`] that has not run.
@@ -173,7 +173,7 @@ impl fmt::Debug for OnceState {
 /// Returns once `once` is complete, having run `init` if it fell to this thread. `init` is told of any poison.
 #[cold]
 #[track_caller]
-pub(crate) fn initialise(once: &raw::Once, ignore_poison: bool, init: impl FnOnce(bool)) {
+pub(super) fn initialise(once: &raw::Once, ignore_poison: bool, init: impl FnOnce(bool)) {
     let mut init: Option<_> = Some(init);
     let mut run = |poisoned: bool| init.take().expect("one call runs at most one initialiser")(poisoned);
     if once.call(ignore_poison, Location::caller(), &mut run).is_err() {

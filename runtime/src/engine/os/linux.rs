@@ -1,6 +1,7 @@
 //! Linux: futexes, and `/proc` to learn whether the threads that obligo did not spawn can run.
 
 use super::{Activity, Look, Tid};
+use crate::base::sort_by;
 use once_cell::race::OnceBool;
 use std::ffi::{c_int, c_void};
 use std::io::Read;
@@ -174,7 +175,7 @@ pub(crate) fn all_tids() -> Option<Vec<Tid>> {
     let entries: std::fs::ReadDir = std::fs::read_dir("/proc/self/task").ok()?;
     let mut tids: Vec<Tid> =
         entries.map(|entry| entry.ok()?.file_name().to_str()?.parse().ok()).collect::<Option<_>>()?;
-    tids.sort_unstable();
+    sort_by(&mut tids, |tid| *tid as u128);
     // A `/proc` of another PID namespace numbers them differently.
     tids.contains(&current_tid()).then_some(tids)
 }

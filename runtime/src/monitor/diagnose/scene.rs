@@ -1,7 +1,6 @@
 //! The threads around a violation, as the table and the wait-for graph of its report.
 
-use crate::base::Noun;
-use crate::base::{Site, locked};
+use crate::base::{Noun, Site, locked, sort_by};
 use crate::monitor::held::{Hold, Mode};
 use crate::monitor::ledger;
 use crate::monitor::names::Names;
@@ -67,7 +66,7 @@ impl<'a> Scene<'a> {
         let mut names: Names =
             session.recorder.as_ref().map(|recorder| locked(recorder).names.clone()).unwrap_or_default();
         let mut by_age: Vec<&ThreadRef> = snapshot.actors.iter().map(|actor| &actor.thread).collect();
-        by_age.sort_by_cached_key(|thread| (!session.includes(thread), thread.id));
+        sort_by(&mut by_age, |thread| u128::from(!session.includes(thread)) << 64 | u128::from(thread.id));
         by_age.into_iter().for_each(|thread| drop(names.thread(thread)));
         Scene { snapshot, session, names: RefCell::new(names) }
     }
@@ -208,7 +207,7 @@ impl<'a> Scene<'a> {
                 }
                 _ => self.snapshot.blockers(index),
             };
-            holders.sort_by_key(|&holder| Some(holder) != next[index]);
+            sort_by(&mut holders, |&holder| (Some(holder) != next[index]).into());
             let edge = |holder: Option<usize>| Edge {
                 waiter: self.name(index),
                 object: self.awaited(waiting),

@@ -5,7 +5,7 @@
 
 use super::Dependency;
 use super::graph::{Graph, Node};
-use crate::base::{Label, Map, Shared, SysVec, fold, sys_map, sys_vec};
+use crate::base::{Label, Map, Shared, SysVec, fold, sort_by, sys_map, sys_vec};
 use crate::monitor::held::{Hold, Mode};
 
 /// How many dependencies one search may try after it has had to back out of a gate.
@@ -157,11 +157,9 @@ impl<'g> Search<'g> {
                     };
                     waiters.extend(node.dependencies.values().filter(possible));
                     // Those that close the circle go first, for a short circle is the easiest to read.
-                    waiters.sort_unstable_by_key(|waiter| {
-                        (
-                            waiter.holds().any(|hold| hold.id == goal),
-                            std::cmp::Reverse((waiter.who.id, waiter.site.line())),
-                        )
+                    sort_by(&mut waiters, |waiter| {
+                        let closes: bool = waiter.holds().any(|hold| hold.id == goal);
+                        u128::from(closes) << 96 | u128::from(!waiter.who.id) << 32 | u128::from(!waiter.site.line())
                     });
                 }
                 waiters

@@ -3,8 +3,7 @@
 //! [`Mutex`], [`RwLock`] and [`Condvar`] are transparent wrappers of std's. The rest is std's own.
 
 mod condvar;
-mod mutex;
-mod rwlock;
+mod locks;
 
 #[expect(deprecated)]
 pub use std::sync::ONCE_INIT;
@@ -14,5 +13,4 @@ pub use std::sync::{
 };
 
 pub use condvar::Condvar;
-pub use mutex::Mutex;
-pub use rwlock::RwLock;
+pub use locks::{Mutex, RwLock};

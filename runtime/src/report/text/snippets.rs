@@ -1,6 +1,7 @@
 //! The headline and the notes, each with the source code that it points at.
 
 use super::{Pen, left_out, line, paragraph};
+use crate::base::sort_by;
 use crate::report::source::Sources;
 use crate::report::surroundings::Surroundings;
 use crate::report::{Body, Label, Note, Place, Severity, words};
@@ -56,7 +57,7 @@ fn selection(notes: &[Note]) -> Vec<&Note> {
         .into_iter()
         .flat_map(|alike| alike.into_iter().take(MOST_NOTES_ALIKE))
         .collect();
-    chosen.sort_unstable();
+    sort_by(&mut chosen, |index| *index as u128);
     chosen.truncate(MOST_NOTES - 1);
     // The last one closes the circle, or draws the conclusion.
     chosen.push(last);

@@ -2,6 +2,7 @@
 
 use super::table::{self, cell};
 use super::{Pen, left_out};
+use crate::base::sort_by;
 use crate::report::{Balance, Place, ThreadRow, words};
 
 const MOST_ROWS: usize = 16;
@@ -27,9 +28,9 @@ fn selection<'a, 'b>(groups: &'a [Vec<&'b ThreadRow>]) -> Vec<&'a [&'b ThreadRow
     let by_place: Vec<Vec<usize>> = words::grouped(0..groups.len(), |index| &groups[*index][0].place);
     let mut ranked: Vec<(usize, usize)> =
         by_place.into_iter().flat_map(|indices| indices.into_iter().enumerate()).collect();
-    ranked.sort_unstable();
+    sort_by(&mut ranked, |&(rank, index)| (rank as u128) << 64 | index as u128);
     let mut chosen: Vec<usize> = ranked.into_iter().take(MOST_ROWS).map(|(_, index)| index).collect();
-    chosen.sort_unstable();
+    sort_by(&mut chosen, |index| *index as u128);
     chosen.into_iter().map(|index| groups[index].as_slice()).collect()
 }
 
