@@ -10,9 +10,9 @@ const LIMIT: Duration = Duration::from_secs(20);
 const LOCKS: &[u64] = &[1_000, 10_000, 100_000, 1_000_000];
 
 const ROWS: [(&str, Work, &[u64]); 3] = [
-    ("live locks", Work::new("live-locks", 10_000_000), LOCKS),
-    ("live locks under one more", Work::new("live-locks-nested", 10_000_000), LOCKS),
-    ("threads that share no lock", Work::new("threads", 10_000_000), &[1, 10, 100, 1_000]),
+    ("Live locks", Work::new("live-locks", 10_000_000), LOCKS),
+    ("Live locks under one more", Work::new("live-locks-nested", 10_000_000), LOCKS),
+    ("Threads that share no lock", Work::new("threads", 10_000_000), &[1, 10, 100, 1_000]),
 ];
 
 pub fn run(options: &Options) -> Result<()> {
@@ -31,7 +31,7 @@ pub fn run(options: &Options) -> Result<()> {
                 memory(&all[0]),
                 memory(&all[1]),
             ];
-            table::row(&format!("{size} {title}"), cells.map(|cell| rounds::or_over(cell, LIMIT)));
+            table::row(&format!("{title}: {size}"), cells.map(|cell| rounds::or_over(cell, LIMIT)));
         }
     }
     Ok(())

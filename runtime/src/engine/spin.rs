@@ -28,7 +28,7 @@ std::thread_local! {
 /// Looks seldom, since each look takes the lock's cache line from its holder.
 #[inline]
 pub(crate) fn for_lock(mut attempt: impl FnMut() -> bool) -> bool {
-    attempt() || spin(&AT_LOCKS, [32, 128], &mut attempt)
+    attempt() || spin(&AT_LOCKS, [16, 64], &mut attempt)
 }
 
 /// Looks often, for something that stays true once it has happened.

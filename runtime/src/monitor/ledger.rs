@@ -149,9 +149,14 @@ pub(super) fn settle(thread: &Thread, due: Due, site: Site) {
     }
 }
 
-/// Runs `wake`, which returns how many it woke, as a notification of a tracked condvar.
-pub(crate) fn notify(thread: Option<&Thread>, account: &Arc<Account>, wake: impl FnOnce() -> usize) -> usize {
+/// Notes a notification of a tracked condvar. `wake` returns how many it woke, and is left out if nobody sleeps.
+pub(crate) fn notify(thread: Option<&Thread>, account: &Arc<Account>, wake: Option<impl FnOnce() -> usize>) -> usize {
     let book = |standing: &mut Standing, holds_mutex: bool| {
+        let Some(wake) = wake else {
+            // The gauge stays as it is, so its lock is left to the thread that holds the mutex now.
+            standing.notify(&mut Gauge::default(), 0, holds_mutex);
+            return 0;
+        };
         let gauge: &mut Gauge = &mut account.gauge();
         let woken: usize = wake();
         standing.notify(gauge, woken, holds_mutex);

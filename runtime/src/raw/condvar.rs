@@ -288,10 +288,7 @@ impl Condvar {
     /// Returns how many sleepers it woke, and the key of the first.
     fn wake(&self, thread: Option<&Thread>, all: bool, position: usize, site: Site) -> (usize, Option<u64>) {
         let (mut first, mut line): (Option<u64>, Option<Line>) = (None, None);
-        let mut wake = || {
-            if !self.object.has(SLEEPERS) {
-                return 0;
-            }
+        let wake = || {
             // It is kept until the ledger's locks are released, for dropping it wakes the sleepers.
             let line: &mut Line = line.insert(Line::of(line_key(self.object.id())));
             first = line.call_one(position);
@@ -301,9 +298,10 @@ impl Condvar {
             }
             woken
         };
+        let wake = self.object.has(SLEEPERS).then_some(wake);
         let woken: usize = match self.account() {
             Some(account) => ledger::notify(thread, account, wake),
-            None => wake(),
+            None => wake.map_or(0, |mut wake| wake()),
         };
         self.note_notify(site, woken > 0);
         drop(line);

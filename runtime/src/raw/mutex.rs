@@ -19,6 +19,8 @@ const PARKED: u8 = 2;
 /// It has never been used. Whoever ends that state gives it its id.
 const NEW: u8 = 4;
 
+/// With `object` first, the fast paths need one address for both.
+#[repr(C)]
 pub(crate) struct Mutex {
     pub(super) object: Object,
     /// Its first order dependency while it is `PENDING`, or its `Annotations` once it is `ANNOTATED`.
