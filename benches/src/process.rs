@@ -10,6 +10,9 @@ use wait_timeout::ChildExt;
 /// Variables of the caller's that would change what is measured.
 const SETTINGS: [&str; 5] = ["OBLIGO_", "LOOM_", "SHUTTLE_", "RUST_BACKTRACE", "RUST_LIB_BACKTRACE"];
 
+/// The limit of a build, or of a suite.
+pub const LONGEST: Duration = Duration::from_secs(1800);
+
 pub fn root() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR"))
 }
@@ -65,7 +68,7 @@ pub fn run_within(limit: Duration, command: &mut Command) -> Result<Outcome> {
 
 /// Runs a command that has to succeed.
 pub fn run(command: &mut Command) -> Result<Outcome> {
-    let outcome: Outcome = run_within(Duration::from_secs(1800), command)?;
+    let outcome: Outcome = run_within(LONGEST, command)?;
     ensure!(outcome.status.is_some_and(|status| status.success()), "{command:?} failed:\n{}", outcome.output);
     Ok(outcome)
 }

@@ -3,7 +3,7 @@
 use crate::process::{self, Outcome};
 use crate::rounds::{self, Spread};
 use crate::{Options, table};
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use serde_json::Value;
 use std::env::consts::EXE_SUFFIX;
 use std::fs;
@@ -11,8 +11,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 const SUITES: [&str; 2] = ["r2d2", "rayon-core"];
-/// This test of r2d2's has a race of its own, and fails about one time in five on std too.
-const ARGUMENTS: [&str; 5] = ["test", "--lib", "--", "--skip", "test::events"];
+const ATTEMPTS: usize = 6;
 const MOST_SUITE_ROUNDS: u16 = 5;
 const MOST_BUILD_ROUNDS: u16 = 3;
 
@@ -27,8 +26,8 @@ pub fn run(options: &Options) -> Result<()> {
     for name in SUITES.into_iter().filter(|name| options.wants(name)) {
         let folder: PathBuf = unpack(name)?;
         let (mut plain, mut checked): (Command, Command) = (process::cargo(&folder), process::command(&tool));
-        plain.args(ARGUMENTS);
-        checked.current_dir(&folder).env("CARGO_TARGET_DIR", folder.join("target")).arg("obligo").args(ARGUMENTS);
+        plain.args(["test", "--lib"]);
+        checked.current_dir(&folder).env("CARGO_TARGET_DIR", folder.join("target")).args(["obligo", "test", "--lib"]);
         let mut round = || Ok((seconds(&mut plain)?, seconds(&mut checked)?));
         round()?;
         let times: Vec<(f64, f64)> =
@@ -68,7 +67,19 @@ pub fn build_time(options: &Options) -> Result<()> {
     Ok(())
 }
 
+/// Some of r2d2's tests race with its own threads or the clock, and one fails every fifth time on std too. So a run that
+/// fails is made again, unless obligo has reported something.
 fn seconds(command: &mut Command) -> Result<f64> {
+    for _ in 1..ATTEMPTS {
+        let Outcome { status, output, time } = process::run_within(process::LONGEST, command)?;
+        if status.is_some_and(|status| status.success()) {
+            return Ok(time.as_secs_f64());
+        }
+        ensure!(
+            output.contains("test result: FAILED") && !output.contains("[obligo::"),
+            "{command:?} failed:\n{output}"
+        );
+    }
     Ok(process::run(command)?.time.as_secs_f64())
 }
 

@@ -113,7 +113,7 @@ pub(crate) struct Held {
     sum: Plain<u64>,
     last: Plain<*mut Slot>,
     floor: Plain<*mut Slot>,
-    /// Makes reads weigh differently in each thread, since lock order cares who reads.
+    /// Makes reads weigh differently in each thread, since lock order cares who reads. It is odd.
     pub salt: u64,
     slots: UnsafeCell<SysVec<Slot>>,
     /// Taken by other threads to look, and by the owner to move slots.
@@ -137,7 +137,11 @@ impl Held {
     /// `lock` is an id with its `FRESH` flag, which counts here so that the fast paths need not mask it.
     #[inline(always)]
     fn weight(&self, lock: u64, mode: u64) -> u64 {
-        if mode == 0 { lock } else { lock.rotate_left(8 * mode as u32 + 1) ^ self.salt }
+        match mode {
+            0 => lock,
+            1 => (lock | mode).wrapping_mul(self.salt),
+            _ => lock.rotate_left(8 * mode as u32 + 1) ^ self.salt,
+        }
     }
 
     #[inline]

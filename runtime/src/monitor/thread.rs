@@ -194,7 +194,7 @@ pub(super) fn all_native() -> SysVec<ThreadRef> {
 impl Thread {
     pub(super) fn new(id: u64, birth: Option<Birth>, session: Option<Arc<Session>>, stage: u64) -> ThreadRef {
         let traced: bool = session.as_ref().is_some_and(|session| session.recorder.is_some());
-        let held: Held = Held::new(scramble(id));
+        let held: Held = Held::new(scramble(id) | 1);
         Shared::in_place(|| Thread {
             held,
             ceiling: Plain::new(if traced || stage != 0 { -1 } else { 0 }),

@@ -18,6 +18,7 @@ impl Poison {
         Poison(AtomicBool::new(false))
     }
 
+    /// The fast paths ask before they make their guard, which would otherwise be kept in memory in case this unwinds.
     #[inline(always)]
     pub fn get(&self) -> bool {
         self.0.load(Ordering::Relaxed) && is_shown()

@@ -55,6 +55,15 @@ const fn share(mode: Mode) -> u64 {
     }
 }
 
+/// `amount` has been taken from the state `before`. A reader that was not the last lets nobody in.
+#[cold]
+#[inline(never)]
+fn wake_after(key: u64, before: u64, amount: u64) {
+    if amount != READER || before & READERS == READER {
+        engine::wake(key);
+    }
+}
+
 /// The lock, as a thread that wants it in one mode sees it. A writer counts as queued until this is dropped.
 struct Entrance<'a>(&'a RwLock, Mode);
 
@@ -218,8 +227,8 @@ impl RwLock {
     fn give_up(&self, amount: u64) {
         let key: u64 = self.key();
         let before: u64 = self.state.fetch_sub(amount, Ordering::Release);
-        if before & SLEEPERS != 0 && (amount != READER || before & READERS == READER) {
-            engine::wake(key);
+        if before & SLEEPERS != 0 {
+            wake_after(key, before, amount);
         }
     }
 

@@ -213,9 +213,9 @@ impl<T: ?Sized> Mutex<T> {
     /// This thread holds the lock, and no guard stands for that yet.
     #[inline(always)]
     unsafe fn guard(&self) -> LockResult<MutexGuard<'_, T>> {
-        let guard: MutexGuard<'_, T> =
-            MutexGuard { mutex: self, was_panicking: self.raw.poison.enter(), not_send: PhantomData };
-        if self.raw.poison.get() { Err(PoisonError::new(guard)) } else { Ok(guard) }
+        let (was_panicking, poisoned): (bool, bool) = (self.raw.poison.enter(), self.raw.poison.get());
+        let guard: MutexGuard<'_, T> = MutexGuard { mutex: self, was_panicking, not_send: PhantomData };
+        if poisoned { Err(PoisonError::new(guard)) } else { Ok(guard) }
     }
 }
 

@@ -92,9 +92,10 @@ impl<T: ?Sized> RwLock<T> {
     #[track_caller]
     pub fn read(&self) -> LockResult<RwLockReadGuard<'_, T>> {
         self.raw.lock(Mode::Read, Location::caller());
+        let poisoned: bool = self.raw.poison.get();
         // SAFETY: a read lock has just been taken.
         let guard: RwLockReadGuard<'_, T> = unsafe { self.read_guard() };
-        if self.raw.poison.get() { Err(PoisonError::new(guard)) } else { Ok(guard) }
+        if poisoned { Err(PoisonError::new(guard)) } else { Ok(guard) }
     }
 
     /// Joins the readers if that needs no wait.
@@ -237,9 +238,9 @@ impl<T: ?Sized> RwLock<T> {
     /// This thread holds the write lock, and no guard stands for that yet.
     #[inline(always)]
     unsafe fn write_guard(&self) -> LockResult<RwLockWriteGuard<'_, T>> {
-        let guard: RwLockWriteGuard<'_, T> =
-            RwLockWriteGuard { lock: self, was_panicking: self.raw.poison.enter(), not_send: PhantomData };
-        if self.raw.poison.get() { Err(PoisonError::new(guard)) } else { Ok(guard) }
+        let (was_panicking, poisoned): (bool, bool) = (self.raw.poison.enter(), self.raw.poison.get());
+        let guard: RwLockWriteGuard<'_, T> = RwLockWriteGuard { lock: self, was_panicking, not_send: PhantomData };
+        if poisoned { Err(PoisonError::new(guard)) } else { Ok(guard) }
     }
 }
 
