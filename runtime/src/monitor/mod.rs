@@ -24,6 +24,7 @@ mod recorder;
 pub(crate) mod session;
 mod snapshot;
 pub(crate) mod stage;
+mod stragglers;
 pub(crate) mod thread;
 pub(crate) mod trace;
 pub(crate) mod wait;

@@ -3,23 +3,18 @@
 use super::fail::{self, Failure, Payload};
 use super::life::{self, Defaulting, Start};
 use super::session::{Purpose, Session};
-use super::snapshot::Snapshot;
-use super::thread::{self, Phase, Thread, ThreadRef};
-use super::{diagnose, hook, ledger, output, trace, watchdog};
+use super::thread::{self, Thread};
+use super::{diagnose, hook, ledger, output, stragglers, trace};
 use crate::base::config::{self, Tracing};
 use crate::base::{Site, locked};
 use crate::engine::context::internally;
-use crate::engine::os::{self, Activity};
 use crate::report::files;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::Ordering;
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::sync::{Arc, OnceLock};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-/// How long the end of a check, and of a test, waits for detached threads that are still at work.
-const CHECK_PATIENCE: Duration = Duration::from_secs(2);
-const TEST_PATIENCE: Duration = Duration::from_millis(250);
 /// How long a test that has run out of time is given to unwind.
 const GRACE: Duration = Duration::from_secs(2);
 
@@ -42,7 +37,7 @@ pub(crate) fn run<T>(purpose: Purpose, site: Site, body: impl FnOnce() -> T) -> 
     }));
     let defaulting: Option<Defaulting> =
         result.as_ref().err().map(|payload| Defaulting::new(thread, payload, &start.entries, None));
-    internally(|| let_threads_finish(&session, thread));
+    internally(|| stragglers::wait_for(&session, thread));
     let failure: Option<Arc<Failure>> = internally(|| session.end());
     drop(defaulting);
 
@@ -57,36 +52,6 @@ pub(crate) fn run<T>(purpose: Purpose, site: Site, body: impl FnOnce() -> T) -> 
     }
     internally(|| save_trace(&session, thread));
     Ok(result.unwrap_or_else(|payload| resume_unwind(payload)))
-}
-
-/// Waits a little for detached threads, so that what they are about to do counts for this session.
-fn let_threads_finish(session: &Arc<Session>, root: &Thread) {
-    let patience: Duration = if session.purpose == Purpose::Check { CHECK_PATIENCE } else { TEST_PATIENCE };
-    let (deadline, mut pause): (Instant, Duration) = (Instant::now() + patience, Duration::from_micros(50));
-    let is_at_work = |thread: &ThreadRef| match (thread.phase(), thread.nap()) {
-        (Phase::Exited, _) => false,
-        (_, Some(nap)) => nap.deadline.is_some_and(|due| due < deadline),
-        (Phase::Starting, None) => true,
-        _ => os::look(thread.tid.load(Ordering::Acquire)).is_none_or(|look| look.activity != Activity::Sleeping),
-    };
-    while session.spawned.load(Ordering::Relaxed) > 0 && Instant::now() < deadline {
-        let others: Vec<ThreadRef> = session.members().into_iter().filter(|thread| thread.id != root.id).collect();
-        let naps = || others.iter().map(|thread| thread.nap()).collect::<Vec<_>>();
-        let before: Vec<_> = naps();
-        // A thread may be woken behind the first look by one that then goes to sleep, so they are looked at twice.
-        if !others.iter().any(is_at_work) && naps() == before {
-            let in_doubt: bool = before.iter().flatten().any(|nap| nap.target.has_owner());
-            if session.has_failed() || !in_doubt || !watchdog::break_circle(&Snapshot::of(others)) {
-                return;
-            }
-        }
-        // After a failure, only those that are about to end are worth waiting for.
-        if session.has_failed() && pause >= Duration::from_millis(2) {
-            return;
-        }
-        std::thread::sleep(pause);
-        pause = (2 * pause).min(Duration::from_millis(2));
-    }
 }
 
 /// Leaves the page of a run that passed, if it was traced.

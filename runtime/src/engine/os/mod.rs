@@ -1,6 +1,6 @@
 //! All that differs between operating systems. `--cfg obligo_portable` selects the fallback on Linux too.
 
-#[cfg_attr(all(target_os = "linux", not(obligo_portable)), path = "linux.rs")]
+#[cfg_attr(all(target_os = "linux", not(obligo_portable)), path = "linux/mod.rs")]
 #[cfg_attr(any(not(target_os = "linux"), obligo_portable), path = "portable.rs")]
 mod system;
 

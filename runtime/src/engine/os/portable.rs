@@ -94,6 +94,10 @@ pub(crate) fn thread_name(_tid: Tid) -> Option<String> {
     None
 }
 
+pub(crate) fn time_left(_tid: Tid) -> Option<Duration> {
+    None
+}
+
 pub(crate) fn look(_tid: Tid) -> Option<Look> {
     None
 }

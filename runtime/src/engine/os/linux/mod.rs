@@ -1,10 +1,11 @@
-//! Linux: futexes, and `/proc` to learn whether the threads that obligo did not spawn can run.
+//! Linux: futexes, threads, and the ends of a process.
 
-use super::{Activity, Look, Tid};
-use crate::base::sort_by;
-use once_cell::race::OnceBool;
+mod procfs;
+
+pub(crate) use procfs::*;
+
+use super::Tid;
 use std::ffi::{c_int, c_void};
-use std::io::Read;
 use std::ptr::{null, null_mut};
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicPtr, AtomicU32, Ordering};
@@ -168,121 +169,4 @@ pub(crate) fn is_in_c_library(code: *const c_void) -> bool {
     };
     let file: Option<*mut c_void> = file_of(code);
     file == file_of(libc::getpid as *const c_void) && file != file_of(is_in_c_library as *const c_void)
-}
-
-/// Every thread of the process.
-pub(crate) fn all_tids() -> Option<Vec<Tid>> {
-    let entries: std::fs::ReadDir = std::fs::read_dir("/proc/self/task").ok()?;
-    let mut tids: Vec<Tid> =
-        entries.map(|entry| entry.ok()?.file_name().to_str()?.parse().ok()).collect::<Option<_>>()?;
-    sort_by(&mut tids, |tid| *tid as u128);
-    // A `/proc` of another PID namespace numbers them differently.
-    tids.contains(&current_tid()).then_some(tids)
-}
-
-fn task_file(tid: Tid, file: &str) -> Option<String> {
-    std::fs::read(format!("/proc/self/task/{tid}/{file}"))
-        .ok()
-        .map(|bytes| String::from_utf8_lossy(&bytes).into_owned())
-}
-
-fn field<'a>(status: &'a str, name: &str) -> Option<&'a str> {
-    status.lines().find_map(|line| line.strip_prefix(name)).map(str::trim)
-}
-
-pub(crate) fn thread_name(tid: Tid) -> Option<String> {
-    task_file(tid, "comm").map(|name| name.trim_end().to_owned())
-}
-
-pub(crate) fn look(tid: Tid) -> Option<Look> {
-    let status: String = task_file(tid, "status")?;
-    let count = |name: &str| field(&status, name)?.parse::<u64>().ok();
-    let switches: u64 = count("voluntary_ctxt_switches:")? + count("nonvoluntary_ctxt_switches:")?;
-    let activity: Activity = match field(&status, "State:")?.chars().next()? {
-        'S' => task_file(tid, "syscall").and_then(|call| sleep_in(&call)).unwrap_or(Activity::Sleeping),
-        // A main thread that has called `pthread_exit`.
-        'Z' if Some(tid) == main_tid() => Activity::Waiting,
-        _ => Activity::Runnable,
-    };
-    Some(Look { tid, activity, switches })
-}
-
-/// Reads a line of `/proc/PID/syscall`: the call's number, then its arguments in hex.
-fn sleep_in(call: &str) -> Option<Activity> {
-    let mut words = call.split_whitespace();
-    match words.next()?.parse::<libc::c_long>().ok()? {
-        libc::SYS_futex => {}
-        libc::SYS_clock_nanosleep => return Some(Activity::Pausing),
-        _ => return None,
-    }
-    let mut arguments = words.map(|word| u64::from_str_radix(word.strip_prefix("0x")?, 16).ok()).skip(1);
-    let (operation, value, timeout) = (arguments.next()?? as c_int, arguments.next()?? as Tid, arguments.next()??);
-    let command: c_int = operation & !(libc::FUTEX_PRIVATE_FLAG | libc::FUTEX_CLOCK_REALTIME);
-    if command != libc::FUTEX_WAIT && command != libc::FUTEX_WAIT_BITSET {
-        None
-    } else if operation & libc::FUTEX_PRIVATE_FLAG != 0 {
-        Some(if timeout == 0 { Activity::Waiting } else { Activity::WaitingTimed })
-    } else {
-        // Another process could wake a shared futex, but `pthread_join` waits on one that holds the child's number.
-        (timeout == 0 && value > 2 && task_file(value, "comm").is_some()).then_some(Activity::Joining(value))
-    }
-}
-
-/// Whether a signal handler might end a wait.
-pub(crate) fn handles_signals() -> bool {
-    // Faults do not strike a sleeping process, and 32 and 33 are the C library's own.
-    let harmless: u64 = [libc::SIGSEGV, libc::SIGBUS, libc::SIGABRT, libc::SIGILL, libc::SIGFPE, 32, 33]
-        .iter()
-        .fold(0, |mask, signal| mask | 1 << (signal - 1));
-    let caught: Option<u64> =
-        task_file(current_tid(), "status").and_then(|status| u64::from_str_radix(field(&status, "SigCgt:")?, 16).ok());
-    caught.is_none_or(|caught| caught & !harmless != 0)
-}
-
-/// Whether the program is a test binary, whose main thread is the harness. Only such a one holds libtest's messages.
-pub(crate) fn links_libtest() -> bool {
-    static ANSWER: OnceBool = OnceBool::new();
-    ANSWER.get_or_init(|| {
-        // Reversed, so that obligo's own copy is not found.
-        let marker: String = std::hint::black_box("` si SDAERHT_TSET_TSUR").chars().rev().collect();
-        std::fs::File::open("/proc/self/exe").is_ok_and(|program| contains(program, marker.as_bytes()))
-    })
-}
-
-fn contains(mut file: impl Read, marker: &[u8]) -> bool {
-    let mut window: Vec<u8> = Vec::new();
-    while file.by_ref().take(1 << 20).read_to_end(&mut window).is_ok_and(|read| read > 0) {
-        // SAFETY: both slices are valid for reading.
-        if !unsafe { libc::memmem(window.as_ptr().cast(), window.len(), marker.as_ptr().cast(), marker.len()) }
-            .is_null()
-        {
-            return true;
-        }
-        window.drain(..window.len().saturating_sub(marker.len()));
-    }
-    false
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    fn futex(operation: c_int, value: Tid, timeout: u64) -> Option<Activity> {
-        sleep_in(&format!("{} 0x10 {operation:#x} {value:#x} {timeout:#x} 0x0 0x0", libc::SYS_futex))
-    }
-
-    #[test]
-    fn only_waits_that_no_outsider_can_end_count_as_waiting() {
-        assert_eq!(futex(0x89, 2, 0), Some(Activity::Waiting));
-        assert_eq!(futex(0x89, 2, 0x7f00), Some(Activity::WaitingTimed));
-        assert_eq!(futex(0x109, current_tid(), 0), Some(Activity::Joining(current_tid())));
-        assert_eq!(futex(0x109, 0, 0), None);
-        assert_eq!(sleep_in("running"), None);
-    }
-
-    #[test]
-    fn this_test_binary_is_recognised() {
-        assert!(links_libtest());
-        assert!(!contains(&b"no harness here"[..], b"marker"));
-    }
 }
