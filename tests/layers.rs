@@ -16,9 +16,11 @@ fn words(text: &str) -> impl Iterator<Item = &str> {
     text.split(|c: char| !c.is_alphanumeric() && c != '_').filter(|word| !word.is_empty())
 }
 
-/// What follows each `crate::` in the code: one name, or those in its braces.
+/// What follows each `crate::` in the code: one name, or those in its braces. Unit tests, which end a file, may use any
+/// module.
 fn imports(source: &str) -> Vec<&str> {
-    let code = source.lines().filter(|line| !line.trim_start().starts_with("//"));
+    let lines = source.lines().take_while(|line| *line != "mod tests {");
+    let code = lines.filter(|line| !line.trim_start().starts_with("//"));
     let paths = code.flat_map(|line| line.split("crate::").skip(1));
     paths.flat_map(|path| words(path).take(if path.starts_with('{') { usize::MAX } else { 1 })).collect()
 }
