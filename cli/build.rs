@@ -18,14 +18,14 @@ type Entry = (String, PathBuf);
 fn main() -> Result<()> {
     let out: PathBuf = env::var_os("OUT_DIR").ok_or("OUT_DIR is not set")?.into();
     let package: PathBuf = env::var_os("CARGO_MANIFEST_DIR").ok_or("CARGO_MANIFEST_DIR is not set")?.into();
-    let mut entries: Vec<Entry> = Vec::new();
+    let mut entries = Vec::new();
     collect(&package.join("bundle"), "", &mut entries)?;
     entries.sort();
 
-    let mut code: String = String::from("&[\n");
+    let mut code = String::from("&[\n");
     for (index, (mut name, mut source)) in entries.into_iter().enumerate() {
         if let Some(folder) = name.strip_suffix("manifest.toml") {
-            let trimmed: String = trim_manifest(&fs::read_to_string(&source)?, folder.is_empty())?;
+            let trimmed = trim_manifest(&fs::read_to_string(&source)?, folder.is_empty())?;
             source = out.join(format!("manifest-{index}.toml"));
             fs::write(&source, trimmed)?;
             name = format!("{folder}Cargo.toml");
@@ -41,9 +41,9 @@ fn main() -> Result<()> {
 
 fn collect(folder: &Path, prefix: &str, entries: &mut Vec<Entry>) -> Result<()> {
     for entry in fs::read_dir(folder)? {
-        let entry: fs::DirEntry = entry?;
-        let name: String = format!("{prefix}{}", entry.file_name().to_string_lossy());
-        let path: PathBuf = follow_text_link(entry.path());
+        let entry = entry?;
+        let name = format!("{prefix}{}", entry.file_name().to_string_lossy());
+        let path = follow_text_link(entry.path());
         if path.is_dir() {
             println!("cargo::rerun-if-changed={}", path.display());
             collect(&path, &format!("{name}/"), entries)?;
@@ -68,8 +68,7 @@ fn trim_manifest(text: &str, is_root: bool) -> Result<String> {
     let mut manifest: Table = text.parse()?;
     if is_root {
         manifest.retain(|key: &str, _| key == "workspace");
-        let workspace: &mut Table =
-            manifest.get_mut("workspace").and_then(Value::as_table_mut).ok_or("no workspace")?;
+        let workspace = manifest.get_mut("workspace").and_then(Value::as_table_mut).ok_or("no workspace")?;
         workspace.retain(|key: &str, _| matches!(key, "package" | "dependencies" | "lints" | "resolver"));
     } else {
         manifest.retain(|key: &str, _| !matches!(key, "dev-dependencies" | "test" | "bench" | "example"));

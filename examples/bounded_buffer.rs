@@ -13,19 +13,19 @@ const ITEMS: usize = 1200;
 
 #[obligo::main]
 fn main() {
-    let not_empty: Condvar = Condvar::new().named("not_empty").with_level(2);
-    let not_full: Condvar = Condvar::new().named("not_full").with_level(3);
-    let buffer: &Buffer<usize> = &Buffer::new("buffer", CAPACITY, not_empty, not_full);
+    let not_empty = Condvar::new().named("not_empty").with_level(2);
+    let not_full = Condvar::new().named("not_full").with_level(3);
+    let buffer = &Buffer::new("buffer", CAPACITY, not_empty, not_full);
 
     let mut received: Vec<usize> = thread::scope(|s| {
         for first in 0..PRODUCERS {
-            let producer: Builder = Builder::new().name(format!("producer-{first}"));
+            let producer = Builder::new().name(format!("producer-{first}"));
             let produce = move || (first..ITEMS).step_by(PRODUCERS).for_each(|item| buffer.put(item));
             buffer.will_put(ITEMS / PRODUCERS, producer).spawn_scoped(s, produce).unwrap();
         }
         let mut consumers: Vec<ScopedJoinHandle<Vec<usize>>> = Vec::new();
         for index in 0..CONSUMERS {
-            let consumer: Builder = Builder::new().name(format!("consumer-{index}"));
+            let consumer = Builder::new().name(format!("consumer-{index}"));
             let consume = || (0..ITEMS / CONSUMERS).map(|_| buffer.take()).collect();
             consumers.push(buffer.will_take(ITEMS / CONSUMERS, consumer).spawn_scoped(s, consume).unwrap());
         }

@@ -23,15 +23,15 @@ struct Pool {
 impl Pool {
     fn new(size: usize) -> Pool {
         let connections: Vec<Connection> = (0..size).map(|_| Connection::default()).collect();
-        let idle: Mutex<Vec<Connection>> = Mutex::new(connections).named("idle").with_level(1);
-        let returned: Condvar = Condvar::new().named("returned").with_level(2);
+        let idle = Mutex::new(connections).named("idle").with_level(1);
+        let returned = Condvar::new().named("returned").with_level(2);
         returned.track(&idle, |idle| idle.len() as i64);
         returned.share_credits(size);
         Pool { idle, returned }
     }
 
     fn take(&self) -> Connection {
-        let idle: MutexGuard<Vec<Connection>> = self.idle.lock().unwrap();
+        let idle = self.idle.lock().unwrap();
         self.returned.wait_while(idle, |idle| idle.is_empty()).unwrap().pop().unwrap()
     }
 
@@ -43,10 +43,10 @@ impl Pool {
 
 #[obligo::main]
 fn main() {
-    let greedy: bool = std::env::args().any(|argument| argument == "greedy");
-    let pool: Pool = Pool::new(2);
+    let greedy = std::env::args().any(|argument| argument == "greedy");
+    let pool = Pool::new(2);
     let query = || {
-        let mut connection: Connection = pool.take();
+        let mut connection = pool.take();
         if greedy {
             pool.give_back(pool.take());
         }
@@ -60,7 +60,7 @@ fn main() {
         }
     });
 
-    let connections: Vec<Connection> = pool.idle.into_inner().unwrap();
+    let connections = pool.idle.into_inner().unwrap();
     let queries: usize = connections.iter().map(|connection| connection.queries).sum();
     println!("{} connections served {queries} queries", connections.len());
 }

@@ -16,8 +16,8 @@ struct Latch {
 impl Latch {
     /// The caller owes the whole count, until it hands that on with [`Latch::will_count_down`].
     fn new(count: usize) -> Latch {
-        let remaining: Mutex<usize> = Mutex::new(count).named("remaining").with_level(1);
-        let opened: Condvar = Condvar::new().named("opened").with_level(2);
+        let remaining = Mutex::new(count).named("remaining").with_level(1);
+        let opened = Condvar::new().named("opened").with_level(2);
         opened.track(&remaining, |remaining| 1 - *remaining as i64);
         opened.share_credits(1);
         Latch { remaining, opened }
@@ -28,7 +28,7 @@ impl Latch {
     }
 
     fn count_down(&self) {
-        let mut remaining: MutexGuard<usize> = self.remaining.lock().unwrap();
+        let mut remaining = self.remaining.lock().unwrap();
         *remaining -= 1;
         if *remaining == 0 {
             self.opened.notify_all();
@@ -42,7 +42,7 @@ impl Latch {
 
 #[obligo::main]
 fn main() {
-    let latch: &Latch = &Latch::new(SERVICES.len());
+    let latch = &Latch::new(SERVICES.len());
     thread::scope(|s| {
         for client in 1..=2 {
             s.spawn(move || {

@@ -19,20 +19,19 @@ static FORKS: [Mutex<usize>; 5] = [
 ];
 
 fn eat(first: usize, second: usize) {
-    let mut one: MutexGuard<usize> = FORKS[first].lock().unwrap();
-    let mut other: MutexGuard<usize> = FORKS[second].lock().unwrap();
+    let mut one = FORKS[first].lock().unwrap();
+    let mut other = FORKS[second].lock().unwrap();
     *one += 1;
     *other += 1;
 }
 
 #[obligo::main]
 fn main() {
-    let left_first: bool = std::env::args().any(|argument| argument == "left-first");
+    let left_first = std::env::args().any(|argument| argument == "left-first");
     thread::scope(|s| {
         for (right, name) in PHILOSOPHERS.into_iter().enumerate() {
-            let left: usize = (right + 1) % FORKS.len();
-            let (first, second): (usize, usize) =
-                if left_first || left > right { (left, right) } else { (right, left) };
+            let left = (right + 1) % FORKS.len();
+            let (first, second) = if left_first || left > right { (left, right) } else { (right, left) };
             let dine = move || (0..MEALS).for_each(|_| eat(first, second));
             Builder::new().name(name.to_owned()).spawn_scoped(s, dine).unwrap();
         }

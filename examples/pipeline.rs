@@ -13,10 +13,10 @@ fn main() {
     // The middle stage waits for items in the first buffer and for space in the second, while it owes space in the
     // first and items in the second. So the two that it waits on have the lower level.
     let condvar = |name: &'static str, level: u32| Condvar::new().named(name).with_level(level);
-    let first: Buffer<char> = Buffer::new("first", 2, condvar("first.items", 2), condvar("first.space", 3));
-    let second: Buffer<char> = Buffer::new("second", 3, condvar("second.items", 3), condvar("second.space", 2));
+    let first = Buffer::new("first", 2, condvar("first.items", 2), condvar("first.space", 3));
+    let second = Buffer::new("second", 3, condvar("second.items", 3), condvar("second.space", 2));
 
-    let count: usize = INPUT.chars().count();
+    let count = INPUT.chars().count();
     let stage = |name: &str| Builder::new().name(name.to_owned());
     let output: String = thread::scope(|s| {
         let push = || INPUT.chars().for_each(|letter| first.put(letter));

@@ -21,8 +21,8 @@ struct Buffer {
 
 impl Buffer {
     fn new(queue_name: &'static str, ready_name: &'static str, ready_level: u32) -> Buffer {
-        let queue: Mutex<Queue> = Mutex::new(Queue::new()).named(queue_name).with_level(1);
-        let ready: Condvar = Condvar::new().named(ready_name).with_level(ready_level);
+        let queue = Mutex::new(Queue::new()).named(queue_name).with_level(1);
+        let ready = Condvar::new().named(ready_name).with_level(ready_level);
         // The gauge, which the paper calls cvg: how much there is to wait for.
         ready.track(&queue, |items| items.len() as i64);
         Buffer { queue, ready }
@@ -31,7 +31,7 @@ impl Buffer {
 
 /// Raises the gauge by 1, which pays one obligation.
 fn producer(buffer: &Buffer) {
-    let mut items: MutexGuard<Queue> = buffer.queue.lock().unwrap();
+    let mut items = buffer.queue.lock().unwrap();
     if items.is_empty() {
         buffer.ready.notify_all();
     }
@@ -40,7 +40,7 @@ fn producer(buffer: &Buffer) {
 
 /// Needs a credit to wait, and spends it by lowering the gauge.
 fn consumer(buffer: &Buffer) -> &'static str {
-    let mut items: MutexGuard<Queue> = buffer.queue.lock().unwrap();
+    let mut items = buffer.queue.lock().unwrap();
     items = buffer.ready.wait_while(items, |items| items.is_empty()).unwrap();
     items.pop_front().unwrap()
 }
@@ -51,8 +51,7 @@ fn named(name: &str) -> Builder {
 
 fn one_of_each(buffer: &Buffer) {
     thread::scope(|s| {
-        let child: ScopedJoinHandle<&str> =
-            named("consumer").credits(&buffer.ready, 1).spawn_scoped(s, || consumer(buffer)).unwrap();
+        let child = named("consumer").credits(&buffer.ready, 1).spawn_scoped(s, || consumer(buffer)).unwrap();
         println!("main gave the consumer a credit, and so owes an item: {}", obligo::ledger());
         producer(buffer);
         println!("main produced the item, and owes nothing:             {}", obligo::ledger());
@@ -80,9 +79,9 @@ fn needless_wait(buffer: &Buffer) {
 
 /// The server replies once it has a request, but main wants the reply before it makes one.
 fn cycle(requests: &Buffer) {
-    let replies: Buffer = Buffer::new("replies", "replied", 3);
+    let replies = Buffer::new("replies", "replied", 3);
     thread::scope(|s| {
-        let server: Builder = named("server").credits(&requests.ready, 1).obligations(&replies.ready, 1);
+        let server = named("server").credits(&requests.ready, 1).obligations(&replies.ready, 1);
         let serve = || {
             consumer(requests);
             producer(&replies);

@@ -14,8 +14,8 @@ use std::collections::VecDeque;
 
 /// Runs the queue for ever.
 pub fn queue(capacity: usize, producers: usize, consumers: usize, wakes_all: bool) {
-    let buffer: Mutex<VecDeque<&str>> = Mutex::new(VecDeque::new()).named("buffer");
-    let wait_set: Condvar = Condvar::new().named("wait_set");
+    let buffer = Mutex::new(VecDeque::new()).named("buffer");
+    let wait_set = Condvar::new().named("wait_set");
     let notify = || if wakes_all { wait_set.notify_all() } else { wait_set.notify_one() };
     let put = || loop {
         let mut buffer = wait_set.wait_while(buffer.lock().unwrap(), |buffer| buffer.len() == capacity).unwrap();
@@ -45,7 +45,7 @@ fn main() {
     if std::env::args().nth(1).is_some_and(|size| size == "large") {
         return Explorer::exhaustive().run(|| queue(3, 4, 3, false));
     }
-    let hang: obligo::Report = Explorer::exhaustive().check(|| queue(1, 2, 1, false)).unwrap_err();
+    let hang = Explorer::exhaustive().check(|| queue(1, 2, 1, false)).unwrap_err();
     println!("With notify_one:\n\n{hang}\n");
     println!("With notify_all: {}", Explorer::exhaustive().check(|| queue(1, 2, 1, true)).unwrap());
 }

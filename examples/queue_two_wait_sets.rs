@@ -16,10 +16,10 @@ struct State {
 
 /// Runs the queue for ever.
 pub fn queue(capacity: usize, producers: usize, consumers: usize) {
-    let state: Mutex<State> = Mutex::new(State::default()).named("state");
+    let state = Mutex::new(State::default()).named("state");
     let (not_full, not_empty) = (Condvar::new().named("not_full"), Condvar::new().named("not_empty"));
     let put = || loop {
-        let mut state: MutexGuard<'_, State> = state.lock().unwrap();
+        let mut state = state.lock().unwrap();
         while state.length == capacity {
             state.waiting_producers += 1;
             state = not_full.wait(state).unwrap();
@@ -29,7 +29,7 @@ pub fn queue(capacity: usize, producers: usize, consumers: usize) {
         not_empty.notify_one();
     };
     let get = || loop {
-        let mut state: MutexGuard<'_, State> = state.lock().unwrap();
+        let mut state = state.lock().unwrap();
         while state.length == 0 {
             state.waiting_consumers += 1;
             state = not_empty.wait(state).unwrap();
@@ -43,7 +43,7 @@ pub fn queue(capacity: usize, producers: usize, consumers: usize) {
     let inductive_invariant = || {
         let State { length, waiting_producers, waiting_consumers } = now();
         let (a_producer_runs, a_consumer_runs) = (waiting_producers < producers, waiting_consumers < consumers);
-        let type_ok: bool = length <= capacity && waiting_producers <= producers && waiting_consumers <= consumers;
+        let type_ok = length <= capacity && waiting_producers <= producers && waiting_consumers <= consumers;
         type_ok
             && (a_producer_runs || a_consumer_runs)
             && (length > 0 || a_producer_runs)

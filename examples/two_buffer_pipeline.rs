@@ -82,7 +82,7 @@ impl Pipeline<'_> {
     fn conserves(&self) -> bool {
         let [x, t1, h1, t2, h2, y] = self.positions();
         let Pipeline { input, b1, b2, output, .. } = self;
-        let parts: [Vec<usize>; 7] = [
+        let parts = [
             output.items(0..y),
             output.items(y..h2),
             b2.items(h2..t2),

@@ -17,7 +17,7 @@ fn square(cache: &Mutex<HashMap<u64, u64>>, n: u64) -> u64 {
 
 #[obligo::main]
 fn main() {
-    let cache: Mutex<HashMap<u64, u64>> = Mutex::new(HashMap::new()).named("cache");
+    let cache = Mutex::new(HashMap::new()).named("cache");
     assert_eq!([3, 4, 3].map(|n| square(&cache, n)), [9, 16, 9]);
     assert_eq!(cache.into_inner().unwrap().len(), 2);
     println!("Solved.");

@@ -6,18 +6,18 @@ use obligo::sync::{Mutex, MutexGuard};
 use obligo::thread::{self, Builder};
 
 fn transfer(accounts: &[Mutex<i64>], from: usize, to: usize, amount: i64) {
-    let mut source: MutexGuard<i64> = accounts[from].lock().unwrap();
-    let mut target: MutexGuard<i64> = accounts[to].lock().unwrap();
+    let mut source = accounts[from].lock().unwrap();
+    let mut target = accounts[to].lock().unwrap();
     *source -= amount;
     *target += amount;
 }
 
 #[obligo::main]
 fn main() {
-    let accounts: [Mutex<i64>; 2] = [Mutex::new(100).named("current"), Mutex::new(100).named("savings")];
+    let accounts = [Mutex::new(100).named("current"), Mutex::new(100).named("savings")];
     // The clerks take turns, so this run cannot hang.
     for (name, from, to, amount) in [("clerk-1", 0, 1, 30), ("clerk-2", 1, 0, 10)] {
-        let clerk: Builder = Builder::new().name(name.to_owned());
+        let clerk = Builder::new().name(name.to_owned());
         thread::scope(|s| {
             clerk.spawn_scoped(s, || transfer(&accounts, from, to, amount)).unwrap();
         });

@@ -9,7 +9,7 @@ use obligo::thread::{self, Builder};
 #[obligo::main]
 fn main() {
     let remaining: Mutex<i64> = Mutex::new(3).named("remaining").with_level(1);
-    let done: Condvar = Condvar::new().named("done").with_level(2);
+    let done = Condvar::new().named("done").with_level(2);
 
     let check_in = || {
         *remaining.lock().unwrap() -= 1;

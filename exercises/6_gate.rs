@@ -7,14 +7,13 @@ use obligo::thread::{self, Builder, ScopedJoinHandle};
 
 #[obligo::main]
 fn main() {
-    let gate: Mutex<bool> = Mutex::new(false).named("gate").with_level(1);
-    let opened: Condvar = Condvar::new().named("opened").with_level(2);
+    let gate = Mutex::new(false).named("gate").with_level(1);
+    let opened = Condvar::new().named("opened").with_level(2);
     opened.track(&gate, |open| i64::from(*open));
 
     let run = || *opened.wait_while(gate.lock().unwrap(), |open| !*open).unwrap();
     thread::scope(|s| {
-        let runner: ScopedJoinHandle<bool> =
-            Builder::new().name("runner".into()).credits(&opened, 1).spawn_scoped(s, run).unwrap();
+        let runner = Builder::new().name("runner".into()).credits(&opened, 1).spawn_scoped(s, run).unwrap();
         assert!(runner.join().unwrap());
         *gate.lock().unwrap() = true;
         opened.notify_all();

@@ -7,11 +7,11 @@ use obligo::sync::{Condvar, Mutex, MutexGuard};
 use obligo::thread::{self, Builder};
 
 fn sale() {
-    let tickets: Mutex<Vec<u32>> = Mutex::new(Vec::new()).named("tickets");
-    let on_sale: Condvar = Condvar::new().named("on_sale");
+    let tickets = Mutex::new(Vec::new()).named("tickets");
+    let on_sale = Condvar::new().named("on_sale");
 
     let buy = || {
-        let mut stock: MutexGuard<Vec<u32>> = tickets.lock().unwrap();
+        let mut stock = tickets.lock().unwrap();
         if stock.is_empty() {
             stock = on_sale.wait(stock).unwrap();
         }

@@ -49,16 +49,14 @@ pub fn field(options: &Options, profile: Profile, own: &[Contender], peers: &[Co
 impl Contender {
     /// One Cargo command each, for Cargo merges the features of all that it builds together.
     pub fn build(&self, profile: Profile) -> Result<Program> {
-        let (profile, folder): (&str, &str) =
-            if profile == Profile::Release { ("release", "release") } else { ("dev", "debug") };
+        let (profile, folder) = if profile == Profile::Release { ("release", "release") } else { ("dev", "debug") };
         process::run(
             process::cargo(process::root())
                 .args(["build", "--package", "contenders", "--no-default-features", "--profile", profile])
                 .args(["--bin", self.binary, "--features", self.feature]),
         )?;
-        let built: PathBuf = process::scratch(folder)?.join(format!("{}{EXE_SUFFIX}", self.binary));
-        let path: PathBuf =
-            process::scratch("programs")?.join(format!("{}-{}-{folder}{EXE_SUFFIX}", self.binary, self.feature));
+        let built = process::scratch(folder)?.join(format!("{}{EXE_SUFFIX}", self.binary));
+        let path = process::scratch("programs")?.join(format!("{}-{}-{folder}{EXE_SUFFIX}", self.binary, self.feature));
         std::fs::copy(built, &path)?;
         Ok(Program { name: self.name, path })
     }
@@ -103,14 +101,14 @@ impl Sample {
 impl Program {
     /// `None` if the work takes longer than `limit`.
     pub fn sample(&self, work: Work, limit: Duration) -> Result<Option<Sample>> {
-        let mut command: Command = process::command(&self.path);
+        let mut command = process::command(&self.path);
         command.args(work.arguments()).envs(work.backtraces.then_some(("RUST_BACKTRACE", "1")));
         let Outcome { status: Some(status), output, .. } = process::run_within(limit, &mut command)? else {
             return Ok(None);
         };
         ensure!(status.success(), "{} failed at `{}`:\n{output}", self.name, work.name);
-        let answer: &str = output.lines().find_map(|line| line.strip_prefix("answer ")).context("no answer")?;
-        let numbers: Vec<f64> = answer.split(' ').map(str::parse).collect::<Result<_, _>>()?;
+        let answer = output.lines().find_map(|line| line.strip_prefix("answer ")).context("no answer")?;
+        let numbers = answer.split(' ').map(str::parse).collect::<Result<_, _>>()?;
         let [nanoseconds, operations, peak_bytes]: [f64; 3] = numbers.as_slice().try_into()?;
         Ok(Some(Sample { nanoseconds, operations, peak_bytes }))
     }

@@ -34,22 +34,22 @@ const ROWS: [(&str, &str); 9] = [
 ];
 
 pub fn run(options: &Options) -> Result<()> {
-    let programs: Vec<Program> = contender::field(options, Profile::Release, &OWN, &PEERS)?;
+    let programs = contender::field(options, Profile::Release, &OWN, &PEERS)?;
     table::begin("Hangs", ["Program"].into_iter().chain(programs.iter().map(|program| program.name)));
     for (title, work) in ROWS.into_iter().filter(|(title, _)| options.wants(title)) {
         let run = |program: &Program| process::run_within(LIMIT, process::command(&program.path).arg(work));
-        let outcomes: Vec<Outcome> = programs.iter().map(run).collect::<Result<_>>()?;
+        let outcomes = programs.iter().map(run).collect::<Result<_>>()?;
         table::row(title, outcomes.iter().map(verdict));
     }
     Ok(())
 }
 
 fn verdict(outcome: &Outcome) -> String {
-    let output: String = outcome.output.to_lowercase();
+    let output = outcome.output.to_lowercase();
     if let Some((kind, _)) = output.split_once("error[obligo::").and_then(|(_, rest)| rest.split_once(']')) {
         return format!("`{kind}`");
     }
-    let word: &str = match outcome.status {
+    let word = match outcome.status {
         _ if REPORTS.iter().any(|words| output.contains(words)) => "reports",
         None => "hangs",
         Some(status) if status.success() => "passes",

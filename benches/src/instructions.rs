@@ -21,7 +21,7 @@ pub fn run(options: &Options) -> Result<()> {
         eprintln!("warning: instructions are not counted, because valgrind is not installed");
         return Ok(());
     }
-    let mut programs: Vec<Program> =
+    let mut programs =
         contender::field(options, Profile::Release, &[contender::STD, contender::OBLIGO_OFF, contender::OBLIGO], &[])?;
     programs.extend(contender::field(options, Profile::Debug, &[contender::STD, contender::OBLIGO], &[])?);
     table::begin("Instructions", ["Work", "std", "obligo, off", "obligo", "std, debug", "obligo, debug"]);
@@ -33,18 +33,18 @@ pub fn run(options: &Options) -> Result<()> {
 
 /// The difference between two runs leaves out what the process does once.
 fn each(program: &Program, work: &'static str) -> Result<String> {
-    let extra: f64 = total(program, Work::new(work, 2 * OPERATIONS))? - total(program, Work::new(work, OPERATIONS))?;
+    let extra = total(program, Work::new(work, 2 * OPERATIONS))? - total(program, Work::new(work, OPERATIONS))?;
     Ok(format!("{:.0}", extra / OPERATIONS as f64))
 }
 
 fn total(program: &Program, work: Work) -> Result<f64> {
-    let profile: PathBuf = process::scratch("output")?.join("callgrind.out");
+    let profile = process::scratch("output")?.join("callgrind.out");
     process::run(
         process::command("valgrind")
             .args(["--tool=callgrind", &format!("--callgrind-out-file={}", profile.display())])
             .arg(&program.path)
             .args(work.arguments()),
     )?;
-    let profile: String = std::fs::read_to_string(profile)?;
+    let profile = std::fs::read_to_string(profile)?;
     Ok(profile.lines().find_map(|line| line.strip_prefix("totals: ")).context("callgrind gave no total")?.parse()?)
 }

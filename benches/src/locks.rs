@@ -46,11 +46,11 @@ const DEBUG: [(&str, Work); 3] = [
 ];
 
 pub fn run(options: &Options) -> Result<()> {
-    let programs: Vec<Program> = contender::field(options, Profile::Release, &OWN, &PEERS)?;
+    let programs = contender::field(options, Profile::Release, &OWN, &PEERS)?;
     times(options, "Time over std's, release build", &programs, &[ALONE, TOGETHER].concat())?;
     fastest(options, "Fastest time over std's fastest, release build", &programs, &ALONE)?;
     if DEBUG.iter().any(|(title, _)| options.wants(title)) {
-        let unoptimised: Vec<Program> = contender::field(options, Profile::Debug, &OWN, &PEERS)?;
+        let unoptimised = contender::field(options, Profile::Debug, &OWN, &PEERS)?;
         times(options, "Time over std's, debug build", &unoptimised, &DEBUG)?;
         fastest(options, "Fastest time over std's fastest, debug build", &unoptimised, &DEBUG)?;
     }
@@ -61,9 +61,9 @@ fn times(options: &Options, title: &str, programs: &[Program], rows: &[(&str, Wo
     table::begin(title, ["Work"].into_iter().chain(programs.iter().map(|program| program.name)));
     for &(title, work) in rows.iter().filter(|(title, _)| options.wants(title)) {
         // The peers have no channel, and spawn as std does.
-        let count: usize = if matches!(work.name, "channel" | "spawn") { OWN.len() } else { programs.len() };
-        let all: Vec<Series> = rounds::interleave(&programs[..count], work, options.rounds, LIMIT)?;
-        let baseline: Option<String> = rounds::median(&all[0], Sample::time_each).map(rounds::duration);
+        let count = if matches!(work.name, "channel" | "spawn") { OWN.len() } else { programs.len() };
+        let all = rounds::interleave(&programs[..count], work, options.rounds, LIMIT)?;
+        let baseline = rounds::median(&all[0], Sample::time_each).map(rounds::duration);
         let ratio = |series: &Series| rounds::or_over(Spread::of_ratios(series, &all[0], Sample::time_each), LIMIT);
         let cells = [rounds::or_over(baseline, LIMIT)].into_iter().chain(all[1..].iter().map(ratio));
         table::row(title, cells.chain(std::iter::repeat_n(String::new(), programs.len() - count)));
@@ -75,8 +75,8 @@ fn times(options: &Options, title: &str, programs: &[Program], rows: &[(&str, Wo
 fn fastest(options: &Options, title: &str, programs: &[Program], rows: &[(&str, Work)]) -> Result<()> {
     table::begin(title, ["Work"].into_iter().chain(programs.iter().map(|program| program.name)));
     for &(title, work) in rows.iter().filter(|(title, _)| options.wants(title)) {
-        let short: Work = Work { operations: work.operations / SHORTER, ..work };
-        let all: Vec<Series> = rounds::interleave(programs, short, SHORT_ROUNDS, LIMIT)?;
+        let short = Work { operations: work.operations / SHORTER, ..work };
+        let all = rounds::interleave(programs, short, SHORT_ROUNDS, LIMIT)?;
         let least = |series: &Series| series.iter().map(Sample::time_each).fold(f64::INFINITY, f64::min);
         let ratios = all[1..].iter().map(|series| rounds::figure(least(series) / least(&all[0])));
         table::row(title, [rounds::duration(least(&all[0]))].into_iter().chain(ratios));
@@ -87,7 +87,7 @@ fn fastest(options: &Options, title: &str, programs: &[Program], rows: &[(&str, 
 fn sizes(programs: &[Program]) -> Result<()> {
     table::begin("Bytes", ["Library", "`Mutex<()>`", "`Condvar`"]);
     for program in programs {
-        let output: String = process::run(process::command(&program.path).arg("sizes"))?.output;
+        let output = process::run(process::command(&program.path).arg("sizes"))?.output;
         table::row(program.name, output.lines().last().unwrap_or_default().split(' ').map(str::to_owned));
     }
     Ok(())

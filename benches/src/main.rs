@@ -58,8 +58,8 @@ impl Options {
 }
 
 fn main() -> Result<()> {
-    let options: Options = Options::parse();
-    let sections: &[Section] = if options.sections.is_empty() { Section::value_variants() } else { &options.sections };
+    let options = Options::parse();
+    let sections = if options.sections.is_empty() { Section::value_variants() } else { &options.sections };
     sections.iter().try_for_each(|section| match section {
         Section::Locks => locks::run(&options),
         Section::Scaling => scaling::run(&options),

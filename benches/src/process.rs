@@ -19,13 +19,13 @@ pub fn root() -> &'static Path {
 
 /// A folder under `target`, which is made if need be.
 pub fn scratch(name: &str) -> Result<PathBuf> {
-    let folder: PathBuf = root().join("target").join(name);
+    let folder = root().join("target").join(name);
     fs::create_dir_all(&folder).with_context(|| format!("cannot make {}", folder.display()))?;
     Ok(folder)
 }
 
 pub fn command(program: impl AsRef<Path>) -> Command {
-    let mut command: Command = Command::new(program.as_ref());
+    let mut command = Command::new(program.as_ref());
     for (name, _) in std::env::vars_os() {
         if SETTINGS.iter().any(|prefix| name.to_string_lossy().starts_with(prefix)) {
             command.env_remove(name);
@@ -36,7 +36,7 @@ pub fn command(program: impl AsRef<Path>) -> Command {
 
 /// Cargo, at work in `folder` and building into `target` there.
 pub fn cargo(folder: &Path) -> Command {
-    let mut cargo: Command = command(env!("CARGO"));
+    let mut cargo = command(env!("CARGO"));
     cargo.current_dir(folder).env("CARGO_TARGET_DIR", folder.join("target"));
     cargo
 }
@@ -51,24 +51,25 @@ pub struct Outcome {
 
 pub fn run_within(limit: Duration, command: &mut Command) -> Result<Outcome> {
     // A file, since a full pipe would block the child.
-    let path: PathBuf = scratch("output")?.join(std::process::id().to_string());
-    let file: File = File::create(&path)?;
+    let path = scratch("output")?.join(std::process::id().to_string());
+    let file = File::create(&path)?;
     command.stdin(Stdio::null()).stdout(file.try_clone()?).stderr(file);
-    let start: Instant = Instant::now();
-    let mut child: Child = command.spawn().with_context(|| format!("cannot start {:?}", command.get_program()))?;
-    let (status, time): (Option<ExitStatus>, Duration) = (child.wait_timeout(limit)?, start.elapsed());
+    let start = Instant::now();
+    let mut child = command.spawn().with_context(|| format!("cannot start {:?}", command.get_program()))?;
+    let status = child.wait_timeout(limit)?;
+    let time = start.elapsed();
     if status.is_none() {
         child.kill()?;
         child.wait()?;
     }
-    let output: String = String::from_utf8_lossy(&fs::read(&path)?).into_owned();
+    let output = String::from_utf8_lossy(&fs::read(&path)?).into_owned();
     fs::remove_file(path)?;
     Ok(Outcome { status, output, time })
 }
 
 /// Runs a command that has to succeed.
 pub fn run(command: &mut Command) -> Result<Outcome> {
-    let outcome: Outcome = run_within(LONGEST, command)?;
+    let outcome = run_within(LONGEST, command)?;
     ensure!(outcome.status.is_some_and(|status| status.success()), "{command:?} failed:\n{}", outcome.output);
     Ok(outcome)
 }

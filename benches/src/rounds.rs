@@ -13,10 +13,10 @@ pub type Series = Vec<Sample>;
 
 /// Samples each program once a round. The program that goes first rotates.
 pub fn interleave(programs: &[Program], work: Work, rounds: u16, limit: Duration) -> Result<Vec<Series>> {
-    let mut all: Vec<Series> = vec![Series::new(); programs.len()];
+    let mut all = vec![Series::new(); programs.len()];
     for round in 0..usize::from(rounds) {
         for index in (0..programs.len()).map(|offset| (round + offset) % programs.len()) {
-            let series: &mut Series = &mut all[index];
+            let series = &mut all[index];
             let used: f64 = series.iter().map(|sample| sample.nanoseconds).sum();
             if series.len() == round && (round < 3 || used < SHARE.as_nanos() as f64) {
                 series.extend(programs[index].sample(work, limit)?);
@@ -38,10 +38,11 @@ impl Spread {
     pub fn of(values: impl IntoIterator<Item = f64>) -> Option<Spread> {
         let mut values: Vec<f64> = values.into_iter().collect();
         values.sort_by(f64::total_cmp);
-        let last: usize = values.len().checked_sub(1)?;
+        let last = values.len().checked_sub(1)?;
         let quantile = |share: f64| {
-            let position: f64 = share * last as f64;
-            let (below, above): (f64, f64) = (values[position.floor() as usize], values[position.ceil() as usize]);
+            let position = share * last as f64;
+            let below = values[position.floor() as usize];
+            let above = values[position.ceil() as usize];
             below + (above - below) * position.fract()
         };
         Some(Spread { low: quantile(0.25), median: quantile(0.5), high: quantile(0.75) })
@@ -65,13 +66,13 @@ pub fn median(series: &[Sample], measure: fn(&Sample) -> f64) -> Option<f64> {
 
 /// About three digits.
 pub fn figure(value: f64) -> String {
-    let decimals: usize = usize::from(value < 100.0) + usize::from(value < 10.0);
+    let decimals = usize::from(value < 100.0) + usize::from(value < 10.0);
     format!("{value:.decimals$}")
 }
 
 pub fn duration(nanoseconds: f64) -> String {
     let units: [(f64, &str); 3] = [(1e9, "s"), (1e6, "ms"), (1e3, "µs")];
-    let (scale, unit): (f64, &str) = units.into_iter().find(|(scale, _)| nanoseconds >= *scale).unwrap_or((1.0, "ns"));
+    let (scale, unit) = units.into_iter().find(|(scale, _)| nanoseconds >= *scale).unwrap_or((1.0, "ns"));
     format!("{} {unit}", figure(nanoseconds / scale))
 }
 

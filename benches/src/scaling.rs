@@ -16,16 +16,15 @@ const ROWS: [(&str, Work, &[u64]); 3] = [
 ];
 
 pub fn run(options: &Options) -> Result<()> {
-    let programs: Vec<Program> =
-        contender::field(options, Profile::Release, &[contender::STD, contender::OBLIGO], &[])?;
+    let programs = contender::field(options, Profile::Release, &[contender::STD, contender::OBLIGO], &[])?;
     table::begin("Scaling", ["Work", "std's time", "obligo over std", "std's peak memory", "obligo's peak memory"]);
     for (title, work, sizes) in ROWS.into_iter().filter(|(title, ..)| options.wants(title)) {
         for &size in sizes {
-            let all: Vec<Series> = rounds::interleave(&programs, work.sized(size), options.rounds, LIMIT)?;
+            let all = rounds::interleave(&programs, work.sized(size), options.rounds, LIMIT)?;
             let memory = |series: &Series| {
                 rounds::median(series, |sample| sample.peak_bytes).map(|bytes| format!("{:.1} MB", bytes / 1e6))
             };
-            let cells: [Option<String>; 4] = [
+            let cells = [
                 rounds::median(&all[0], Sample::time_each).map(rounds::duration),
                 Spread::of_ratios(&all[1], &all[0], Sample::time_each).map(|ratio| ratio.to_string()),
                 memory(&all[0]),

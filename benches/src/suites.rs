@@ -17,23 +17,24 @@ const MOST_BUILD_ROUNDS: u16 = 3;
 
 /// The whole command is timed, with everything built beforehand.
 pub fn run(options: &Options) -> Result<()> {
-    let repository: PathBuf = process::root().join("..");
-    let tools: PathBuf = process::scratch("tools")?;
+    let repository = process::root().join("..");
+    let tools = process::scratch("tools")?;
     process::run(process::cargo(&repository).args(["build", "--package", "cargo-obligo", "--target-dir"]).arg(&tools))?;
-    let tool: PathBuf = tools.join(format!("debug/cargo-obligo{EXE_SUFFIX}"));
+    let tool = tools.join(format!("debug/cargo-obligo{EXE_SUFFIX}"));
 
     table::begin("Real suites", ["Suite", "`cargo test --lib`", "`cargo obligo test --lib` over that"]);
     for name in SUITES.into_iter().filter(|name| options.wants(name)) {
-        let folder: PathBuf = unpack(name)?;
-        let (mut plain, mut checked): (Command, Command) = (process::cargo(&folder), process::command(&tool));
+        let folder = unpack(name)?;
+        let mut plain = process::cargo(&folder);
+        let mut checked = process::command(&tool);
         plain.args(["test", "--lib"]);
         checked.current_dir(&folder).env("CARGO_TARGET_DIR", folder.join("target")).args(["obligo", "test", "--lib"]);
         let mut round = || Ok((seconds(&mut plain)?, seconds(&mut checked)?));
         round()?;
         let times: Vec<(f64, f64)> =
             (0..options.rounds.min(MOST_SUITE_ROUNDS)).map(|_| round()).collect::<Result<_>>()?;
-        let baseline: Spread = Spread::of(times.iter().map(|(plain, _)| *plain)).context("no rounds")?;
-        let ratio: Spread = Spread::of(times.iter().map(|(plain, checked)| checked / plain)).context("no rounds")?;
+        let baseline = Spread::of(times.iter().map(|(plain, _)| *plain)).context("no rounds")?;
+        let ratio = Spread::of(times.iter().map(|(plain, checked)| checked / plain)).context("no rounds")?;
         table::row(name, [rounds::duration(baseline.median * 1e9), ratio.to_string()]);
     }
     Ok(())
@@ -42,7 +43,7 @@ pub fn run(options: &Options) -> Result<()> {
 /// An empty program with one dependency, built as `cargo test` builds it.
 pub fn build_time(options: &Options) -> Result<()> {
     let runtime: Value = process::root().join("../runtime").to_string_lossy().into();
-    let rows: [(&str, String); 4] = [
+    let rows = [
         ("obligo", format!("obligo = {{ path = {runtime} }}")),
         ("obligo, off", format!("obligo = {{ path = {runtime}, default-features = false }}")),
         ("loom", "loom = '0.7'".to_owned()),
@@ -51,8 +52,8 @@ pub fn build_time(options: &Options) -> Result<()> {
     table::begin("Clean debug build", ["Dependency", "Crates", "Seconds"]);
     for (title, dependency) in rows.iter().take(if options.no_peers { 2 } else { 4 }).filter(|row| options.wants(row.0))
     {
-        let folder: PathBuf = process::scratch("empty")?;
-        let package: &str = "[package]\nname = 'empty'\nedition = '2024'\n[[bin]]\nname = 'empty'\npath = 'main.rs'";
+        let folder = process::scratch("empty")?;
+        let package = "[package]\nname = 'empty'\nedition = '2024'\n[[bin]]\nname = 'empty'\npath = 'main.rs'";
         fs::write(folder.join("Cargo.toml"), format!("{package}\n[workspace]\n[dependencies]\n{dependency}\n"))?;
         fs::write(folder.join("main.rs"), "fn main() {}\n")?;
         process::run(process::cargo(&folder).arg("fetch"))?;
@@ -60,8 +61,8 @@ pub fn build_time(options: &Options) -> Result<()> {
             process::run(process::cargo(&folder).arg("clean"))?;
             process::run(process::cargo(&folder).args(["build", "--offline"]))
         };
-        let builds: Vec<Outcome> = (0..options.rounds.min(MOST_BUILD_ROUNDS)).map(build).collect::<Result<_>>()?;
-        let time: Spread = Spread::of(builds.iter().map(|build| build.time.as_secs_f64())).context("no rounds")?;
+        let builds = (0..options.rounds.min(MOST_BUILD_ROUNDS)).map(build).collect::<Result<_>>()?;
+        let time = Spread::of(builds.iter().map(|build| build.time.as_secs_f64())).context("no rounds")?;
         table::row(title, [(builds[0].output.matches("Compiling").count() - 1).to_string(), time.to_string()]);
     }
     Ok(())
@@ -85,17 +86,16 @@ fn seconds(command: &mut Command) -> Result<f64> {
 
 /// A copy of a crate's published source, as a workspace of its own.
 fn unpack(name: &str) -> Result<PathBuf> {
-    let folder: PathBuf = process::scratch("suites")?.join(name);
+    let folder = process::scratch("suites")?.join(name);
     if folder.exists() {
         return Ok(folder);
     }
-    let listing: String =
+    let listing =
         process::run(process::cargo(process::root()).args(["metadata", "--format-version=1", "--all-features"]))?
             .output;
-    let metadata: Value = serde_json::from_str(listing.lines().last().context("Cargo printed nothing")?)?;
-    let package: Option<&Value> =
-        metadata["packages"].as_array().and_then(|all| all.iter().find(|one| one["name"] == name));
-    let manifest: &str = package.and_then(|package| package["manifest_path"].as_str()).context("no such package")?;
+    let metadata = serde_json::from_str(listing.lines().last().context("Cargo printed nothing")?)?;
+    let package = metadata["packages"].as_array().and_then(|all| all.iter().find(|one| one["name"] == name));
+    let manifest = package.and_then(|package| package["manifest_path"].as_str()).context("no such package")?;
     copy_folder(Path::new(manifest).parent().context("no folder")?, &folder)?;
     fs::write(folder.join("Cargo.toml"), fs::read_to_string(manifest)? + "\n[workspace]\n")?;
     Ok(folder)
@@ -104,7 +104,7 @@ fn unpack(name: &str) -> Result<PathBuf> {
 fn copy_folder(from: &Path, to: &Path) -> Result<()> {
     fs::create_dir_all(to)?;
     for entry in fs::read_dir(from)? {
-        let entry: fs::DirEntry = entry?;
+        let entry = entry?;
         if entry.file_type()?.is_dir() {
             copy_folder(&entry.path(), &to.join(entry.file_name()))?;
         } else {

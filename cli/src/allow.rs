@@ -11,10 +11,10 @@ pub fn read(metadata: &Value, section: &str) -> Result<Vec<Vec<String>>> {
         bail!("unknown key `{section}.metadata.{near}`; expected `{section}.metadata.obligo`");
     }
     let Some(settings) = metadata.get("obligo") else { return Ok(Vec::new()) };
-    let key: String = format!("{section}.metadata.obligo");
+    let key = format!("{section}.metadata.obligo");
     let Some(entries) = table(settings, &key, &["allow"])?.get("allow") else { return Ok(Vec::new()) };
-    let key: String = format!("{key}.allow");
-    let entries: &Vec<Value> = entries.as_array().with_context(|| mismatch(&key, "an array", entries))?;
+    let key = format!("{key}.allow");
+    let entries = entries.as_array().with_context(|| mismatch(&key, "an array", entries))?;
     entries.iter().enumerate().map(|(index, entry)| circle(entry, &format!("{key}[{index}]"))).collect()
 }
 
@@ -29,19 +29,19 @@ fn is_meant_for_us(name: &str) -> bool {
 }
 
 fn circle(entry: &Value, key: &str) -> Result<Vec<String>> {
-    let entry: &Map<String, Value> = table(entry, key, &["locks", "reason"])?;
+    let entry = table(entry, key, &["locks", "reason"])?;
     if let Some(reason) = entry.get("reason") {
         ensure!(reason.is_string(), mismatch(&format!("{key}.reason"), "a string", reason));
     }
-    let key: String = format!("{key}.locks");
-    let locks: &Value = entry.get("locks").with_context(|| format!("`{key}` is missing\nhelp: {EXAMPLE}"))?;
-    let locks: &Vec<Value> = locks.as_array().with_context(|| mismatch(&key, "an array", locks))?;
+    let key = format!("{key}.locks");
+    let locks = entry.get("locks").with_context(|| format!("`{key}` is missing\nhelp: {EXAMPLE}"))?;
+    let locks = locks.as_array().with_context(|| mismatch(&key, "an array", locks))?;
     ensure!(!locks.is_empty(), "`{key}` is empty, but it must list the locks of the circle\nhelp: {EXAMPLE}");
     locks.iter().enumerate().map(|(index, name)| lock(name, &format!("{key}[{index}]"))).collect()
 }
 
 fn lock(value: &Value, key: &str) -> Result<String> {
-    let name: &str = value.as_str().with_context(|| mismatch(key, "a string", value))?.trim();
+    let name = value.as_str().with_context(|| mismatch(key, "a string", value))?.trim();
     ensure!(!name.is_empty(), "`{key}` is empty, but it must be a lock's name or FILE:LINE");
     ensure!(
         !name.contains([',', ';', '\n', '\0']),
@@ -66,7 +66,7 @@ fn without_column(name: &str) -> &str {
 }
 
 fn table<'a>(value: &'a Value, key: &str, known: &[&str]) -> Result<&'a Map<String, Value>> {
-    let table: &Map<String, Value> = value.as_object().with_context(|| mismatch(key, "a table", value))?;
+    let table = value.as_object().with_context(|| mismatch(key, "a table", value))?;
     if let Some(stranger) = table.keys().find(|name: &&String| !known.contains(&name.as_str())) {
         bail!("unknown key `{key}.{stranger}`; expected `{}`\nhelp: {EXAMPLE}", known.join("` or `"));
     }

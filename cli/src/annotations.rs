@@ -6,7 +6,7 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 pub fn print(findings: &[Finding], root: &Path) {
-    let repository: PathBuf = env::var_os("GITHUB_WORKSPACE").map_or_else(|| root.to_owned(), PathBuf::from);
+    let repository = env::var_os("GITHUB_WORKSPACE").map_or_else(|| root.to_owned(), PathBuf::from);
     for finding in findings {
         // With stdout closed, the summary and the exit status still tell.
         let _ = writeln!(io::stdout(), "{}", annotation(&finding.report, root, &repository));
@@ -15,11 +15,11 @@ pub fn print(findings: &[Finding], root: &Path) {
 
 /// It is put on the first of the user's own lines, since GitHub cannot show a dependency's.
 fn annotation(report: &Report, root: &Path, repository: &Path) -> String {
-    let level: &str = if report.is_violation() { "error" } else { "warning" };
-    let own: Option<(&Place, &Path)> = report.places().into_iter().find_map(|place| Some((place, place.within(root)?)));
-    let position: String = own.map_or_else(String::new, |(place, file): (&Place, &Path)| {
-        let file: PathBuf = root.strip_prefix(repository).unwrap_or(Path::new("")).join(file);
-        let file: String = property(&file.to_string_lossy().replace('\\', "/"));
+    let level = if report.is_violation() { "error" } else { "warning" };
+    let own = report.places().into_iter().find_map(|place| Some((place, place.within(root)?)));
+    let position = own.map_or_else(String::new, |(place, file): (&Place, &Path)| {
+        let file = root.strip_prefix(repository).unwrap_or(Path::new("")).join(file);
+        let file = property(&file.to_string_lossy().replace('\\', "/"));
         format!("file={file},line={},col={},", place.line, place.column.max(1))
     });
     format!("::{level} {position}title={}::{}", property(&format!("obligo: {}", report.kind)), data(&report.text))

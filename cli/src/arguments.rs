@@ -122,8 +122,8 @@ pub struct Job {
 
 /// Ends the process on a mistake, and after `--help` or `--version`.
 pub fn parse(words: Vec<OsString>) -> Request {
-    let (ours, for_cargo): (Vec<OsString>, Vec<OsString>) = divide(words);
-    let (runner, options, explore): (Runner, Options, bool) = match Cli::parse_from(ours) {
+    let (ours, for_cargo) = divide(words);
+    let (runner, options, explore) = match Cli::parse_from(ours) {
         Cli::Test(test) => (Runner::Test, test.options, test.explore),
         Cli::Nextest(Nextest::Run(test)) => (Runner::Nextest, test.options, test.explore),
         Cli::Run(options) => (Runner::Run, options, false),
@@ -134,11 +134,11 @@ pub fn parse(words: Vec<OsString>) -> Request {
 
 /// The words for clap, with the program's name in front, and the words for cargo.
 fn divide(words: Vec<OsString>) -> (Vec<OsString>, Vec<OsString>) {
-    let mut ours: Vec<OsString> = vec!["cargo-obligo".into()];
-    let runner: Option<Runner> = [Runner::Test, Runner::Run, Runner::Nextest]
+    let mut ours = vec!["cargo-obligo".into()];
+    let runner = [Runner::Test, Runner::Run, Runner::Nextest]
         .into_iter()
         .find(|runner: &Runner| words.get(..runner.words().len()).is_some_and(|start| start == runner.words()));
-    let mut words: std::vec::IntoIter<OsString> = words.into_iter();
+    let mut words = words.into_iter();
     let Some(runner) = runner else {
         ours.extend(words);
         return (ours, Vec::new());
@@ -146,13 +146,13 @@ fn divide(words: Vec<OsString>) -> (Vec<OsString>, Vec<OsString>) {
     ours.extend(words.by_ref().take(runner.words().len()));
 
     // `test` has every flag, so one that does not suit `run` is refused by us, in our words.
-    let mut cli: Command = Cli::command();
+    let mut cli = Cli::command();
     cli.build();
-    let flags: &Command = cli.find_subcommand("test").expect("`test` is a subcommand");
-    let mut for_cargo: Vec<OsString> = Vec::new();
+    let flags = cli.find_subcommand("test").expect("`test` is a subcommand");
+    let mut for_cargo = Vec::new();
     while let Some(word) = words.next() {
-        let text: String = word.to_string_lossy().into_owned();
-        let long: Option<&str> = text.strip_prefix("--").and_then(|rest: &str| rest.split('=').next());
+        let text = word.to_string_lossy().into_owned();
+        let long = text.strip_prefix("--").and_then(|rest: &str| rest.split('=').next());
         match flags.get_arguments().find(|flag| long.is_some() && flag.get_long() == long) {
             Some(flag) => {
                 ours.push(word);
@@ -173,18 +173,18 @@ fn divide(words: Vec<OsString>) -> (Vec<OsString>, Vec<OsString>) {
 }
 
 fn duration(text: &str) -> Result<Duration, &'static str> {
-    let parsed: Option<Duration> = humantime::parse_duration(text).ok().filter(|span: &Duration| !span.is_zero());
+    let parsed = humantime::parse_duration(text).ok().filter(|span: &Duration| !span.is_zero());
     parsed.ok_or("expected a duration above zero with its unit, such as 500ms, 5s or 2m")
 }
 
 fn shard(text: &str) -> Result<String, &'static str> {
-    let parts: Option<(u32, u32)> = text.split_once('/').and_then(|(k, n)| k.parse().ok().zip(n.parse().ok()));
-    let valid: bool = parts.is_some_and(|(k, n): (u32, u32)| (1..=n).contains(&k));
+    let parts = text.split_once('/').and_then(|(k, n)| k.parse().ok().zip(n.parse().ok()));
+    let valid = parts.is_some_and(|(k, n): (u32, u32)| (1..=n).contains(&k));
     valid.then(|| text.to_owned()).ok_or("expected K/N with K from 1 to N, such as 2/4")
 }
 
 fn jobs(text: &str) -> Result<String, &'static str> {
-    let valid: bool = text == "all" || text.parse::<NonZeroUsize>().is_ok();
+    let valid = text == "all" || text.parse::<NonZeroUsize>().is_ok();
     valid.then(|| text.to_owned()).ok_or("expected a number above zero, or `all`")
 }
 

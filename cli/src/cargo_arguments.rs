@@ -12,8 +12,8 @@ pub struct CargoArguments {
 
 impl CargoArguments {
     pub fn new(mut own: Vec<OsString>) -> CargoArguments {
-        let dashes: usize = own.iter().position(|word: &OsString| word == "--").unwrap_or(own.len());
-        let trailing: Vec<OsString> = own.split_off(dashes);
+        let dashes = own.iter().position(|word: &OsString| word == "--").unwrap_or(own.len());
+        let trailing = own.split_off(dashes);
         CargoArguments { own, trailing }
     }
 
@@ -33,8 +33,8 @@ impl CargoArguments {
     /// Removes each `FLAG VALUE` and `FLAG=VALUE`, and returns the values. A flag without one is left for cargo to
     /// complain about.
     pub fn take(&mut self, flag: &str) -> Vec<OsString> {
-        let mut values: Vec<OsString> = Vec::new();
-        let mut words: std::vec::IntoIter<OsString> = std::mem::take(&mut self.own).into_iter();
+        let mut values = Vec::new();
+        let mut words = std::mem::take(&mut self.own).into_iter();
         while let Some(word) = words.next() {
             match if word == flag { words.next() } else { attached_value(&word, flag) } {
                 Some(value) => values.push(value),
@@ -50,7 +50,7 @@ impl CargoArguments {
 
     /// The arguments that say which workspace is meant and how it resolves, for cargo's other commands.
     pub fn workspace_selection(&self) -> Vec<OsString> {
-        let mut words: Vec<OsString> = Vec::new();
+        let mut words = Vec::new();
         for flag in ["--manifest-path", "--config"] {
             words.extend(self.clone().take(flag).into_iter().flat_map(|value: OsString| [flag.into(), value]));
         }

@@ -31,21 +31,20 @@ struct Check {
 
 pub fn run(job: Job) -> Result<ExitCode> {
     process::watch_for_interruption()?;
-    let check: Check = Check::new(job.runner, CargoArguments::new(job.for_cargo))?;
-    let _lockfile: LockfileGuard =
-        LockfileGuard::new(&check.project.root, &check.state, &check.toolchain, &check.arguments)?;
+    let check = Check::new(job.runner, CargoArguments::new(job.for_cargo))?;
+    let _lockfile = LockfileGuard::new(&check.project.root, &check.state, &check.toolchain, &check.arguments)?;
 
-    let mut plan: Plan = check.plan(if job.explore { Atomics::Swapped } else { Atomics::Std })?;
-    let refuser: Option<String> = if job.explore { check.try_to_build(&plan)? } else { None };
+    let mut plan = check.plan(if job.explore { Atomics::Swapped } else { Atomics::Std })?;
+    let refuser = if job.explore { check.try_to_build(&plan)? } else { None };
     if let Some(package) = &refuser {
         eprintln!("obligo: `{package}` does not compile with obligo's atomics; trying std's");
         plan = check.plan(Atomics::Std)?;
     }
 
-    let mut cargo: Command = check.cargo(&plan)?;
+    let mut cargo = check.cargo(&plan)?;
     check.configure_runtime(&mut cargo, &job.options, job.explore)?;
     cargo.args(check.surveys(&job.options).then_some("--no-fail-fast")).args(check.arguments.words());
-    let status: ExitStatus = process::run(&mut cargo)?;
+    let status = process::run(&mut cargo)?;
 
     if let Some(package) = plan.take_failure().filter(|_| !status.success()) {
         if !process::is_interrupted() {
@@ -56,30 +55,30 @@ pub fn run(job: Job) -> Result<ExitCode> {
     if let Some(package) = &refuser {
         summary::print_atomics_fallback(package);
     }
-    let findings: Vec<Finding> = findings::read(&check.reports())?;
+    let findings = findings::read(&check.reports())?;
     if job.options.github_annotations {
         annotations::print(&findings, &check.project.root);
     }
     // After a failure or Ctrl-C, "no violations" would vouch for tests that may never have run.
-    let completed: bool = status.success() && !process::is_interrupted() && !check.arguments.has("--no-run");
+    let completed = status.success() && !process::is_interrupted() && !check.arguments.has("--no-run");
     if completed || !findings.is_empty() {
         summary::print(&findings, &check.project.root, &check.state.join("reports.txt"));
     }
-    let violated: bool = findings.iter().any(|finding: &Finding| finding.report.is_violation());
+    let violated = findings.iter().any(|finding: &Finding| finding.report.is_violation());
     Ok(if status.success() && violated { ExitCode::FAILURE } else { process::exit_code(status) })
 }
 
 impl Check {
     fn new(runner: Runner, mut arguments: CargoArguments) -> Result<Check> {
-        let toolchain: Toolchain = Toolchain::find(&arguments.take("--target"))?;
-        let project: Project = Project::find(&toolchain, &arguments)?;
+        let toolchain = Toolchain::find(&arguments.take("--target"))?;
+        let project = Project::find(&toolchain, &arguments)?;
         if runner == Runner::Nextest && process::output(Command::new(&toolchain.cargo).args(["nextest", "-V"])).is_err()
         {
             bail!("cargo-nextest is not installed\nhelp: `cargo install --locked cargo-nextest`");
         }
-        let target_dir: Option<OsString> = arguments.take("--target-dir").pop();
-        let state: PathBuf = target_dir.map_or_else(|| Ok(project.target_dir.clone()), path::absolute)?.join("obligo");
-        let inbox: TempDir = fs::create_dir_all(&state)
+        let target_dir = arguments.take("--target-dir").pop();
+        let state = target_dir.map_or_else(|| Ok(project.target_dir.clone()), path::absolute)?.join("obligo");
+        let inbox = fs::create_dir_all(&state)
             .and_then(|()| TempDir::with_prefix_in("run-", &state))
             .with_context(|| format!("cannot write in {}", state.display()))?;
         Ok(Check { runner, arguments, toolchain, project, state, inbox })
@@ -102,9 +101,9 @@ impl Check {
     /// The user's cargo command with std swapped, as yet without the user's arguments.
     fn cargo(&self, plan: &Plan) -> Result<Command> {
         // Cargo does not know that the crates depend on the runtime, so each runtime gets a directory of its own.
-        let build_dir: PathBuf = self.state.join(&plan.runtime.fingerprint);
-        let this: PathBuf = env::current_exe().context("cannot find cargo-obligo's own path")?;
-        let mut cargo: Command = Command::new(&self.toolchain.cargo);
+        let build_dir = self.state.join(&plan.runtime.fingerprint);
+        let this = env::current_exe().context("cannot find cargo-obligo's own path")?;
+        let mut cargo = Command::new(&self.toolchain.cargo);
         cargo
             .args(self.runner.words())
             .args(["--target", &self.toolchain.target])
@@ -124,11 +123,11 @@ impl Check {
 
     /// Builds the tests, showing progress but no errors, and names a package that does not compile.
     fn try_to_build(&self, plan: &Plan) -> Result<Option<String>> {
-        let arguments: CargoArguments = self.arguments.clone().without("--no-run").without("--doc");
-        let mut cargo: Command = self.cargo(plan)?;
+        let arguments = self.arguments.clone().without("--no-run").without("--doc");
+        let mut cargo = self.cargo(plan)?;
         cargo.arg("--no-run").args(arguments.words()).stdout(Stdio::null()).stderr(Stdio::piped());
-        let mut child: Child = process::start(&mut cargo)?;
-        let messages: ChildStderr = child.stderr.take().context("cargo has no stderr")?;
+        let mut child = process::start(&mut cargo)?;
+        let messages = child.stderr.take().context("cargo has no stderr")?;
         thread::spawn(|| {
             let lines = BufReader::new(messages).split(b'\n').map_while(Result::ok);
             for line in lines.map(|bytes: Vec<u8>| String::from_utf8_lossy(&bytes).into_owned()) {
@@ -143,11 +142,11 @@ impl Check {
 
     /// Whether to go on past a failing test binary, which the user has not decided already.
     fn surveys(&self, options: &Options) -> bool {
-        let warns: bool = match options.on_violation {
+        let warns = match options.on_violation {
             Some(action) => action == OnViolation::Warn,
             None => env::var_os("OBLIGO_ON_VIOLATION").is_some_and(|action: OsString| action == "warn"),
         };
-        let decided: bool = ["--no-fail-fast", "--nff", "--fail-fast", "--ff", "--max-fail", "--no-run"]
+        let decided = ["--no-fail-fast", "--nff", "--fail-fast", "--ff", "--max-fail", "--no-run"]
             .iter()
             .any(|flag: &&str| self.arguments.has(flag));
         warns && !decided && self.runner != Runner::Run
@@ -159,15 +158,15 @@ impl Check {
         cargo.env("OBLIGO_SUMMARY_DIR", self.reports()).env("OBLIGO_WORKSPACE", &self.project.root);
 
         // Each package's tests run in its own folder, so a relative path would scatter the reports.
-        let exported: Option<PathBuf> = env::var_os("OBLIGO_REPORT_DIR").filter(|dir| !dir.is_empty()).map(Into::into);
+        let exported = env::var_os("OBLIGO_REPORT_DIR").filter(|dir| !dir.is_empty()).map(Into::into);
         if let Some(folder) = options.report_dir.clone().or(exported) {
             fs::create_dir_all(&folder).with_context(|| format!("cannot keep reports in {}", folder.display()))?;
             cargo.env("OBLIGO_REPORT_DIR", path::absolute(folder)?);
         }
 
-        let allowed: Option<String> = (!self.project.allowed.is_empty())
+        let allowed = (!self.project.allowed.is_empty())
             .then(|| allow::encode(&self.project.allowed) + ";" + &env::var("OBLIGO_ALLOW").unwrap_or_default());
-        let settings: [(&str, Option<String>); 8] = [
+        let settings = [
             ("OBLIGO_ALLOW", allowed),
             ("OBLIGO_ON_VIOLATION", options.on_violation.and_then(spelling)),
             ("OBLIGO_TIMEOUT", options.timeout.map(|limit| format!("{}s", limit.as_secs_f64()))),

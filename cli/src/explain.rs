@@ -6,7 +6,7 @@ use std::io::{self, ErrorKind, Write};
 use std::process::ExitCode;
 
 pub fn print(name: Option<&str>) -> Result<ExitCode> {
-    let text: String = match name {
+    let text = match name {
         Some(name) => plain(name.parse::<Kind>().map_err(Error::msg)?.explanation()),
         None => Kind::ALL.iter().map(|kind: &Kind| format!("{kind}\n")).collect(),
     };
@@ -25,10 +25,10 @@ enum Block {
 
 /// Indents code in place of its fences, and leaves out the lines that rustdoc hides.
 fn plain(markdown: &str) -> String {
-    let mut text: String = String::new();
-    let mut block: Block = Block::Prose;
+    let mut text = String::new();
+    let mut block = Block::Prose;
     for line in markdown.lines() {
-        let code: &str = line.trim_start();
+        let code = line.trim_start();
         match (block, code.strip_prefix("```")) {
             (Block::Prose, Some("text" | "toml" | "sh" | "console")) => block = Block::Verbatim,
             (Block::Prose, Some(_)) => block = Block::Rust,

@@ -42,7 +42,7 @@ pub struct Finding {
 
 /// Violations come before warnings, in an order that does not depend on timing.
 pub fn read(folder: &Path) -> Result<Vec<Finding>> {
-    let mut paths: Vec<PathBuf> = Vec::new();
+    let mut paths = Vec::new();
     for entry in
         fs::read_dir(folder).with_context(|| format!("the run's reports are gone from {}", folder.display()))?
     {
@@ -61,14 +61,13 @@ pub fn read(folder: &Path) -> Result<Vec<Finding>> {
 type Identity = (bool, String, BTreeSet<Place>, Option<String>);
 
 fn merge(reports: Vec<Report>) -> Vec<Finding> {
-    let mut findings: BTreeMap<Identity, Finding> = BTreeMap::new();
+    let mut findings = BTreeMap::new();
     for report in reports {
         let places: BTreeSet<Place> = report.places().into_iter().cloned().collect();
-        let headline: Option<String> = places.is_empty().then(|| report.headline.clone());
-        let identity: Identity = (!report.is_violation(), report.kind.clone(), places, headline);
-        let test: Option<String> = report.test.clone();
-        let finding: &mut Finding =
-            findings.entry(identity).or_insert(Finding { report, tests: BTreeSet::new(), times: 0 });
+        let headline = places.is_empty().then(|| report.headline.clone());
+        let identity = (!report.is_violation(), report.kind.clone(), places, headline);
+        let test = report.test.clone();
+        let finding = findings.entry(identity).or_insert(Finding { report, tests: BTreeSet::new(), times: 0 });
         finding.tests.extend(test);
         finding.times += 1;
     }
@@ -92,10 +91,9 @@ impl Report {
 impl Place {
     /// The file's path from `root`, if it is the user's own. CI systems often keep cargo's downloads there too.
     pub fn within(&self, root: &Path) -> Option<&Path> {
-        let path: &Path = Path::new(&self.file);
-        let relative: &Path = if path.has_root() { path.strip_prefix(root).ok()? } else { path };
-        let downloaded: bool =
-            relative.ancestors().any(|up| up.ends_with("registry/src") || up.ends_with("git/checkouts"));
+        let path = Path::new(&self.file);
+        let relative = if path.has_root() { path.strip_prefix(root).ok()? } else { path };
+        let downloaded = relative.ancestors().any(|up| up.ends_with("registry/src") || up.ends_with("git/checkouts"));
         (!downloaded && !relative.starts_with("..")).then_some(relative)
     }
 }

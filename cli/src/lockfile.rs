@@ -22,11 +22,10 @@ pub struct LockfileGuard {
 
 impl LockfileGuard {
     pub fn new(root: &Path, state: &Path, toolchain: &Toolchain, arguments: &CargoArguments) -> Result<LockfileGuard> {
-        let path: PathBuf = root.join("Cargo.lock");
-        let original: Option<Vec<u8>> = fs::read(&path).ok();
-        let modified: SystemTime = path.metadata().and_then(|file| file.modified()).unwrap_or(SystemTime::UNIX_EPOCH);
-        let mut guard: LockfileGuard =
-            LockfileGuard { path, spare: state.join("spare.lock"), original, modified, resolved: None };
+        let path = root.join("Cargo.lock");
+        let original = fs::read(&path).ok();
+        let modified = path.metadata().and_then(|file| file.modified()).unwrap_or(SystemTime::UNIX_EPOCH);
+        let mut guard = LockfileGuard { path, spare: state.join("spare.lock"), original, modified, resolved: None };
         if arguments.has("--locked") || arguments.has("--frozen") {
             return Ok(guard);
         }
@@ -37,9 +36,9 @@ impl LockfileGuard {
 
         // Resolving now tells cargo's change apart from one that the user makes during a long run. If it fails, the
         // real command will say why.
-        let mut resolve: Command = toolchain.cargo_query();
+        let mut resolve = toolchain.cargo_query();
         resolve.args(["tree", "--depth=0", "--target", &toolchain.target]).args(arguments.workspace_selection());
-        let outcome: Result<ExitStatus> = process::run(resolve.stdout(Stdio::null()).stderr(Stdio::null()));
+        let outcome = process::run(resolve.stdout(Stdio::null()).stderr(Stdio::null()));
         guard.resolved = fs::read(&guard.path).ok();
         if guard.resolved != guard.original {
             // Failing here costs only a rebuild.
@@ -60,7 +59,7 @@ impl Drop for LockfileGuard {
         if self.original.as_ref() == Some(resolved) || fs::read(&self.path).ok().as_ref() != Some(resolved) {
             return;
         }
-        let restored: io::Result<()> = match &self.original {
+        let restored = match &self.original {
             Some(original) => fs::write(&self.path, original).and_then(|()| self.backdate()),
             None => fs::remove_file(&self.path).and_then(|()| fs::write(&self.spare, resolved)),
         };

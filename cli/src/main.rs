@@ -28,7 +28,7 @@ use std::process::ExitCode;
 const CANNOT_CHECK: u8 = 2;
 
 fn main() -> ExitCode {
-    let outcome: Result<ExitCode> = dispatch(env::args_os().skip(1).collect());
+    let outcome = dispatch(env::args_os().skip(1).collect());
     process::die_if_interrupted();
     outcome.unwrap_or_else(|error: anyhow::Error| {
         eprintln!("error: {error:#}");

@@ -17,12 +17,12 @@ pub struct Project {
 
 impl Project {
     pub fn find(toolchain: &Toolchain, arguments: &CargoArguments) -> Result<Project> {
-        let mut command: Command = toolchain.cargo_query();
+        let mut command = toolchain.cargo_query();
         command.args(["metadata", "--no-deps", "--format-version=1"]).args(arguments.workspace_selection());
-        let metadata: Metadata = MetadataCommand::parse(process::output(&mut command)?)?;
+        let metadata = MetadataCommand::parse(process::output(&mut command)?)?;
 
         let root: PathBuf = metadata.workspace_root.into();
-        let mut allowed: Vec<Vec<String>> = allow::read(&metadata.workspace_metadata, "workspace")
+        let mut allowed = allow::read(&metadata.workspace_metadata, "workspace")
             .with_context(|| root.join("Cargo.toml").display().to_string())?;
         for package in &metadata.packages {
             allowed.extend(allow::read(&package.metadata, "package").with_context(|| package.manifest_path.clone())?);

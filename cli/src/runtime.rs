@@ -48,21 +48,21 @@ pub struct Runtime {
 impl Runtime {
     /// `fallback` serves as the cache where the user has none that can be written.
     pub fn get(toolchain: &Toolchain, atomics: Atomics, offline: bool, fallback: &Path) -> Result<Runtime> {
-        let cache: PathBuf = dirs::cache_dir()
+        let cache = dirs::cache_dir()
             .map(|base: PathBuf| base.join("cargo-obligo"))
             .filter(|cache: &PathBuf| fs::create_dir_all(cache).and_then(|()| tempfile::tempfile_in(cache)).is_ok())
             .unwrap_or_else(|| fallback.to_owned());
-        let source: PathBuf = cache.join(format!("source-{}", digest(BUNDLE)));
-        let record: PathBuf =
+        let source = cache.join(format!("source-{}", digest(BUNDLE)));
+        let record =
             source.join(format!("built-{}.json", digest((&toolchain.identity, &toolchain.target, atomics, &cache))));
         if let Some(runtime) = Runtime::recorded(&record) {
             return Ok(runtime);
         }
 
         unpack(&cache, &source).with_context(|| format!("cannot unpack obligo's runtime in {}", cache.display()))?;
-        let target_dir: PathBuf = cache.join(format!("target-{}", digest(&toolchain.identity)));
-        let runtime: Runtime = build(toolchain, atomics, offline, &source, &target_dir)?;
-        let mut draft: NamedTempFile = NamedTempFile::new_in(&source)?;
+        let target_dir = cache.join(format!("target-{}", digest(&toolchain.identity)));
+        let runtime = build(toolchain, atomics, offline, &source, &target_dir)?;
+        let mut draft = NamedTempFile::new_in(&source)?;
         serde_json::to_writer(&mut draft, &runtime)?;
         draft.persist(&record)?;
         Ok(runtime)
@@ -70,7 +70,7 @@ impl Runtime {
 
     fn recorded(record: &Path) -> Option<Runtime> {
         let runtime: Runtime = serde_json::from_slice(&fs::read(record).ok()?).ok()?;
-        let intact: bool = runtime.obligo.is_file() && fingerprint(&runtime.facade).ok()? == runtime.fingerprint;
+        let intact = runtime.obligo.is_file() && fingerprint(&runtime.facade).ok()? == runtime.fingerprint;
         intact.then_some(runtime)
     }
 }
@@ -81,9 +81,9 @@ fn unpack(cache: &Path, source: &Path) -> Result<()> {
         return Ok(());
     }
     fs::create_dir_all(cache)?;
-    let draft: TempDir = TempDir::new_in(cache)?;
+    let draft = TempDir::new_in(cache)?;
     for (name, contents) in BUNDLE {
-        let path: PathBuf = draft.path().join(name);
+        let path = draft.path().join(name);
         fs::create_dir_all(path.parent().unwrap_or(draft.path()))?;
         fs::write(path, contents)?;
     }
@@ -95,8 +95,8 @@ fn unpack(cache: &Path, source: &Path) -> Result<()> {
 
 fn build(toolchain: &Toolchain, atomics: Atomics, offline: bool, source: &Path, target_dir: &Path) -> Result<Runtime> {
     eprintln!("obligo: building the runtime, once for this toolchain");
-    let mut messages: File = tempfile::tempfile_in(source)?;
-    let mut command: Command = Command::new(&toolchain.cargo);
+    let mut messages = tempfile::tempfile_in(source)?;
+    let mut command = Command::new(&toolchain.cargo);
     // Away from the project, whose configuration may allow only its own vendored crates.
     command
         .current_dir(source.join("driver"))
@@ -130,11 +130,11 @@ fn build(toolchain: &Toolchain, atomics: Atomics, offline: bool, source: &Path, 
         })
         .collect();
     let file = |name: &str| -> Result<PathBuf> {
-        let found: Option<&(String, PathBuf)> = files.iter().find(|(built, _)| built == name);
+        let found = files.iter().find(|(built, _)| built == name);
         found.map(|(_, path)| path.clone()).with_context(|| format!("cargo did not say where it built {name}"))
     };
     let libraries = files.iter().filter(|(name, _)| name != "obligo_driver" && !name.starts_with("build-script"));
-    let facade: PathBuf = file("obligo_std")?;
+    let facade = file("obligo_std")?;
     Ok(Runtime {
         obligo: file("obligo")?,
         search_dirs: libraries.filter_map(|(_, path)| Some(path.parent()?.to_owned())).collect(),
@@ -150,7 +150,7 @@ fn fingerprint(facade: &Path) -> Result<String> {
 }
 
 fn digest(value: impl Hash) -> String {
-    let mut hasher: DefaultHasher = DefaultHasher::new();
+    let mut hasher = DefaultHasher::new();
     value.hash(&mut hasher);
     format!("{:016x}", hasher.finish())
 }

@@ -38,8 +38,8 @@ pub fn print_atomics_fallback(package: &str) {
 }
 
 fn render(findings: &[Finding], root: &Path) -> String {
-    let violations: usize = findings.iter().filter(|finding: &&Finding| finding.report.is_violation()).count();
-    let mut text: String = format!("obligo: {}", count(violations, "violation"));
+    let violations = findings.iter().filter(|finding: &&Finding| finding.report.is_violation()).count();
+    let mut text = format!("obligo: {}", count(violations, "violation"));
     if findings.len() > violations {
         text += &format!(", {}", count(findings.len() - violations, "warning"));
     }
@@ -52,11 +52,11 @@ fn render(findings: &[Finding], root: &Path) -> String {
 }
 
 fn lines(finding: &Finding, root: &Path) -> Vec<String> {
-    let warning: &str = if finding.report.is_violation() { "" } else { " (warning)" };
-    let mut lines: Vec<String> = vec![format!("  {}{warning}: {}", finding.report.kind, finding.report.headline)];
+    let warning = if finding.report.is_violation() { "" } else { " (warning)" };
+    let mut lines = vec![format!("  {}{warning}: {}", finding.report.kind, finding.report.headline)];
 
     // After the primary place, the user's own lines must not be crowded out by a dependency's.
-    let mut places: Vec<&Place> = finding.report.places();
+    let mut places = finding.report.places();
     if let Some(others) = places.get_mut(1..) {
         others.sort_by_key(|place: &&Place| place.within(root).is_none());
     }
@@ -70,8 +70,7 @@ fn lines(finding: &Finding, root: &Path) -> Vec<String> {
 
 fn listed(preposition: &str, items: Vec<String>) -> Vec<String> {
     let shown = items.iter().take(MOST_LISTED).map(|item: &String| format!("    {preposition} {item}"));
-    let rest: Option<String> =
-        (items.len() > MOST_LISTED).then(|| format!("    {preposition} {} more", items.len() - MOST_LISTED));
+    let rest = (items.len() > MOST_LISTED).then(|| format!("    {preposition} {} more", items.len() - MOST_LISTED));
     shown.chain(rest).collect()
 }
 

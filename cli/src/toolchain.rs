@@ -24,21 +24,20 @@ pub struct Toolchain {
 impl Toolchain {
     /// `targets` are the values of `--target` on the command line.
     pub fn find(targets: &[OsString]) -> Result<Toolchain> {
-        let config: Config = Config::load().context("cannot read cargo's configuration")?;
-        let named: PathBuf = config.build.rustc.clone().unwrap_or_else(|| "rustc".into());
-        let identity: String = process::output(Command::new(&named).arg("-vV"))?;
+        let config = Config::load().context("cannot read cargo's configuration")?;
+        let named = config.build.rustc.clone().unwrap_or_else(|| "rustc".into());
+        let identity = process::output(Command::new(&named).arg("-vV"))?;
         check_age(field(&identity, "release")?)?;
 
-        let sysroot: String = process::output(Command::new(&named).args(["--print", "sysroot"]))?;
+        let sysroot = process::output(Command::new(&named).args(["--print", "sysroot"]))?;
         let installed = |tool: &str| -> PathBuf {
-            let path: PathBuf =
-                Path::new(sysroot.trim()).join("bin").join(tool).with_extension(env::consts::EXE_EXTENSION);
+            let path = Path::new(sysroot.trim()).join("bin").join(tool).with_extension(env::consts::EXE_EXTENSION);
             if path.is_file() { path } else { tool.into() }
         };
 
-        let host: &str = field(&identity, "host")?;
-        let targets: Vec<String> = config.build_target_for_cli(targets.iter().map(|word| word.to_string_lossy()))?;
-        let target: String = match targets.as_slice() {
+        let host = field(&identity, "host")?;
+        let targets = config.build_target_for_cli(targets.iter().map(|word| word.to_string_lossy()))?;
+        let target = match targets.as_slice() {
             [] => host.to_owned(),
             [only] if only == "host-tuple" => host.to_owned(),
             [only] => only.clone(),
@@ -56,14 +55,14 @@ impl Toolchain {
 
     /// Cargo, for a question about the project. It writes nothing in the project's target directory.
     pub fn cargo_query(&self) -> Command {
-        let mut cargo: Command = Command::new(&self.cargo);
+        let mut cargo = Command::new(&self.cargo);
         cargo.env("CARGO_CACHE_RUSTC_INFO", "0");
         cargo
     }
 }
 
 fn field<'a>(identity: &'a str, name: &str) -> Result<&'a str> {
-    let value: Option<&str> = identity.lines().find_map(|line: &str| line.strip_prefix(name)?.strip_prefix(": "));
+    let value = identity.lines().find_map(|line: &str| line.strip_prefix(name)?.strip_prefix(": "));
     value.with_context(|| format!("`rustc -vV` does not name its {name}"))
 }
 
@@ -84,6 +83,6 @@ fn check_age(release: &str) -> Result<()> {
 /// they do not reach a cargo that a test starts.
 pub fn config_override(key: &str, path: &Path) -> Result<[String; 2]> {
     // A JSON string is a TOML string too.
-    let quoted: String = serde_json::to_string(path).with_context(|| format!("cargo cannot use the path {path:?}"))?;
+    let quoted = serde_json::to_string(path).with_context(|| format!("cargo cannot use the path {path:?}"))?;
     Ok(["--config".to_owned(), format!("{key}={quoted}")])
 }

@@ -37,18 +37,18 @@ impl Plan {
 
     /// The package that did not compile since the last call, if any.
     pub fn take_failure(&self) -> Option<String> {
-        let package: String = fs::read_to_string(&self.failure_file).ok()?;
+        let package = fs::read_to_string(&self.failure_file).ok()?;
         fs::remove_file(&self.failure_file).ok().map(|()| package)
     }
 }
 
 pub fn compile(plan: &Plan, mut words: Vec<OsString>) -> Result<ExitCode> {
     // As a wrapper we get the compiler's path first; in rustdoc's place we get only options.
-    let is_rustdoc: bool = words.first().is_none_or(|word: &OsString| word.as_encoded_bytes().starts_with(b"-"));
+    let is_rustdoc = words.first().is_none_or(|word: &OsString| word.as_encoded_bytes().starts_with(b"-"));
     // A build script that probes the compiler expects failures, and has no crate name in its environment.
-    let builds_a_crate: bool = !is_rustdoc && env::var_os("CARGO_CRATE_NAME").is_some();
-    let visible: Vec<OsString> = expand_argument_files(&words);
-    let for_target: bool = values(&visible, "--target").any(|target: &OsStr| target == plan.target.as_str());
+    let builds_a_crate = !is_rustdoc && env::var_os("CARGO_CRATE_NAME").is_some();
+    let visible = expand_argument_files(&words);
+    let for_target = values(&visible, "--target").any(|target: &OsStr| target == plan.target.as_str());
     if for_target {
         swap(&plan.runtime, &visible, &mut words, is_rustdoc);
         // To some lints our `std` is an unused dependency, and `extern crate std` needless. That must not stop a build.
@@ -57,12 +57,12 @@ pub fn compile(plan: &Plan, mut words: Vec<OsString>) -> Result<ExitCode> {
         }
     }
 
-    let mut command: Command = match &plan.users_wrapper {
+    let mut command = match &plan.users_wrapper {
         _ if is_rustdoc => Command::new(&plan.rustdoc),
         Some(wrapper) => Command::new(wrapper),
         None => Command::new(words.remove(0)),
     };
-    let status: ExitStatus =
+    let status =
         command.args(words).status().with_context(|| format!("cannot run `{}`", command.get_program().display()))?;
 
     if !status.success() && builds_a_crate {
@@ -73,7 +73,7 @@ pub fn compile(plan: &Plan, mut words: Vec<OsString>) -> Result<ExitCode> {
 }
 
 fn swap(runtime: &Runtime, visible: &[OsString], words: &mut Vec<OsString>, is_rustdoc: bool) {
-    let own_copy: Option<&Path> = match values(visible, "--crate-name").next().and_then(OsStr::to_str) {
+    let own_copy = match values(visible, "--crate-name").next().and_then(OsStr::to_str) {
         Some("obligo") => Some(&runtime.obligo),
         Some("obligo_std") => Some(&runtime.facade),
         _ => None,
@@ -95,7 +95,7 @@ fn swap(runtime: &Runtime, visible: &[OsString], words: &mut Vec<OsString>, is_r
     words.extend(runtime.search_dirs.iter().flat_map(|folder: &PathBuf| option("-L", "dependency=", folder)));
 
     // A report finds the user's frame under a dependency's by the line tables. The last option counts.
-    let debuginfo: Option<&str> = codegen_options(visible).filter_map(|text| text.strip_prefix("debuginfo=")).last();
+    let debuginfo = codegen_options(visible).filter_map(|text| text.strip_prefix("debuginfo=")).last();
     if is_rustdoc || matches!(debuginfo, None | Some("0" | "none")) {
         words.push("-Cdebuginfo=line-tables-only".into());
     }

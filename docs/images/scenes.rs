@@ -6,30 +6,30 @@ use std::time::Duration;
 
 /// The first program of the course.
 fn deadlock() {
-    let pen: Mutex<()> = Mutex::new(()).named("pen");
-    let paper: Mutex<()> = Mutex::new(()).named("paper");
-    let bad_luck: Barrier = Barrier::new(2);
+    let pen = Mutex::new(()).named("pen");
+    let paper = Mutex::new(()).named("paper");
+    let bad_luck = Barrier::new(2);
 
     thread::scope(|s| {
         s.spawn(|| {
-            let _pen: MutexGuard<()> = pen.lock().unwrap();
+            let _pen = pen.lock().unwrap();
             bad_luck.wait();
-            let _paper: MutexGuard<()> = paper.lock().unwrap();
+            let _paper = paper.lock().unwrap();
         });
-        let _paper: MutexGuard<()> = paper.lock().unwrap();
+        let _paper = paper.lock().unwrap();
         bad_luck.wait();
-        let _pen: MutexGuard<()> = pen.lock().unwrap();
+        let _pen = pen.lock().unwrap();
     });
 }
 
 /// Two consumers and one credit. The pauses choose the timing that leaves the most to see.
 fn missing_credit() {
-    let queue: Mutex<Vec<&str>> = Mutex::new(Vec::new()).named("queue").with_level(1);
-    let ready: Condvar = Condvar::new().named("ready").with_level(2);
+    let queue = Mutex::new(Vec::new()).named("queue").with_level(1);
+    let ready = Condvar::new().named("ready").with_level(2);
     ready.track(&queue, |items| items.len() as i64);
 
     let consume = || {
-        let mut items: MutexGuard<Vec<&str>> = queue.lock().unwrap();
+        let mut items = queue.lock().unwrap();
         while items.is_empty() {
             items = ready.wait(items).unwrap();
         }
@@ -38,8 +38,8 @@ fn missing_credit() {
     let named = |name: &str| Builder::new().name(name.to_owned());
     let pause = || std::thread::sleep(Duration::from_millis(300));
     thread::scope(|s| {
-        let first: Builder = named("consumer-1");
-        let first: Builder = first.credits(&ready, 1);
+        let first = named("consumer-1");
+        let first = first.credits(&ready, 1);
         first.spawn_scoped(s, consume).unwrap();
         pause();
         named("consumer-2").spawn_scoped(s, consume).unwrap();

@@ -17,7 +17,7 @@ impl<T> Buffer<T> {
     /// Each side waits on one condvar while it owes the other, which no two levels can allow. It is safe, and passes,
     /// because the condvars share a mutex and the buffer is never both empty and full.
     pub fn new(name: &'static str, capacity: usize, items: Condvar, space: Condvar) -> Buffer<T> {
-        let queue: Mutex<VecDeque<T>> =
+        let queue =
             Mutex::new(VecDeque::new()).named(name).with_level(1).with_invariant(move |queue| queue.len() <= capacity);
         items.track(&queue, |queue| queue.len() as i64);
         space.track(&queue, move |queue| capacity as i64 - queue.len() as i64);
@@ -35,14 +35,14 @@ impl<T> Buffer<T> {
     }
 
     pub fn put(&self, item: T) {
-        let mut queue: MutexGuard<VecDeque<T>> = self.queue.lock().unwrap();
+        let mut queue = self.queue.lock().unwrap();
         queue = self.space.wait_while(queue, |queue| queue.len() == self.capacity).unwrap();
         queue.push_back(item);
         self.items.notify_one();
     }
 
     pub fn take(&self) -> T {
-        let mut queue: MutexGuard<VecDeque<T>> = self.queue.lock().unwrap();
+        let mut queue = self.queue.lock().unwrap();
         queue = self.items.wait_while(queue, |queue| queue.is_empty()).unwrap();
         self.space.notify_one();
         queue.pop_front().unwrap()

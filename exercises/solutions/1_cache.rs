@@ -4,7 +4,7 @@ use obligo::sync::{Mutex, MutexGuard};
 use std::collections::HashMap;
 
 fn square(cache: &Mutex<HashMap<u64, u64>>, n: u64) -> u64 {
-    let mut squares: MutexGuard<HashMap<u64, u64>> = cache.lock().unwrap();
+    let mut squares = cache.lock().unwrap();
     match squares.get(&n) {
         Some(known) => *known,
         None => {
@@ -16,7 +16,7 @@ fn square(cache: &Mutex<HashMap<u64, u64>>, n: u64) -> u64 {
 
 #[obligo::main]
 fn main() {
-    let cache: Mutex<HashMap<u64, u64>> = Mutex::new(HashMap::new()).named("cache");
+    let cache = Mutex::new(HashMap::new()).named("cache");
     assert_eq!([3, 4, 3].map(|n| square(&cache, n)), [9, 16, 9]);
     assert_eq!(cache.into_inner().unwrap().len(), 2);
     println!("Solved.");

@@ -4,20 +4,19 @@ use obligo::sync::{Mutex, MutexGuard};
 use obligo::thread::{self, Builder};
 
 fn transfer(accounts: &[Mutex<i64>], from: usize, to: usize, amount: i64) {
-    let first: MutexGuard<i64> = accounts[from.min(to)].lock().unwrap();
-    let second: MutexGuard<i64> = accounts[from.max(to)].lock().unwrap();
-    let (mut source, mut target): (MutexGuard<i64>, MutexGuard<i64>) =
-        if from < to { (first, second) } else { (second, first) };
+    let first = accounts[from.min(to)].lock().unwrap();
+    let second = accounts[from.max(to)].lock().unwrap();
+    let (mut source, mut target) = if from < to { (first, second) } else { (second, first) };
     *source -= amount;
     *target += amount;
 }
 
 #[obligo::main]
 fn main() {
-    let accounts: [Mutex<i64>; 2] = [Mutex::new(100).named("current"), Mutex::new(100).named("savings")];
+    let accounts = [Mutex::new(100).named("current"), Mutex::new(100).named("savings")];
     // The clerks take turns, so this run cannot hang.
     for (name, from, to, amount) in [("clerk-1", 0, 1, 30), ("clerk-2", 1, 0, 10)] {
-        let clerk: Builder = Builder::new().name(name.to_owned());
+        let clerk = Builder::new().name(name.to_owned());
         thread::scope(|s| {
             clerk.spawn_scoped(s, || transfer(&accounts, from, to, amount)).unwrap();
         });

@@ -5,8 +5,8 @@ use obligo::thread::{self, Builder};
 
 #[obligo::main]
 fn main() {
-    let jobs: Mutex<Vec<&str>> = Mutex::new(Vec::new()).named("jobs").with_level(1);
-    let ready: Condvar = Condvar::new().named("ready").with_level(2);
+    let jobs = Mutex::new(Vec::new()).named("jobs").with_level(1);
+    let ready = Condvar::new().named("ready").with_level(2);
     ready.track(&jobs, |jobs| jobs.len() as i64);
 
     let print = || ready.wait_while(jobs.lock().unwrap(), |jobs| jobs.is_empty()).unwrap().pop();

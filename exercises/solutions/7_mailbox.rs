@@ -7,27 +7,24 @@ const LETTERS: usize = 100;
 
 #[obligo::main]
 fn main() {
-    let mailbox: Mutex<Option<usize>> = Mutex::new(None).named("mailbox").with_level(1);
-    let filled: Condvar = Condvar::new().named("filled").with_level(2);
-    let emptied: Condvar = Condvar::new().named("emptied").with_level(3);
+    let mailbox = Mutex::new(None).named("mailbox").with_level(1);
+    let filled = Condvar::new().named("filled").with_level(2);
+    let emptied = Condvar::new().named("emptied").with_level(3);
     filled.track(&mailbox, |slot| i64::from(slot.is_some()));
     emptied.track(&mailbox, |slot| i64::from(slot.is_none()));
 
     let put = |letter: usize| {
-        let mut slot: MutexGuard<Option<usize>> =
-            emptied.wait_while(mailbox.lock().unwrap(), |slot| slot.is_some()).unwrap();
+        let mut slot = emptied.wait_while(mailbox.lock().unwrap(), |slot| slot.is_some()).unwrap();
         *slot = Some(letter);
         filled.notify_one();
     };
     let take = || {
-        let mut slot: MutexGuard<Option<usize>> =
-            filled.wait_while(mailbox.lock().unwrap(), |slot| slot.is_none()).unwrap();
+        let mut slot = filled.wait_while(mailbox.lock().unwrap(), |slot| slot.is_none()).unwrap();
         emptied.notify_one();
         slot.take()
     };
     thread::scope(|s| {
-        let reader: Builder =
-            Builder::new().name("reader".into()).credits(&filled, LETTERS).obligations(&emptied, LETTERS);
+        let reader = Builder::new().name("reader".into()).credits(&filled, LETTERS).obligations(&emptied, LETTERS);
         reader.spawn_scoped(s, || (0..LETTERS).for_each(|letter| assert_eq!(take(), Some(letter)))).unwrap();
         (0..LETTERS).for_each(put);
     });

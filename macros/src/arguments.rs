@@ -19,13 +19,13 @@ pub struct Arguments {
 
 impl Arguments {
     pub fn parse(tokens: TokenStream) -> Result<Arguments> {
-        let mut arguments: Arguments = Arguments::default();
+        let mut arguments = Arguments::default();
         syn::meta::parser(|argument: ParseNestedMeta| arguments.add(&argument)).parse2(tokens)?;
         Ok(arguments)
     }
 
     fn add(&mut self, argument: &ParseNestedMeta) -> Result<()> {
-        let name: String = argument.path.to_token_stream().to_string();
+        let name = argument.path.to_token_stream().to_string();
         let refuse = |message: String| Err(Error::new_spanned(&argument.path, message));
         match name.as_str() {
             "timeout" if self.timeout.is_some() => return refuse("`timeout` is given twice".into()),
@@ -46,11 +46,12 @@ impl Arguments {
 
     /// The calls that apply these arguments to the runtime's `Options`.
     pub fn builder_calls(&self) -> TokenStream {
-        let timeout: Option<TokenStream> = self.timeout.map(|limit: Duration| {
-            let (seconds, nanoseconds): (u64, u32) = (limit.as_secs(), limit.subsec_nanos());
+        let timeout = self.timeout.map(|limit: Duration| {
+            let seconds = limit.as_secs();
+            let nanoseconds = limit.subsec_nanos();
             quote!(.timeout(::core::time::Duration::new(#seconds, #nanoseconds)))
         });
-        let explore: Option<TokenStream> = self.explore.then(|| quote!(.explore()));
+        let explore = self.explore.then(|| quote!(.explore()));
         quote!(#timeout #explore)
     }
 }

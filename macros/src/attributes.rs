@@ -50,8 +50,8 @@ pub fn is_registered_case(body: &Group) -> bool {
 
 /// The text that `#[should_panic]` expects, which is empty for the bare attribute.
 pub fn expected_panic(attributes: &[Attribute]) -> Option<TokenStream> {
-    let attribute: &Attribute = attributes.iter().find(|attribute| attribute.path().is_ident("should_panic"))?;
-    let pair: Option<MetaNameValue> = match &attribute.meta {
+    let attribute = attributes.iter().find(|attribute| attribute.path().is_ident("should_panic"))?;
+    let pair = match &attribute.meta {
         Meta::Path(_) => None,
         Meta::NameValue(pair) => Some(pair.clone()),
         // rustc reports a malformed list itself.

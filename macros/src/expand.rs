@@ -15,20 +15,20 @@ pub fn test(arguments: TokenStream, item: TokenStream) -> TokenStream {
 }
 
 fn try_test(written: TokenStream, item: TokenStream) -> Result<TokenStream> {
-    let mut arguments: Arguments = Arguments::parse(written.clone())?;
+    let mut arguments = Arguments::parse(written.clone())?;
     let mut function: Function = syn::parse2(item)?;
     if let Some(second) = function.attributes.iter().find(|other| attributes::role(other) == Role::ObligoTest) {
         return Err(Error::new_spanned(second, "`#[obligo::test]` is given twice; put all arguments in one"));
     }
-    let doubled: bool = attributes::any(&function.attributes, Role::PlainTest);
+    let doubled = attributes::any(&function.attributes, Role::PlainTest);
     arguments.registered |= !doubled && attributes::is_registered_case(&function.body);
     function.attributes.retain(|other: &Attribute| attributes::role(other) != Role::PlainTest);
 
     let has = |role: Role| attributes::any(&function.attributes, role);
     if has(Role::Cases) || has(Role::Serial) || has(Role::Rewriter) {
         // `#[test_case]` leaves the registering of an async case to the attribute that makes it a plain function.
-        let registered: bool = arguments.registered || (has(Role::Cases) && function.asyncness.is_none());
-        let mark: Option<TokenStream> = registered.then(|| quote!(__registered,));
+        let registered = arguments.registered || (has(Role::Cases) && function.asyncness.is_none());
+        let mark = registered.then(|| quote!(__registered,));
         return Ok(after_the_others(function, quote!(::obligo::test(#mark #written))));
     }
     function.check_callable("obligo::test")?;
@@ -67,20 +67,20 @@ fn try_main(arguments: TokenStream, item: TokenStream) -> Result<TokenStream> {
         function.attributes.push(parse_quote!(#[::obligo::main]));
     } else {
         function.check_callable("obligo::main")?;
-        let name: &Ident = &function.name;
-        let call: TokenStream = quote!(::obligo::__private::run(::obligo::__private::Options::main(), #name));
+        let name = &function.name;
+        let call = quote!(::obligo::__private::run(::obligo::__private::Options::main(), #name));
         function.body = function.nest(&function.body, &call);
     }
     Ok(function.into_token_stream())
 }
 
 fn watched_test(mut function: Function, arguments: &Arguments, runtime: &TokenStream) -> TokenStream {
-    let name: &Ident = &function.name;
-    let suffix: String = format!("::{name}");
-    let settings: TokenStream = arguments.builder_calls();
-    let should_panic: Option<TokenStream> =
+    let name = &function.name;
+    let suffix = format!("::{name}");
+    let settings = arguments.builder_calls();
+    let should_panic =
         attributes::expected_panic(&function.attributes).map(|text: TokenStream| quote!(.should_panic(#text)));
-    let call: TokenStream = quote! {
+    let call = quote! {
         #runtime::run(
             #runtime::Options::test(::core::concat!(::core::module_path!(), #suffix)) #settings #should_panic,
             #name,
@@ -90,12 +90,12 @@ fn watched_test(mut function: Function, arguments: &Arguments, runtime: &TokenSt
     let watch = |code: &Group| function.nest(code, &call);
     function.body = match serial::rewrite(&function.body, &watch) {
         Some(locked) => {
-            let statements: TokenStream = locked.stream();
+            let statements = locked.stream();
             Group::new(Delimiter::Brace, quote!(#runtime::queued(); #statements))
         }
         None => watch(&function.body),
     };
-    let register: Option<TokenStream> = (!arguments.registered).then(|| quote!(#[::core::prelude::v1::test]));
+    let register = (!arguments.registered).then(|| quote!(#[::core::prelude::v1::test]));
     quote!(#register #function)
 }
 
@@ -109,7 +109,7 @@ fn after_the_others(mut function: Function, attribute: TokenStream) -> TokenStre
 /// The item stays beside the error, so that editors can still work in it and no follow-up errors appear.
 fn keep_item_on_error(expansion: Result<TokenStream>, item: TokenStream) -> TokenStream {
     expansion.unwrap_or_else(|error: Error| {
-        let error: TokenStream = error.into_compile_error();
+        let error = error.into_compile_error();
         quote!(#error #item)
     })
 }

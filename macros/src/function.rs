@@ -80,7 +80,7 @@ impl Function {
     /// one's name, because tools such as insta name their files after the enclosing function.
     pub fn nest(&self, body: &Group, call: &TokenStream) -> Group {
         let Function { keyword, name, parameters, output, .. } = self;
-        let mut block: Group = Group::new(Delimiter::Brace, quote!(#keyword #name #parameters #output #body #call));
+        let mut block = Group::new(Delimiter::Brace, quote!(#keyword #name #parameters #output #body #call));
         block.set_span(Span::call_site().located_at(body.span()));
         block
     }

@@ -9,15 +9,15 @@ use proc_macro2::{Delimiter, Group, TokenStream, TokenTree};
 /// `watch(CODE)`. Any other body gives `None`.
 pub fn rewrite(body: &Group, watch: &dyn Fn(&Group) -> Group) -> Option<Group> {
     let mut statements: Vec<TokenTree> = body.stream().into_iter().collect();
-    let end: usize = statements.iter().rposition(|tree: &TokenTree| !is_punct(tree, ';'))?;
+    let end = statements.iter().rposition(|tree: &TokenTree| !is_punct(tree, ';'))?;
     let [.., TokenTree::Ident(callee), TokenTree::Group(call)] = &mut statements[..=end] else { return None };
     if !is_serial_entry(&callee.to_string()) {
         return None;
     }
 
     let mut arguments: Vec<TokenTree> = call.stream().into_iter().collect();
-    let bars: usize = arguments.windows(2).position(|pair| pair.iter().all(|tree: &TokenTree| is_punct(tree, '|')))?;
-    let code: Group = match arguments.split_off(bars + 2).as_slice() {
+    let bars = arguments.windows(2).position(|pair| pair.iter().all(|tree: &TokenTree| is_punct(tree, '|')))?;
+    let code = match arguments.split_off(bars + 2).as_slice() {
         [TokenTree::Group(block)] if block.delimiter() == Delimiter::Brace => block.clone(),
         expression => Group::new(Delimiter::Brace, expression.iter().cloned().collect()),
     };
@@ -38,7 +38,7 @@ fn is_punct(tree: &TokenTree, wanted: char) -> bool {
 }
 
 fn refill(original: &Group, trees: Vec<TokenTree>) -> Group {
-    let mut group: Group = Group::new(original.delimiter(), TokenStream::from_iter(trees));
+    let mut group = Group::new(original.delimiter(), TokenStream::from_iter(trees));
     group.set_span(original.span());
     group
 }

@@ -17,20 +17,20 @@ pub struct Order {
 impl Order {
     pub fn from_arguments() -> Order {
         let number = |position: usize| std::env::args().nth(position).map_or(1, |text| text.parse().expect("a number"));
-        let work: String = std::env::args().nth(1).expect("usage: CONTENDER WORK [OPERATIONS [SIZE]]");
+        let work = std::env::args().nth(1).expect("usage: CONTENDER WORK [OPERATIONS [SIZE]]");
         Order { work, operations: number(2), size: number(3) as usize }
     }
 }
 
 /// For work on one thread: time that other processes take does not count.
 pub fn cpu_time(work: impl FnOnce()) -> Duration {
-    let start: ThreadTime = ThreadTime::now();
+    let start = ThreadTime::now();
     work();
     start.elapsed()
 }
 
 pub fn wall_time(work: impl FnOnce()) -> Duration {
-    let start: Instant = Instant::now();
+    let start = Instant::now();
     work();
     start.elapsed()
 }
@@ -41,8 +41,8 @@ pub fn answer(time: Duration, operations: u64) {
 }
 
 fn peak_bytes() -> Option<u64> {
-    let status: String = std::fs::read_to_string("/proc/self/status").ok()?;
-    let kilobytes: &str = status.lines().find_map(|line| line.strip_prefix("VmHWM:"))?.split_whitespace().next()?;
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    let kilobytes = status.lines().find_map(|line| line.strip_prefix("VmHWM:"))?.split_whitespace().next()?;
     Some(kilobytes.parse::<u64>().ok()? * 1024)
 }
 

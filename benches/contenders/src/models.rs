@@ -15,8 +15,8 @@ static SCHEDULES: AtomicU64 = AtomicU64::new(0);
 /// Runs the ordered model under all schedules or, if its name starts with `random-`, under as many as are ordered.
 pub fn main() {
     let Order { work, operations, .. } = Order::from_arguments();
-    let name: &'static str = work.leak();
-    let time: Duration = wall_time(|| match name.strip_prefix("random-") {
+    let name = work.leak();
+    let time = wall_time(|| match name.strip_prefix("random-") {
         Some(name) => crate::random(operations as usize, move || run(name)),
         None => crate::exhaust(move || run(name)),
     });
@@ -39,9 +39,9 @@ fn pause() {}
 
 /// Spawns `count` threads, and joins them.
 fn in_threads<T: Send + Sync + 'static>(count: usize, shared: T, work: fn(&T, usize)) {
-    let shared: Arc<T> = Arc::new(shared);
+    let shared = Arc::new(shared);
     let spawn = |index: usize| {
-        let shared: Arc<T> = shared.clone();
+        let shared = shared.clone();
         thread::spawn(move || work(&shared, index))
     };
     let threads: Vec<thread::JoinHandle<()>> = (0..count).map(spawn).collect();
@@ -55,9 +55,9 @@ fn lock_twice() {
 fn philosophers() {
     const SEATS: usize = 4;
     in_threads(SEATS, [(); SEATS].map(Mutex::new), |forks, left| {
-        let right: usize = (left + 1) % SEATS;
-        let _first: MutexGuard<'_, ()> = guard!(forks[left.min(right)].lock());
-        let _second: MutexGuard<'_, ()> = guard!(forks[left.max(right)].lock());
+        let right = (left + 1) % SEATS;
+        let _first = guard!(forks[left.min(right)].lock());
+        let _second = guard!(forks[left.max(right)].lock());
     });
 }
 
@@ -71,14 +71,14 @@ struct Queue {
 
 /// Two producers and two consumers.
 fn queue(items_each: usize) {
-    let queue: Queue =
+    let queue =
         Queue { full: Mutex::new(false), not_empty: Condvar::new(), not_full: Condvar::new(), items_each };
     in_threads(4, queue, |queue, index| {
-        let produces: bool = index < 2;
-        let (own, other): (&Condvar, &Condvar) =
+        let produces = index < 2;
+        let (own, other) =
             if produces { (&queue.not_full, &queue.not_empty) } else { (&queue.not_empty, &queue.not_full) };
         for _ in 0..queue.items_each {
-            let mut full: MutexGuard<'_, bool> = guard!(queue.full.lock());
+            let mut full = guard!(queue.full.lock());
             while *full == produces {
                 wait!(own, full);
             }

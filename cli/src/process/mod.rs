@@ -28,9 +28,9 @@ pub fn wait(child: Child) -> Result<ExitStatus> {
 
 /// What a quick command prints. If it fails, its own words are the error.
 pub fn output(command: &mut Command) -> Result<String> {
-    let output: Output = command.output().with_context(|| cannot_run(command))?;
+    let output = command.output().with_context(|| cannot_run(command))?;
     if !output.status.success() {
-        let complaint: String = String::from_utf8_lossy(&output.stderr).trim().to_owned();
+        let complaint = String::from_utf8_lossy(&output.stderr).trim().to_owned();
         match complaint.strip_prefix("error: ") {
             Some(plain) => bail!("{plain}"),
             None => bail!("`{}` ended with {}\n{complaint}", command.get_program().display(), output.status),
@@ -41,7 +41,7 @@ pub fn output(command: &mut Command) -> Result<String> {
 
 /// The child's status as ours. Death by a signal is counted as shells do.
 pub fn exit_code(status: ExitStatus) -> ExitCode {
-    let code: Option<i32> = status.code().or_else(|| os::fatal_signal(status).map(|signal: i32| 128 + signal));
+    let code = status.code().or_else(|| os::fatal_signal(status).map(|signal: i32| 128 + signal));
     code.and_then(|code: i32| u8::try_from(code).ok()).map_or(ExitCode::FAILURE, ExitCode::from)
 }
 

@@ -26,7 +26,7 @@ pub fn watch_for_interruption() -> io::Result<()> {
     #[cfg(target_os = "linux")]
     let _ = system::set_child_subreaper(Some(system::getpid()));
     // `nohup` takes stderr off the terminal, and wants a hang-up ignored.
-    let hang_up: Option<i32> = io::stderr().is_terminal().then_some(SIGHUP);
+    let hang_up = io::stderr().is_terminal().then_some(SIGHUP);
     for signal in [SIGINT, SIGTERM].into_iter().chain(hang_up) {
         signal_hook::flag::register_usize(signal, Arc::clone(&RECEIVED), signal as usize)?;
     }
@@ -53,7 +53,7 @@ pub fn fatal_signal(status: ExitStatus) -> Option<i32> {
 }
 
 pub fn wait(child: Child) -> io::Result<ExitStatus> {
-    let mut family: Family = Family { child: Pid::from_child(&child), status: None };
+    let mut family = Family { child: Pid::from_child(&child), status: None };
     loop {
         family.reap()?;
         if let Some(signal) = received() {
@@ -92,7 +92,7 @@ impl Family {
         if signal != Signal::INT || rustix::termios::tcgetpgrp(io::stdin()) != Ok(system::getpgrp()) {
             self.signal(signal);
         }
-        let start: Instant = Instant::now();
+        let start = Instant::now();
         // The second limit is for a process that cannot be killed, such as another user's.
         while !self.members().is_empty() && start.elapsed() < 2 * GRACE {
             if start.elapsed() > GRACE {
@@ -112,7 +112,7 @@ impl Family {
     }
 
     fn members(&self) -> Vec<Pid> {
-        let mut members: Vec<Pid> = descendants();
+        let mut members = descendants();
         if self.status.is_none() && !members.contains(&self.child) {
             members.push(self.child);
         }
@@ -123,7 +123,7 @@ impl Family {
 fn descendants() -> Vec<Pid> {
     let Ok(entries) = fs::read_dir("/proc") else { return Vec::new() };
     let parents: Vec<(Pid, Pid)> = entries.filter_map(|entry| process_and_parent(&entry.ok()?)).collect();
-    let mut found: Vec<Pid> = vec![system::getpid()];
+    let mut found = vec![system::getpid()];
     let mut visited: usize = 0;
     while let Some(&ancestor) = found.get(visited) {
         found.extend(parents.iter().filter(|(_, parent)| *parent == ancestor).map(|(process, _)| *process));
@@ -134,8 +134,8 @@ fn descendants() -> Vec<Pid> {
 
 fn process_and_parent(entry: &fs::DirEntry) -> Option<(Pid, Pid)> {
     let pid = |text: &str| Pid::from_raw(text.parse().ok()?);
-    let process: Pid = pid(entry.file_name().to_str()?)?;
-    let stat: String = String::from_utf8_lossy(&fs::read(entry.path().join("stat")).ok()?).into_owned();
+    let process = pid(entry.file_name().to_str()?)?;
+    let stat = String::from_utf8_lossy(&fs::read(entry.path().join("stat")).ok()?).into_owned();
     // `PID (NAME) STATE PARENT ...`, where the name may hold anything.
     Some((process, pid(stat.rsplit_once(')')?.1.split_whitespace().nth(1)?)?))
 }

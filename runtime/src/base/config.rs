@@ -115,7 +115,7 @@ fn parse<T>(
 }
 
 fn duration(text: &str) -> Option<Duration> {
-    let (number, unit): (&str, &str) = text.split_at(text.find(|c: char| c.is_alphabetic())?);
+    let (number, unit) = text.split_at(text.find(|c: char| c.is_alphabetic())?);
     let seconds: f64 = match unit {
         "ms" => 0.001,
         "s" => 1.0,
@@ -127,8 +127,9 @@ fn duration(text: &str) -> Option<Duration> {
 }
 
 fn shard(text: &str) -> Option<Shard> {
-    let (index, count): (&str, &str) = text.split_once('/')?;
-    let (index, count): (u64, u32) = (index.trim().parse().ok()?, count.trim().parse().ok()?);
+    let (index, count) = text.split_once('/')?;
+    let index: u64 = index.trim().parse().ok()?;
+    let count: u32 = count.trim().parse().ok()?;
     (1..=count.into()).contains(&index).then(|| Shard { index: index - 1, count: count.into() })
 }
 

@@ -87,8 +87,8 @@ impl fmt::Display for Label {
             (None, None) => write!(f, "{:?}", self.noun),
             (None, Some(site)) => {
                 // A dependency's path is absolute, and too long to serve as a name.
-                let path: &Path = Path::new(site.file());
-                let short: &Path = path.file_name().filter(|_| path.is_absolute()).map_or(path, Path::new);
+                let path = Path::new(site.file());
+                let short = path.file_name().filter(|_| path.is_absolute()).map_or(path, Path::new);
                 write!(f, "{:?}@{}:{}:{}", self.noun, short.display(), site.line(), site.column())
             }
         }

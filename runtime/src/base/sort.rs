@@ -4,7 +4,7 @@ use super::{SysVec, sys_vec};
 
 /// A stable sort that reads each key once, and does not use the global allocator.
 pub(crate) fn sort_by<T>(items: &mut [T], key: impl Fn(&T) -> u128) {
-    let sources: SysVec<(u128, usize)> = order(items.len(), &|index| key(&items[index]));
+    let sources = order(items.len(), &|index| key(&items[index]));
     for (place, &(_, source)) in sources.iter().enumerate() {
         items.swap(place, source);
     }
@@ -12,7 +12,7 @@ pub(crate) fn sort_by<T>(items: &mut [T], key: impl Fn(&T) -> u128) {
 
 /// For each place in turn, the place to swap it with.
 fn order(count: usize, key: &dyn Fn(usize) -> u128) -> SysVec<(u128, usize)> {
-    let mut sources: SysVec<(u128, usize)> = sys_vec();
+    let mut sources = sys_vec();
     sources.extend((0..count).map(|index| (key(index), index)));
     sources.sort_unstable();
     for place in 0..count {

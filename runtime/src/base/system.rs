@@ -67,7 +67,7 @@ impl<T> Shared<T> {
     /// Allocates first, so that a large value is not built on the stack and then copied.
     #[inline(always)]
     pub fn in_place(make: impl FnOnce() -> T) -> Shared<T> {
-        let empty: Box<MaybeUninit<Counted<T>>, System> = Box::new_uninit_in(System);
+        let empty = Box::new_uninit_in(System);
         Shared(NonNull::from(Box::leak(Box::write(empty, Counted { value: make(), count: AtomicUsize::new(1) }))))
     }
 

@@ -13,7 +13,7 @@ fn obligations(balance: i64) -> u64 {
 
 /// The gauge changes by `change` in the hands of a thread whose balance was `before`.
 pub(crate) fn of_release(before: i64, change: i64) -> [Ghost; 2] {
-    let units: u64 = change.unsigned_abs();
+    let units = change.unsigned_abs();
     if change > 0 {
         [("g_inc", units), ("g_uloado", units.min(obligations(before)))]
     } else {
@@ -23,7 +23,7 @@ pub(crate) fn of_release(before: i64, change: i64) -> [Ghost; 2] {
 
 /// A thread hands over `amount` credits, or obligations if it is negative. What it lacks, it loads first.
 pub(crate) fn of_giving(before: i64, amount: i64) -> Ghost {
-    let at_hand: u64 = if amount > 0 { credits(before) } else { obligations(before) };
+    let at_hand = if amount > 0 { credits(before) } else { obligations(before) };
     ("g_loado", amount.unsigned_abs().saturating_sub(at_hand))
 }
 

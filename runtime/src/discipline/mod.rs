@@ -49,7 +49,7 @@ impl Standing {
     /// The thread releases the mutex, or waits, and the gauge now reads `value`. Returns the change.
     #[inline]
     pub fn release(&mut self, gauge: &mut Gauge, value: i64) -> Result<i64, Overflow> {
-        let change: i64 = value.checked_sub(gauge.value).ok_or(Overflow)?;
+        let change = value.checked_sub(gauge.value).ok_or(Overflow)?;
         self.add(change)?;
         if (change > 0 || (self.woken && value > 0)) && !self.unsettled {
             self.unsettled = true;
@@ -70,7 +70,7 @@ impl Standing {
 
     /// Moves `amount` credits from the thread to the condvar.
     pub fn share(&mut self, gauge: &mut Gauge, amount: i64) -> Result<(), Overflow> {
-        let shared: i64 = gauge.shared.checked_add(amount).ok_or(Overflow)?;
+        let shared = gauge.shared.checked_add(amount).ok_or(Overflow)?;
         self.add(-amount)?;
         gauge.shared = shared;
         Ok(())
@@ -78,7 +78,7 @@ impl Standing {
 
     /// Moves `amount` from this balance to `other`'s.
     pub fn give(&mut self, other: &mut Standing, amount: i64) -> Result<(), Overflow> {
-        let left: i64 = self.balance.checked_sub(amount).ok_or(Overflow)?;
+        let left = self.balance.checked_sub(amount).ok_or(Overflow)?;
         other.add(amount)?;
         self.balance = left;
         Ok(())

@@ -68,7 +68,7 @@ impl Aside {
     #[inline]
     pub fn new(role: Role) -> Aside {
         CONTEXT.with(|now| {
-            let before: Aside = Aside(now.record.get(), now.simulation.replace(null()), now.role.replace(role));
+            let before = Aside(now.record.get(), now.simulation.replace(null()), now.role.replace(role));
             now.record.set(null());
             before
         })
@@ -89,7 +89,7 @@ impl Drop for Aside {
 /// Runs obligo's own `work`, unchecked and unscheduled.
 #[inline]
 pub(crate) fn internally<R>(work: impl FnOnce() -> R) -> R {
-    let _aside: Aside = Aside::new(Role::Internal);
+    let _aside = Aside::new(Role::Internal);
     work()
 }
 

@@ -58,7 +58,7 @@ impl Bell {
     pub fn ring(&self, key: u64) {
         fence(Ordering::SeqCst);
         if self.sleepers.load(Ordering::Relaxed) {
-            let mut line: Line = Line::of(key);
+            let mut line = Line::of(key);
             line.call_all();
             self.sleepers.store(!line.is_empty(), Ordering::Relaxed);
         }
@@ -90,15 +90,15 @@ impl<F: Fn() -> bool + Sync> Gate for Condition<'_, F> {
 /// Passes `gate`, calling `block` each time that the thread has to sleep.
 pub(crate) fn pass(gate: &impl Gate, key: u64, mut block: impl FnMut(&Ticket<'_>) -> Wake) -> Wake {
     let worth_waking = || gate.is_worth_waking();
-    let ticket: Ticket<'_> = Ticket::new(key, Some((&worth_waking, gate.is_exclusive())));
-    let mut others_asleep: bool = false;
+    let ticket = Ticket::new(key, Some((&worth_waking, gate.is_exclusive())));
+    let mut others_asleep = false;
     loop {
-        let wake: Wake = if sim::current().is_some() {
+        let wake = if sim::current().is_some() {
             block(&ticket)
         } else if gate.spin(|| gate.enter(others_asleep)) {
             return Wake::Ready;
         } else {
-            let wake: Wake = sleep(gate, &ticket, &mut block);
+            let wake = sleep(gate, &ticket, &mut block);
             others_asleep |= ticket.was_not_last();
             wake
         };
@@ -114,14 +114,14 @@ pub(crate) fn pass(gate: &impl Gate, key: u64, mut block: impl FnMut(&Ticket<'_>
 }
 
 fn sleep(gate: &impl Gate, ticket: &Ticket<'_>, block: &mut impl FnMut(&Ticket<'_>) -> Wake) -> Wake {
-    let mut line: Line = Line::of(ticket.key());
-    let must_sleep: bool = gate.before_sleep();
+    let mut line = Line::of(ticket.key());
+    let must_sleep = gate.before_sleep();
     if must_sleep {
         // SAFETY: the ticket stays in the caller's frame, and it left the line after its last sleep.
         unsafe { line.join(ticket) };
     }
     drop(line);
-    let wake: Wake = if must_sleep { block(ticket) } else { Wake::Ready };
+    let wake = if must_sleep { block(ticket) } else { Wake::Ready };
     ticket.leave();
     gate.after_sleep();
     wake

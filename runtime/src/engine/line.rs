@@ -48,7 +48,7 @@ pub(crate) struct Line {
 impl Line {
     pub fn of(key: u64) -> Line {
         static BUCKETS: [Bucket; 1024] = [const { Apart(Mutex::new(Ends([null(); 2]))) }; 1024];
-        let bucket: &Bucket = &BUCKETS[(fold(0, key) >> 54) as usize];
+        let bucket = &BUCKETS[(fold(0, key) >> 54) as usize];
         Line { key, ends: Some(locked(&bucket.0)), to_wake: (None, sys_vec()) }
     }
 
@@ -74,7 +74,7 @@ impl Line {
     }
 
     fn tickets(&mut self) -> impl Iterator<Item = &Ticket<'static>> {
-        let first: Option<&Ticket<'static>> = self.first();
+        let first = self.first();
         std::iter::successors(first, |ticket| self.seek(ticket.links[NEXT].get()))
     }
 
@@ -114,7 +114,7 @@ impl Line {
 
     fn call(&mut self, ticket: &Ticket<'_>) {
         self.unlink(ticket);
-        let news: u32 = if self.is_empty() { CALLED } else { CALLED | NOT_LAST };
+        let news = if self.is_empty() { CALLED } else { CALLED | NOT_LAST };
         let word: *const AtomicU32 = &ticket.word;
         // The owner may free the ticket as soon as it sees this.
         if ticket.word.fetch_or(news, Ordering::Release) & ASLEEP != 0 {
@@ -129,15 +129,16 @@ impl Line {
     pub fn call_one(&mut self, position: usize) -> Option<u64> {
         let ticket: *const Ticket<'static> = self.tickets().nth(position)?;
         // SAFETY: as in `seek`.
-        let ticket: &Ticket<'static> = unsafe { &*ticket };
-        let owner: u64 = ticket.owner.load(Ordering::Relaxed);
+        let ticket = unsafe { &*ticket };
+        let owner = ticket.owner.load(Ordering::Relaxed);
         self.call(ticket);
         Some(owner)
     }
 
     /// Calls, oldest first, each ticket that its filter lets through. Returns how many.
     pub fn call_all(&mut self) -> usize {
-        let (mut called, mut cursor): (usize, Option<&Ticket<'static>>) = (0, self.first());
+        let mut called: usize = 0;
+        let mut cursor = self.first();
         while let Some(ticket) = cursor {
             cursor = self.seek(ticket.links[NEXT].get());
             let (useful, exclusive) = ticket.filter.map_or((true, false), |(useful, exclusive)| (useful(), exclusive));
@@ -165,7 +166,7 @@ impl Drop for Line {
 impl<'a> Ticket<'a> {
     #[inline]
     pub fn new(key: u64, filter: Option<(&'a (dyn Fn() -> bool + Sync), bool)>) -> Ticket<'a> {
-        let links: [Cell<*const Ticket<'static>>; 2] = [Cell::new(null()), Cell::new(null())];
+        let links = [Cell::new(null()), Cell::new(null())];
         Ticket { word: AtomicU32::new(0), key, filter, queued: Cell::new(false), links, owner: AtomicU64::new(0) }
     }
 
@@ -186,7 +187,7 @@ impl<'a> Ticket<'a> {
     #[inline]
     pub fn leave(&self) -> bool {
         if self.queued.replace(false) && !self.is_called() {
-            let mut line: Line = Line::of(self.key);
+            let mut line = Line::of(self.key);
             if !self.is_called() {
                 line.unlink(self);
             }
@@ -203,7 +204,7 @@ impl<'a> Ticket<'a> {
     /// Sleeps in the kernel until the ticket is called or interrupted, or the deadline passes.
     pub(super) fn sleep(&self, deadline: Option<Instant>) -> super::Wake {
         loop {
-            let word: u32 = self.word.fetch_or(ASLEEP, Ordering::Acquire) | ASLEEP;
+            let word = self.word.fetch_or(ASLEEP, Ordering::Acquire) | ASLEEP;
             if word & INTERRUPTED != 0 {
                 self.word.fetch_and(!INTERRUPTED, Ordering::Relaxed);
                 return super::Wake::Interrupted;

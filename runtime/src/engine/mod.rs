@@ -110,7 +110,7 @@ pub(crate) unsafe fn spawn<'a>(
         // SAFETY: passed on to the caller.
         return unsafe { world.spawn(stack_size, site, body) }.map(|()| None);
     }
-    let mut builder: std::thread::Builder = std::thread::Builder::new();
+    let mut builder = std::thread::Builder::new();
     if let Some(name) = name {
         builder = builder.name(name.to_owned());
     }

@@ -56,7 +56,7 @@ fn spin(luck: &'static LocalKey<Cell<Luck>>, [mut pauses, most]: [u32; 2], attem
         luck.set(Luck { to_skip: to_skip - 1, penalty });
         return false;
     }
-    let start: Instant = Instant::now();
+    let start = Instant::now();
     while start.elapsed() < PATIENCE {
         pause(pauses);
         if attempt() {

@@ -50,17 +50,17 @@ impl Options {
 /// Runs a test or `main`, and unwinds with the report if it fails.
 #[track_caller]
 pub fn run<T: Termination + 'static>(options: Options, body: fn() -> T) -> T {
-    let site: Site = Location::caller();
-    let test: Option<&'static str> = options.test.map(|path| path.split_once("::").map_or(path, |(_, name)| name));
-    let purpose: Purpose = Purpose::Entry { test, expected: options.expected };
+    let site = Location::caller();
+    let test = options.test.map(|path| path.split_once("::").map_or(path, |(_, name)| name));
+    let purpose = Purpose::Entry { test, expected: options.expected };
     // A test that is called by an explored one is part of that exploration.
-    let explores: bool = (options.explore || explore::is_requested()) && !raw::is_simulated();
-    let _turn: Option<MutexGuard<'_, ()>> = (explores && !options.explore).then(|| {
+    let explores = (options.explore || explore::is_requested()) && !raw::is_simulated();
+    let _turn = (explores && !options.explore).then(|| {
         watch::stand_by();
         explore::take_turn()
     });
     let body = move || if explores { explore::explore_test(site, body) } else { body() };
-    let verdict: Result<T, Arc<Failure>> = match options.timeout.or(test.and(config::get().timeout)) {
+    let verdict = match options.timeout.or(test.and(config::get().timeout)) {
         Some(limit) => watch::run_within(limit, purpose, site, body),
         None => watch::run(purpose, site, body),
     };

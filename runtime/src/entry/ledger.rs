@@ -32,7 +32,7 @@ pub struct Ledger {
 /// ```
 #[must_use]
 pub fn ledger() -> Ledger {
-    let thread: Option<&Thread> = thread::current();
+    let thread = thread::current();
     Ledger {
         locks: thread.iter().flat_map(|thread| thread.held.all()).map(|hold| hold.tag()).collect(),
         balances: thread.map(crate::monitor::ledger::balances).unwrap_or_default(),
@@ -104,7 +104,7 @@ impl Ledger {
 impl fmt::Display for Ledger {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let balance = |(tag, amount): &(Tag, i64)| Balance { condvar: tag.label.to_string(), amount: *amount };
-        let step: Step =
+        let step =
             Step { holds: self.locks(), balances: self.balances.iter().map(balance).collect(), ..Step::default() };
         f.pad(&report::ledger::state(&step))
     }

@@ -97,13 +97,12 @@ impl Crew {
     /// Does `work` for each part, with `lead` as one of the workers.
     pub fn run(&self, lead: &mut Runner<'_>, settings: Settings, work: Work<'_>) -> (Tally, Result<(), Halt>) {
         let (next, moot) = (AtomicU64::new(0), AtomicBool::new(false));
-        let results: Mutex<Results> =
-            Mutex::new(Results { tally: Tally::default(), halt: None, counted: 0, waiting: sys_map() });
+        let results = Mutex::new(Results { tally: Tally::default(), halt: None, counted: 0, waiting: sys_map() });
         let labour = |runner: &mut Runner<'_>| {
             let indices = std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed));
             for index in indices.take_while(|index| *index < self.parts && !moot.load(Ordering::Relaxed)) {
-                let mut part: Part<'_> = Part { index, tally: Tally::default(), moot: &moot };
-                let halt: Option<Halt> = work(runner, &mut part).err();
+                let mut part = Part { index, tally: Tally::default(), moot: &moot };
+                let halt = work(runner, &mut part).err();
                 if halt.is_some() {
                     next.fetch_max(self.parts, Ordering::Relaxed);
                 }
@@ -120,7 +119,7 @@ impl Crew {
             }
             labour(lead);
         });
-        let results: &mut Results = &mut locked(&results);
+        let results = &mut locked(&results);
         (results.tally, results.halt.take().map_or(Ok(()), Err))
     }
 

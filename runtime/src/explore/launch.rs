@@ -40,17 +40,17 @@ pub(super) fn check(explorer: &Explorer, site: Site, body: &(dyn Fn() + Sync)) -
 }
 
 fn explore(explorer: &Explorer, site: Site, body: &(dyn Fn() + Sync)) -> Result<Stats, Report> {
-    let ordinal: u32 = ORDINAL.get();
-    let program: Program<'_> = Program { body, site, ordinal, audience: Audience::here(), progress: Progress::new() };
-    let jobs: usize = explorer.jobs.or(config::get().jobs).map_or(1, NonZeroUsize::get);
-    let (at_work, news): (Sender<Tid>, Receiver<Tid>) = channel();
+    let ordinal = ORDINAL.get();
+    let program = Program { body, site, ordinal, audience: Audience::here(), progress: Progress::new() };
+    let jobs = explorer.jobs.or(config::get().jobs).map_or(1, NonZeroUsize::get);
+    let (at_work, news) = channel();
     let work = || {
         // With several jobs it has good reason to block.
-        let _at_work: Option<Sender<Tid>> = Some(at_work).filter(|it| jobs == 1 && it.send(os::current_tid()).is_ok());
+        let _at_work = Some(at_work).filter(|it| jobs == 1 && it.send(os::current_tid()).is_ok());
         ORDINAL.set(ordinal.saturating_add(1));
         begin(explorer, &program, jobs)
     };
-    let stats: Stats = std::thread::scope(|scope| match worker().spawn_scoped(scope, work) {
+    let stats = std::thread::scope(|scope| match worker().spawn_scoped(scope, work) {
         Ok(worker) => {
             lookout::keep(&program, &news);
             worker.join().unwrap_or_else(|payload| std::panic::resume_unwind(payload))
@@ -62,10 +62,10 @@ fn explore(explorer: &Explorer, site: Site, body: &(dyn Fn() + Sync)) -> Result<
 }
 
 fn begin(explorer: &Explorer, program: &Program<'_>, jobs: usize) -> Result<Stats, Report> {
-    let config: &Config = config::get();
+    let config = config::get();
     let Explorer { spurious_wakeups, early_timeouts, max_steps, .. } = *explorer;
-    let settings: Settings = Settings { detail: Detail::default(), spurious_wakeups, early_timeouts, max_steps };
-    let mut runner: Runner<'_> = Runner::new(program, settings);
+    let settings = Settings { detail: Detail::default(), spurious_wakeups, early_timeouts, max_steps };
+    let mut runner = Runner::new(program, settings);
     let read =
         |text: &str| text.parse::<Token>().map_err(|problem| mistakes::unreadable_token(program.site, text, problem));
     if let Plan::Replay(text) = &explorer.plan {

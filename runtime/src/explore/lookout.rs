@@ -11,7 +11,7 @@ pub(super) fn keep(program: &Program<'_>, worker: &Receiver<Tid>) {
     let Ok(tid) = worker.recv() else { return };
     let mut before: Option<Look> = None;
     while worker.recv_timeout(config::get().stall_after / 2) == Err(RecvTimeoutError::Timeout) {
-        let now: Option<Look> = os::look(tid).filter(|look| look.activity == Activity::Waiting);
+        let now = os::look(tid).filter(|look| look.activity == Activity::Waiting);
         if now.is_some() && now == before {
             return program.audience.warn(mistakes::blocked(program.site));
         }

@@ -12,44 +12,44 @@ const CHANCE: &str = "the real clock, random numbers, addresses, I/O and the ord
                       so none of them may decide what the threads do";
 
 fn cite(report: Report, stray: Stray, text: &str) -> Report {
-    let label: Option<Label> = stray.site.map(|site| Label::new(site, "a thread was here"));
+    let label = stray.site.map(|site| Label::new(site, "a thread was here"));
     report.note(format!("{text} after {}", counted(stray.after as u64, "step")), label)
 }
 
 pub(super) fn not_deterministic(site: Site, stray: Stray) -> Report {
-    let report: Report = Report::new(Kind::Misuse, "the explored code is not deterministic")
+    let report = Report::new(Kind::Misuse, "the explored code is not deterministic")
         .at(site, "given the same schedule twice, this did different things");
     cite(report, stray, "the two runs parted").help(STATICS).help(CHANCE)
 }
 
 /// A schedule that passed at first now fails as `failure` does.
 pub(super) fn state_survives(failure: Report) -> Report {
-    let headline: &str = "the explored code is not deterministic: a schedule that passed fails when it is run again";
-    let mut report: Report = Report::new(Kind::Misuse, headline);
+    let headline = "the explored code is not deterministic: a schedule that passed fails when it is run again";
+    let mut report = Report::new(Kind::Misuse, headline);
     report.0.primary = failure.0.primary;
     report.note(format!("the failure is `{}`: {}", failure.0.kind, failure.0.headline), None).help(STATICS).help(CHANCE)
 }
 
 pub(super) fn did_not_recur(failure: Report) -> Report {
-    let note: &str = "the schedule did not fail in this way when it was run again, so it has not been shrunk: the code is \
+    let note = "the schedule did not fail in this way when it was run again, so it has not been shrunk: the code is \
                       not deterministic, or the failure has left its mark on a static";
     failure.note(note, None)
 }
 
 pub(super) fn unreadable_token(site: Site, text: &str, problem: Unreadable) -> Report {
-    let (fault, help): (String, &str) = match problem {
+    let (fault, help) = match problem {
         Unreadable::NotAToken => {
             ("is not one of obligo's".into(), "a token starts with `v1-`; a failure's report ends with it")
         }
         Unreadable::Mangled => ("is mangled".into(), "copy the whole token from the report again"),
         Unreadable::Newer(version) => (format!("is of version {version}, and this obligo reads 1"), "update obligo"),
     };
-    let shown: String = crate::report::words::shortened(text, 80);
+    let shown = crate::report::words::shortened(text, 80);
     Report::new(Kind::Misuse, format!("the replay token `{shown}` {fault}")).at(site, "nothing was run").help(help)
 }
 
 pub(super) fn stale_token(site: Site, stray: Option<Stray>, failure: Option<Report>) -> Report {
-    let mut report: Report = Report::new(Kind::Misuse, "the replay token is stale: it does not fit this code")
+    let mut report = Report::new(Kind::Misuse, "the replay token is stale: it does not fit this code")
         .at(site, "this takes other steps than the token was made from");
     if let Some(stray) = stray {
         report = cite(report, stray, "the token's choices could not be followed");

@@ -20,20 +20,20 @@ pub(super) struct Mix {
 
 impl Mix {
     pub fn run(&self, lead: &mut Runner<'_>, settings: Settings) -> (Tally, Result<(), Halt>) {
-        let parts: u64 = self.schedules.div_ceil(BATCH).saturating_sub(self.shard.index).div_ceil(self.shard.count);
-        let crew: Crew = Crew { jobs: self.jobs, parts, budget: Budget { steps: self.steps, ..Budget::ENDLESS } };
+        let parts = self.schedules.div_ceil(BATCH).saturating_sub(self.shard.index).div_ceil(self.shard.count);
+        let crew = Crew { jobs: self.jobs, parts, budget: Budget { steps: self.steps, ..Budget::ENDLESS } };
         crew.run(lead, settings, &|runner, part| self.batch(runner, settings, part))
     }
 
     fn batch(&self, runner: &mut Runner<'_>, mut settings: Settings, part: &mut Part<'_>) -> Result<(), Halt> {
-        let first: u64 = (part.index * self.shard.count + self.shard.index) * BATCH;
+        let first = (part.index * self.shard.count + self.shard.index) * BATCH;
         let mut length: usize = 1;
         for number in first..self.schedules.min(first.saturating_add(BATCH)) {
             if part.tally.steps >= self.steps || part.is_moot() {
                 break;
             }
             let (dice, recorded) = (Dice::new(self.seed, number), number == 0);
-            let mut run: Run = match number % 5 {
+            let mut run = match number % 5 {
                 0 => runner.run(&mut Uniform(dice), settings, recorded),
                 1 => runner.run(&mut Pct::new(dice, length), settings, recorded),
                 turn => runner.run(&mut SameCode::new(dice, turn == 3), settings, recorded),

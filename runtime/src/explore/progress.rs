@@ -25,8 +25,7 @@ pub(super) struct Progress(Option<Mutex<Line>>);
 
 impl Progress {
     pub fn new() -> Progress {
-        let is_seen: bool =
-            std::io::stderr().is_terminal() && std::env::var_os("TERM").is_none_or(|term| term != "dumb");
+        let is_seen = std::io::stderr().is_terminal() && std::env::var_os("TERM").is_none_or(|term| term != "dumb");
         Progress(is_seen.then(|| Mutex::new(Line { began: Instant::now(), next: QUIET, schedules: 0, phase: "" })))
     }
 
@@ -51,7 +50,7 @@ impl Progress {
 impl Line {
     fn draw(&mut self, schedules: u64) {
         self.schedules += schedules;
-        let elapsed: Duration = self.began.elapsed();
+        let elapsed = self.began.elapsed();
         if elapsed >= self.next {
             self.next = elapsed + PERIOD;
             let (count, seconds) = (counted(self.schedules, "schedule"), elapsed.as_secs());

@@ -58,20 +58,21 @@ impl Run {
 
 impl<'a> Runner<'a> {
     pub fn new(program: &'a Program<'a>, settings: Settings) -> Runner<'a> {
-        let stage: Stage = Stage::new(settings, &program.audience);
+        let stage = Stage::new(settings, &program.audience);
         Runner { program, stage, settings, departures: Vec::new(), shape: 0, passed: None }
     }
 
     /// With `recorded`, a report carries its trace.
     pub fn run(&mut self, strategy: &mut impl Strategy, settings: Settings, recorded: bool) -> Run {
         self.departures.clear();
-        let (departures, ordinal): (&mut Vec<Departure>, u32) = (&mut self.departures, self.program.ordinal);
-        let mut director: Director<'_, _> = Director { strategy, departures, made: 0, shape: 0, settings, ordinal };
+        let departures = &mut self.departures;
+        let ordinal = self.program.ordinal;
+        let mut director = Director { strategy, departures, made: 0, shape: 0, settings, ordinal };
         let Outcome { summary, report, warmed_up } =
             self.stage.run(settings, &mut director, self.program.site, recorded, self.program.body);
-        let length: usize = director.made as usize;
+        let length = director.made as usize;
         (self.settings, self.shape) = (settings, director.shape);
-        let watched: Watched = watching::finish();
+        let watched = watching::finish();
         if report.is_none() && self.passed.is_none() && summary.end == End::Finished {
             self.passed = Some(self.last_schedule());
         }
@@ -109,7 +110,7 @@ impl<S: Strategy> Director<'_, S> {
 
     #[inline]
     fn may_go_on(&self) -> bool {
-        let watched: Watched = watching::watched();
+        let watched = watching::watched();
         watched == Watched::Nothing
             || (self.strategy.suits(watched) && (self.strategy.is_retracing() || watching::invariants_hold()))
     }
@@ -120,14 +121,14 @@ impl<S: Strategy> Chooser for Director<'_, S> {
         if !self.may_go_on() {
             return None;
         }
-        let thread: usize = self.strategy.thread(view)?;
-        let kind: u64 = view.threads[thread].op.map_or(0, |op| op.access as u64);
+        let thread = self.strategy.thread(view)?;
+        let kind = view.threads[thread].op.map_or(0, |op| op.access as u64);
         self.note(thread, thread == view.last || (thread == view.enabled[0] && thread == usual(view)), kind);
         Some(thread)
     }
 
     fn value(&mut self, count: usize) -> usize {
-        let value: usize = self.strategy.value(count);
+        let value = self.strategy.value(count);
         self.note(value, value == 0, 0xff);
         value
     }

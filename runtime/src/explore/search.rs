@@ -49,7 +49,7 @@ impl<'a, 'b> Search<'a, 'b> {
     }
 
     pub fn run(mut self) -> Result<Stats, Report> {
-        let coverage: Coverage = match self.phases() {
+        let coverage = match self.phases() {
             Ok(_) if self.tally.cut => Coverage::Cut(self.settings.max_steps),
             Ok(coverage) => coverage,
             Err(Halt::Wants(..) | Halt::Spent) => Coverage::OverBudget,
@@ -61,8 +61,7 @@ impl<'a, 'b> Search<'a, 'b> {
                 Ok(report) | Err(report) => return Err(report),
             },
         };
-        let shard: Option<(u64, u64)> =
-            (self.shard != Shard::WHOLE).then_some((self.shard.index + 1, self.shard.count));
+        let shard = (self.shard != Shard::WHOLE).then_some((self.shard.index + 1, self.shard.count));
         Ok(Stats { schedules: self.tally.schedules, states: self.states, coverage, shard })
     }
 
@@ -78,7 +77,7 @@ impl<'a, 'b> Search<'a, 'b> {
             Ok(()) => Ok(if self.tally.set_aside { Coverage::Fair } else { Coverage::Complete }),
             // Other shards may finish their parts and not sample at all, so each one that samples does so in full.
             Err(Halt::Spent) => {
-                let share: u64 = self.budget().map_or(FALLBACK, |all| all - exhaustive_share(all));
+                let share = self.budget().map_or(FALLBACK, |all| all - exhaustive_share(all));
                 self.sample(share.saturating_mul(self.shard.count), share.saturating_mul(STEPS_EACH))?;
                 Ok(Coverage::OverBudget)
             }
@@ -88,7 +87,7 @@ impl<'a, 'b> Search<'a, 'b> {
 
     fn sample(&mut self, schedules: u64, steps: u64) -> Result<(), Halt> {
         self.runner.program.progress.enter("at random");
-        let mix: Mix = Mix { seed: self.explorer.seed, schedules, steps, shard: self.shard, jobs: self.jobs };
+        let mix = Mix { seed: self.explorer.seed, schedules, steps, shard: self.shard, jobs: self.jobs };
         let (tally, end) = mix.run(self.runner, self.settings);
         self.tally.add(tally);
         end.or_else(|halt| if matches!(halt, Halt::Spent) { Ok(()) } else { Err(halt) })
@@ -118,8 +117,8 @@ impl<'a, 'b> Search<'a, 'b> {
     fn course(&self) -> Course {
         // A program with a fingerprint may never end, and then no other search is of much use.
         let factor: u64 = if self.watched == Watched::States { 25 } else { 1 };
-        let schedules: u64 = self.budget().map_or(u64::MAX, exhaustive_share).saturating_mul(factor);
-        let budget: Budget = Budget { schedules, steps: schedules.saturating_mul(STEPS_EACH) };
+        let schedules = self.budget().map_or(u64::MAX, exhaustive_share).saturating_mul(factor);
+        let budget = Budget { schedules, steps: schedules.saturating_mul(STEPS_EACH) };
         Course { settings: self.settings, watched: self.watched, budget }
     }
 
@@ -127,7 +126,7 @@ impl<'a, 'b> Search<'a, 'b> {
     fn breadth_first(&mut self) -> Result<(), Halt> {
         self.shard = Shard::WHOLE;
         let (mut strategy, course) = (BreadthFirst::default(), self.course());
-        let mut end: Result<(), Halt> = course.follow(self.runner, &mut strategy, &mut self.tally);
+        let mut end = course.follow(self.runner, &mut strategy, &mut self.tally);
         if let Err(Halt::Failed(failure)) = &mut end {
             failure.is_shortest = true;
         }
@@ -136,14 +135,14 @@ impl<'a, 'b> Search<'a, 'b> {
     }
 
     fn depth_first(&mut self) -> Result<(), Halt> {
-        let course: Course = self.course();
+        let course = self.course();
         // What fits a budget depends on how the tree is split, and the verdict must not depend on the jobs.
         let jobs: usize = if self.budget().is_some() { 1 } else { self.jobs };
         let wanted: u64 = match self.shard.count {
             1 if jobs == 1 => 1,
             shards => (16 * shards).clamp(SUBTREES, SUBTREES * SUBTREES),
         };
-        let all: VecDeque<Tree> = self.split(course, wanted as usize)?;
+        let all = self.split(course, wanted as usize)?;
         let own: Vec<Tree> =
             all.into_iter().skip(self.shard.index as usize).step_by(self.shard.count as usize).collect();
         self.parted = true;
@@ -153,13 +152,13 @@ impl<'a, 'b> Search<'a, 'b> {
                 .try_for_each(|tree| course.follow(self.runner, &mut course.below(tree), &mut self.tally));
         }
         let work = |runner: &mut Runner<'_>, part: &mut Part<'_>| {
-            let mut strategy: DepthFirst = course.below(own[part.index as usize].clone());
+            let mut strategy = course.below(own[part.index as usize].clone());
             while !part.is_moot() && strategy.advance() {
                 course.run_one(runner, &mut strategy, &mut part.tally, false)?;
             }
             Ok(())
         };
-        let crew: Crew = Crew { jobs, parts: own.len() as u64, budget: Budget::ENDLESS };
+        let crew = Crew { jobs, parts: own.len() as u64, budget: Budget::ENDLESS };
         let (tally, end) = crew.run(self.runner, self.settings, &work);
         self.tally.add(tally);
         end
@@ -167,9 +166,9 @@ impl<'a, 'b> Search<'a, 'b> {
 
     /// Splits the tree at its forks, the highest first. Every shard gets the same list.
     fn split(&mut self, course: Course, wanted: usize) -> Result<VecDeque<Tree>, Halt> {
-        let mut trees: VecDeque<Tree> = VecDeque::from([Tree::default()]);
+        let mut trees = VecDeque::from([Tree::default()]);
         for _ in 0..4 * wanted {
-            let is_short: bool = trees.len() < wanted;
+            let is_short = trees.len() < wanted;
             let Some(tree) = trees.pop_front_if(|_| is_short) else { break };
             let (mut probe, is_first) = (course.below(tree), self.tally.schedules == 0);
             probe.advance();
@@ -215,7 +214,7 @@ impl Course {
         tally: &mut Tally,
         is_first: bool,
     ) -> Result<(), Halt> {
-        let mut run: Run = runner.run(strategy, self.settings, is_first);
+        let mut run = runner.run(strategy, self.settings, is_first);
         tally.count(runner, &mut run)?;
         if run.summary.wanted != self.settings.detail || run.watched > self.watched {
             return Err(Halt::Wants(run.summary.wanted, run.watched.max(self.watched)));

@@ -22,7 +22,7 @@ struct Shrinker<'a, 'b> {
 
 /// `choices` are all those of the failure's schedule.
 pub(super) fn shrink(runner: &mut Runner<'_>, failure: &Failure, choices: Vec<Choice>) -> Schedule {
-    let mut shrinker: Shrinker<'_, '_> = Shrinker::new(runner, failure, choices);
+    let mut shrinker = Shrinker::new(runner, failure, choices);
     while shrinker.drop_threads() | shrinker.drop_stretches() | shrinker.join_turns() {}
     shrinker.best
 }
@@ -33,7 +33,7 @@ pub(super) fn end_sooner(runner: &mut Runner<'_>, failure: &Failure, choices: Ve
     let limits = std::iter::successors(Some(32), |limit: &u64| limit.checked_mul(2));
     // The report cites the step at which the limit finds the loop, so it has to come at the same point of a round.
     for max_steps in limits.flat_map(|limit| limit..limit + 8).take_while(|limit| *limit < best.settings.max_steps) {
-        let settings: Settings = Settings { max_steps, ..best.settings };
+        let settings = Settings { max_steps, ..best.settings };
         if runner.run(&mut Exact::new(&best.departures), settings, false).fails_like(&failure.report) {
             return runner.last_schedule();
         }
@@ -43,7 +43,7 @@ pub(super) fn end_sooner(runner: &mut Runner<'_>, failure: &Failure, choices: Ve
 
 /// The stretches in which one thread runs, with that thread.
 fn turns(choices: &[Choice]) -> Vec<(usize, Range<usize>)> {
-    let mut turns: Vec<(usize, Range<usize>)> = Vec::new();
+    let mut turns = Vec::new();
     for (position, choice) in choices.iter().enumerate() {
         match (*choice, turns.last_mut()) {
             (Choice::Thread(thread), last) if last.as_ref().is_none_or(|(own, _)| *own != thread) => {
@@ -60,7 +60,7 @@ impl<'a, 'b> Shrinker<'a, 'b> {
     /// Starts from the usual schedule, if that fails too and is simpler.
     fn new(runner: &'a mut Runner<'b>, failure: &'a Failure, choices: Vec<Choice>) -> Self {
         let (report, best) = (&failure.report, failure.schedule.clone());
-        let mut shrinker: Self = Shrinker { runner, report, best, choices, runs_left: RUNS, steps_left: STEPS };
+        let mut shrinker = Shrinker { runner, report, best, choices, runs_left: RUNS, steps_left: STEPS };
         shrinker.attempt(&[]);
         shrinker
     }
@@ -74,16 +74,16 @@ impl<'a, 'b> Shrinker<'a, 'b> {
         if self.is_spent() {
             return false;
         }
-        let mut script: Lenient<'_> = Lenient::new(candidate, self.choices.len());
-        let run: Run = self.runner.run(&mut script, self.best.settings, false);
+        let mut script = Lenient::new(candidate, self.choices.len());
+        let run = self.runner.run(&mut script, self.best.settings, false);
         (self.runs_left, self.steps_left) = (self.runs_left - 1, self.steps_left.saturating_sub(run.summary.effort));
         if !run.fails_like(self.report) {
             return false;
         }
-        let found: Schedule = self.runner.last_schedule();
+        let found = self.runner.last_schedule();
         let cost =
             |choices: &[Choice], schedule: &Schedule| (choices.len(), turns(choices).len(), schedule.departures.len());
-        let is_simpler: bool = cost(&script.made, &found) < cost(&self.choices, &self.best);
+        let is_simpler = cost(&script.made, &found) < cost(&self.choices, &self.best);
         if is_simpler {
             (self.best, self.choices) = (found, script.made);
         }
@@ -92,8 +92,8 @@ impl<'a, 'b> Shrinker<'a, 'b> {
 
     /// Leaves out each thread in turn. It then runs last, if the failure needs it at all.
     fn drop_threads(&mut self) -> bool {
-        let count: usize = turns(&self.choices).iter().map(|(thread, _)| thread + 1).max().unwrap_or(0);
-        let mut improved: bool = false;
+        let count = turns(&self.choices).iter().map(|(thread, _)| thread + 1).max().unwrap_or(0);
+        let mut improved = false;
         for dropped in (0..count).rev() {
             let others = turns(&self.choices).into_iter().filter(|(thread, _)| *thread != dropped);
             let candidate: Vec<Choice> = others.flat_map(|(_, turn)| &self.choices[turn]).copied().collect();
@@ -104,11 +104,12 @@ impl<'a, 'b> Shrinker<'a, 'b> {
 
     /// Leaves out ever shorter stretches.
     fn drop_stretches(&mut self) -> bool {
-        let (mut improved, mut length): (bool, usize) = (false, self.choices.len() / 2);
+        let mut improved = false;
+        let mut length = self.choices.len() / 2;
         while length > 0 {
             let mut start: usize = 0;
             while start < self.choices.len() && !self.is_spent() {
-                let end: usize = self.choices.len().min(start + length);
+                let end = self.choices.len().min(start + length);
                 if self.attempt(&[&self.choices[..start], &self.choices[end..]].concat()) {
                     improved = true;
                 } else {
@@ -122,12 +123,13 @@ impl<'a, 'b> Shrinker<'a, 'b> {
 
     /// Moves each turn of a thread up to its turn before.
     fn join_turns(&mut self) -> bool {
-        let (mut improved, mut index): (bool, usize) = (false, 0);
+        let mut improved = false;
+        let mut index: usize = 0;
         while !self.is_spent() {
-            let turns: Vec<(usize, Range<usize>)> = turns(&self.choices);
+            let turns = turns(&self.choices);
             let Some((thread, turn)) = turns.get(index) else { break };
-            let joined: bool = turns[index + 1..].iter().find(|(other, _)| other == thread).is_some_and(|(_, next)| {
-                let mut candidate: Vec<Choice> = self.choices.clone();
+            let joined = turns[index + 1..].iter().find(|(other, _)| other == thread).is_some_and(|(_, next)| {
+                let mut candidate = self.choices.clone();
                 candidate[turn.end..next.end].rotate_right(next.len());
                 self.attempt(&candidate)
             });

@@ -72,7 +72,7 @@ impl fmt::Display for Stats {
         if let Some((index, count)) = self.shard {
             write!(f, " as shard {index}/{count}")?;
         }
-        let whole: &str = if self.shard.is_some() { "this shard" } else { "the search" };
+        let whole = if self.shard.is_some() { "this shard" } else { "the search" };
         match self.coverage {
             Coverage::Complete => write!(f, ": {whole} is complete"),
             Coverage::Fair => {

@@ -60,7 +60,7 @@ impl Token {
 /// Whether the environment asks for every test to be explored. A token that was found so asks for it too, and so does
 /// one that cannot be read, so that it is not ignored in silence.
 pub(crate) fn is_requested() -> bool {
-    let config: &Config = config::get();
+    let config = config::get();
     config.explore
         || config.replay.as_ref().is_some_and(|text| text.parse().map_or(true, |token: Token| token.on_request))
 }
@@ -68,11 +68,11 @@ pub(crate) fn is_requested() -> bool {
 impl fmt::Display for Token {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Schedule { settings, departures, shape } = &self.schedule;
-        let flags: u8 = settings.detail.0
+        let flags = settings.detail.0
             | if settings.spurious_wakeups { SPURIOUS_WAKEUPS } else { 0 }
             | if settings.early_timeouts { EARLY_TIMEOUTS } else { 0 }
             | if self.on_request { ON_REQUEST } else { 0 };
-        let mut text: String = format!("v1-{flags:x}-{}-{}-", settings.max_steps, self.ordinal);
+        let mut text = format!("v1-{flags:x}-{}-{}-", settings.max_steps, self.ordinal);
         let mut made: u64 = 0;
         for departure in departures {
             write!(text, "{}", departure.at - made)?;
@@ -88,8 +88,8 @@ impl FromStr for Token {
     type Err = Unreadable;
 
     fn from_str(text: &str) -> Result<Token, Unreadable> {
-        let text: &str = text.trim();
-        let version: Option<u32> = text.split('-').next().and_then(|head| head.strip_prefix('v')?.parse().ok());
+        let text = text.trim();
+        let version = text.split('-').next().and_then(|head| head.strip_prefix('v')?.parse().ok());
         match version {
             Some(1) => read(text).ok_or(Unreadable::Mangled),
             Some(version @ 2..) => Err(Unreadable::Newer(version)),
@@ -103,14 +103,14 @@ fn read(text: &str) -> Option<Token> {
     let [_, flags, max_steps, ordinal, choices, shape] = fields.split('-').collect::<Vec<&str>>()[..] else {
         return None;
     };
-    let flags: u8 = u8::from_str_radix(flags, 16).ok().filter(|flags| *flags < 2 * ON_REQUEST)?;
-    let settings: Settings = Settings {
+    let flags = u8::from_str_radix(flags, 16).ok().filter(|flags| *flags < 2 * ON_REQUEST)?;
+    let settings = Settings {
         detail: Detail(flags & DETAIL),
         spurious_wakeups: flags & SPURIOUS_WAKEUPS != 0,
         early_timeouts: flags & EARLY_TIMEOUTS != 0,
         max_steps: max_steps.parse().ok()?,
     };
-    let shape: u32 = u32::from_str_radix(shape, 16).ok()?;
+    let shape = u32::from_str_radix(shape, 16).ok()?;
     Some(Token {
         schedule: Schedule { settings, departures: departures(choices)?, shape },
         ordinal: ordinal.parse().ok()?,
@@ -119,12 +119,13 @@ fn read(text: &str) -> Option<Token> {
 }
 
 fn departures(mut text: &str) -> Option<Vec<Departure>> {
-    let (mut departures, mut made): (Vec<Departure>, u64) = (Vec::new(), 0);
+    let mut departures = Vec::new();
+    let mut made: u64 = 0;
     while !text.is_empty() {
         let (gap, rest) = text.split_at(text.find(|c: char| c.is_ascii_lowercase())?);
         let (letters, rest) = rest.split_at(rest.find(|c: char| !c.is_ascii_lowercase()).unwrap_or(rest.len()));
         let digit = |number: usize, letter: u8| number.checked_mul(26)?.checked_add((letter - b'a').into());
-        let at: u64 = made.checked_add(gap.parse().ok()?)?;
+        let at = made.checked_add(gap.parse().ok()?)?;
         departures.push(Departure { at, choice: letters.bytes().try_fold(0, digit)? });
         (made, text) = (at.checked_add(1)?, rest);
     }

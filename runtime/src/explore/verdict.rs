@@ -9,7 +9,7 @@ use crate::engine::sim::End;
 use crate::report::{self, Kind, Report};
 
 fn signed(runner: &Runner<'_>, mut report: Report, schedule: Schedule, searched: u64) -> Report {
-    let token: String = Token::new(schedule, runner.program.ordinal).to_string();
+    let token = Token::new(schedule, runner.program.ordinal).to_string();
     report.0.schedule = Some(report::Schedule { token, searched });
     report
 }
@@ -29,23 +29,23 @@ pub(super) fn confirm(runner: &mut Runner<'_>, failure: Failure, searched: u64) 
     {
         return Err(report);
     }
-    let control: Option<Schedule> = runner.passed.clone();
+    let control = runner.passed.clone();
     if control.is_some_and(|control| rerun(runner, &control, false).fails_like(&failure.report)) {
         return Err(mistakes::state_survives(failure.report));
     }
     runner.program.progress.enter("for a shorter trace");
-    let mut script: Exact<'_> = Exact::new(&failure.schedule.departures);
-    let mut again: Run = runner.run(&mut script, failure.schedule.settings, false);
+    let mut script = Exact::new(&failure.schedule.departures);
+    let mut again = runner.run(&mut script, failure.schedule.settings, false);
     if let Some(report) = again.report.take_if(|report| report.kind() == Kind::Misuse) {
         return Err(report);
     }
     if again.fails_like(&failure.report) {
-        let schedule: Schedule = match again.summary.end {
+        let schedule = match again.summary.end {
             End::Livelock | End::Cut => shrink::end_sooner(runner, &failure, script.made),
             _ if failure.is_shortest => runner.last_schedule(),
             _ => shrink::shrink(runner, &failure, script.made),
         };
-        let last: Run = rerun(runner, &schedule, true);
+        let last = rerun(runner, &schedule, true);
         if last.fails_like(&failure.report)
             && let Some(report) = last.report
         {
@@ -56,7 +56,7 @@ pub(super) fn confirm(runner: &mut Runner<'_>, failure: Failure, searched: u64) 
 }
 
 pub(super) fn replay(runner: &mut Runner<'_>, schedule: Schedule) -> Result<Stats, Report> {
-    let run: Run = rerun(runner, &schedule, true);
+    let run = rerun(runner, &schedule, true);
     if run.stray.is_some() || runner.last_schedule().shape != schedule.shape {
         return Err(mistakes::stale_token(runner.program.site, run.stray, run.report));
     }

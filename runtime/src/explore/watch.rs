@@ -91,7 +91,7 @@ impl<'a> Watch<'a> {
     #[track_caller]
     pub fn fingerprint<S: Hash>(mut self, state: impl Fn() -> S + 'a) -> Watch<'a> {
         let hash = move || {
-            let mut hasher: DefaultHasher = DefaultHasher::new();
+            let mut hasher = DefaultHasher::new();
             state().hash(&mut hasher);
             hasher.finish()
         };

@@ -41,7 +41,7 @@ impl Drop for Open {
 
 pub(super) fn during<T>(watch: &Watch<'_>, body: impl FnOnce() -> T) -> T {
     let Some(world) = sim::current().filter(|world| !world.is_over()) else { return body() };
-    let wanted: Watched = match (watch.fingerprints.len(), watch.invariants.len()) {
+    let wanted = match (watch.fingerprints.len(), watch.invariants.len()) {
         (0, 0) => Watched::Nothing,
         (0, _) => Watched::Invariants,
         _ => Watched::States,
@@ -50,12 +50,12 @@ pub(super) fn during<T>(watch: &Watch<'_>, body: impl FnOnce() -> T) -> T {
     if wanted == Watched::States {
         stage::expect_no_end();
     }
-    let open: Open = Open(std::ptr::from_ref(watch).cast());
+    let open = Open(std::ptr::from_ref(watch).cast());
     WATCHES.with_borrow_mut(|watches| {
         watches.open.push((open.0, watches.begun));
         watches.begun += 1;
     });
-    let result: T = body();
+    let result = body();
     // No choice follows the last step.
     if !world.is_over() && !internally(invariants_hold) {
         world.stop();
@@ -71,7 +71,7 @@ pub(super) fn watched() -> Watched {
 /// Ends a schedule, and says what it watched.
 #[inline]
 pub(super) fn finish() -> Watched {
-    let watched: Watched = WATCHED.replace(Watched::Nothing);
+    let watched = WATCHED.replace(Watched::Nothing);
     if watched != Watched::Nothing {
         WATCHES.take();
     }
@@ -97,7 +97,7 @@ fn look<R>(closure: &dyn Fn() -> R) -> Result<Option<R>, String> {
 /// Checks each invariant, and says whether the schedule may go on.
 pub(super) fn invariants_hold() -> bool {
     for (holds, site) in open_watches().flat_map(|(watch, _)| &watch.invariants) {
-        let label: String = match look(holds) {
+        let label = match look(holds) {
             Ok(Some(true) | None) => continue,
             Ok(Some(false)) => "this is false".to_owned(),
             Err(message) => format!("this panicked: {message}"),
@@ -115,24 +115,24 @@ pub(super) struct Fingerprint {
 
 /// `None` if no watch can tell what the state is.
 pub(super) fn fingerprint(view: &View<'_>) -> Option<Fingerprint> {
-    let (mut state, mut symmetric): (Option<u64>, bool) = (None, true);
+    let mut state: Option<u64> = None;
+    let mut symmetric = true;
     for (watch, ordinal) in open_watches() {
         for (hash, site) in &watch.fingerprints {
-            let part: u64 =
-                look(hash).map_err(|message| fail(mistakes::fingerprint_panicked(site, &message))).ok()??;
+            let part = look(hash).map_err(|message| fail(mistakes::fingerprint_panicked(site, &message))).ok()??;
             state = Some(scramble(fold(fold(state.unwrap_or(0), ordinal), part)));
             symmetric &= watch.symmetric;
         }
     }
     let position = |(index, peek): (usize, &Peek)| {
         let Some(op) = peek.op else { return 0 };
-        let places: [Site; 2] = [peek.spawned_at, op.site];
-        let flags: [bool; 2] = [view.enabled.contains(&index), stage::holds_locks(peek)];
-        let mut hasher: DefaultHasher = DefaultHasher::new();
+        let places = [peek.spawned_at, op.site];
+        let flags = [view.enabled.contains(&index), stage::holds_locks(peek)];
+        let mut hasher = DefaultHasher::new();
         ((!symmetric).then_some(index), places, flags, op.access as u8, peek.time_left).hash(&mut hasher);
         hasher.finish()
     };
-    let state: u64 = state?;
+    let state = state?;
     let threads: Vec<u64> = view.threads.iter().enumerate().map(position).collect();
     Some(Fingerprint { state: threads.iter().fold(state, |sum, thread| sum.wrapping_add(*thread)), threads })
 }

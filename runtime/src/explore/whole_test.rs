@@ -14,7 +14,7 @@ pub(crate) fn take_turn() -> MutexGuard<'static, ()> {
 
 /// Whether each successful value of `T` is plain bits. `TypeId` cannot say so for every error type.
 fn succeeds_plainly<T>() -> bool {
-    let name: &str = std::any::type_name::<T>();
+    let name = std::any::type_name::<T>();
     name == "()" || name == std::any::type_name::<ExitCode>() || name.starts_with("core::result::Result<(), ")
 }
 
@@ -25,11 +25,12 @@ unsafe impl<T> Send for Success<T> {}
 
 /// Returns what a schedule returned. Judging a value uses it up, so if it cannot be copied, `body` runs once more.
 pub(crate) fn explore_test<T: Termination + 'static>(site: Site, body: fn() -> T) -> T {
-    let (is_plain, kept): (bool, Mutex<Option<Success<T>>>) = (succeeds_plainly::<T>(), Mutex::new(None));
+    let is_plain = succeeds_plainly::<T>();
+    let kept = Mutex::new(None);
     super::launch::run(&Explorer::new(), site, &|| {
-        let value: T = body();
+        let value = body();
         // SAFETY: the copy is used, or dropped, only if it turns out to own nothing.
-        let copy: Option<ManuallyDrop<T>> = is_plain.then(|| ManuallyDrop::new(unsafe { std::ptr::read(&value) }));
+        let copy = is_plain.then(|| ManuallyDrop::new(unsafe { std::ptr::read(&value) }));
         if value.report() != ExitCode::SUCCESS {
             // Past the panic hook, so that the report cites the test and not this line.
             std::panic::resume_unwind(Box::new("the test returned an error"));

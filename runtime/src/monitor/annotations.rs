@@ -39,16 +39,15 @@ impl<R> Probe<R> {
     #[inline]
     fn run(&self, thread: &Thread, held: Held, what: &str, given_at: Site) -> Result<R, Breach> {
         hook::install();
-        let outer: u64 = thread.probing.replace(held.mutex.id);
+        let outer = thread.probing.replace(held.mutex.id);
         // SAFETY: `Held::new` was promised a value of the probe's type that nobody writes now.
-        let outcome: Result<R, Payload> =
-            catch_unwind(AssertUnwindSafe(|| unsafe { (self.call)(&*self.function, held.data) }));
+        let outcome = catch_unwind(AssertUnwindSafe(|| unsafe { (self.call)(&*self.function, held.data) }));
         thread.probing.set(outer);
         outcome.map_err(|payload| {
             if fail::is_ours(&*payload) {
                 return Breach::Unwinding(payload);
             }
-            let panic: Panic = Panic::of(thread, &*payload);
+            let panic = Panic::of(thread, &*payload);
             Breach::rule(|| diagnose::misuse::probe_panicked(thread, what, held.mutex, (given_at, held.site), &panic))
         })
     }
@@ -126,9 +125,9 @@ impl Annotations {
         gauge: Probe<i64>,
         bind: impl FnOnce(&Arc<Account>) -> Result<(), Site>,
     ) -> Result<(), Breach> {
-        let value: i64 = gauge.run(thread, held, "gauge", held.site)?;
+        let value = gauge.run(thread, held, "gauge", held.site)?;
         let schedule: u64 = if thread.stage == 0 { 0 } else { thread.schedule() };
-        let account: Arc<Account> = Arc::new(Account::new(condvar, held.mutex, held.site, schedule, value));
+        let account = Arc::new(Account::new(condvar, held.mutex, held.site, schedule, value));
         bind(&account)
             .map_err(|first| Breach::rule(|| diagnose::misuse::tracked_twice(thread, condvar, first, held.site)))?;
         ledger::with(thread, |ledger| {
@@ -162,12 +161,12 @@ impl Annotations {
     /// The probes are the user's code, so they all run before the ledger is locked.
     fn read_gauges(&mut self, thread: &Thread, held: Held) -> Result<(), Breach> {
         let mut read: usize = 0;
-        let probed: Result<(), Breach> = self.gauges.iter_mut().try_for_each(|meter| {
+        let probed = self.gauges.iter_mut().try_for_each(|meter| {
             meter.value = meter.probe.run(thread, held, "gauge", meter.account.tracked_at)?;
             read += 1;
             Ok(())
         });
-        let overflowed: Option<&Meter> = ledger::with(thread, |ledger| {
+        let overflowed = ledger::with(thread, |ledger| {
             self.gauges[..read].iter().find(|meter| book(thread, ledger, meter, held.site).is_err())
         });
         match overflowed {
@@ -198,7 +197,8 @@ impl Annotations {
     /// Notes the debts on other condvars of this mutex that a wait on `account`'s is excused from.
     fn excuse_siblings(&mut self, thread: &Thread, account: &Arc<Account>, site: Site) {
         let is_excused = |entry: &&Entry| {
-            let (awaited, owed): (Tag, Tag) = (account.condvar, entry.account.condvar);
+            let awaited = account.condvar;
+            let owed = entry.account.condvar;
             entry.owes()
                 && entry.account.mutex.id == account.mutex.id
                 && owed.id != awaited.id
@@ -211,7 +211,8 @@ impl Annotations {
                     .iter()
                     .any(|pair| Arc::ptr_eq(&pair.awaited, account) && Arc::ptr_eq(&pair.owed, owed))
                 {
-                    let (awaited, owed): (Arc<Account>, Arc<Account>) = (Arc::clone(account), Arc::clone(owed));
+                    let awaited = Arc::clone(account);
+                    let owed = Arc::clone(owed);
                     self.siblings.push(Siblings { awaited, owed, thread: thread.name().to_string(), site });
                 }
             }
@@ -220,10 +221,12 @@ impl Annotations {
 }
 
 fn book(thread: &Thread, ledger: &mut Ledger, meter: &Meter, site: Site) -> Result<(), Overflow> {
-    let (entry, gauge): (&mut Entry, &mut Gauge) = (ledger.entry(&meter.account), &mut meter.account.gauge());
-    let (before, was_due): (i64, bool) = (entry.standing.balance, entry.standing.must_notify);
-    let was_woken: bool = entry.standing.woken;
-    let change: i64 = entry.change(Origin::Took, site, |standing| standing.release(gauge, meter.value))?;
+    let entry = ledger.entry(&meter.account);
+    let gauge = &mut meter.account.gauge();
+    let before = entry.standing.balance;
+    let was_due = entry.standing.must_notify;
+    let was_woken = entry.standing.woken;
+    let change = entry.change(Origin::Took, site, |standing| standing.release(gauge, meter.value))?;
     if (change > 0 || was_woken) && !was_due {
         entry.raised = Some(site);
     }
@@ -248,7 +251,7 @@ impl TrackedWait<'_> {
     /// If it is not, the other rules have nothing to go by.
     pub fn uses_bound_mutex(&self) -> bool {
         let TrackedWait { thread, account, mutex, site, .. } = *self;
-        let bound: bool = rules::wait_uses_bound_mutex(mutex.id, account.mutex.id);
+        let bound = rules::wait_uses_bound_mutex(mutex.id, account.mutex.id);
         if !bound {
             fail::violate(thread, &|| diagnose::rules::wrong_mutex(thread, account, mutex, site));
         }
@@ -258,8 +261,8 @@ impl TrackedWait<'_> {
     /// Applies the rules. A wait that `sleeps` has published its gauges, and checks the retaking of its mutex itself.
     pub fn check(&self, annotations: &mut Annotations, sleeps: bool) {
         let TrackedWait { thread, account, mutex, timed, site } = *self;
-        let (has_credit, gauge): (bool, Gauge) = ledger::with(thread, |ledger| {
-            let gauge: Gauge = account.gauge().clone();
+        let (has_credit, gauge) = ledger::with(thread, |ledger| {
+            let gauge = account.gauge().clone();
             (rules::wait_has_credit(&ledger.entry(account).standing, &gauge), gauge)
         });
         if !timed && !has_credit {
@@ -287,7 +290,7 @@ impl TrackedWait<'_> {
 
 /// Reports a misuse, and returns true, if the thread that tracks `condvar` holds `mutex`: its guard may be writing.
 pub(crate) fn tracks_under_lock(thread: &Thread, condvar: Tag, mutex: Tag, site: Site) -> bool {
-    let hold: Option<super::held::Hold> = thread.held.find(|hold| hold.id == mutex.id);
+    let hold = thread.held.find(|hold| hold.id == mutex.id);
     hold.inspect(|hold| fail::violate(thread, &|| diagnose::misuse::tracked_under_lock(thread, condvar, hold, site)))
         .is_some()
 }

@@ -19,7 +19,7 @@ type Leg<'a> = (&'a Thread, Option<Hold>, Option<Waiting>);
 #[cold]
 pub(super) fn take(request: &Request<'_>, gate: &impl Gate, key: u64) {
     while !wait::pass(None, &request.wait().until(Some(Instant::now() + PERIOD)), gate, key) {
-        let threads: SysVec<ThreadRef> = thread::all_native();
+        let threads = thread::all_native();
         if let Some(legs) = circle(&threads, request) {
             report(request, &legs);
         }
@@ -31,19 +31,20 @@ fn circle<'a>(threads: &'a [ThreadRef], request: &Request<'_>) -> Option<SysVec<
     let holder = |id: u64, mode: Mode| {
         threads.iter().find_map(|thread| {
             // SAFETY: no labels are asked for.
-            let holds: SysVec<Hold> = unsafe { thread.held.look(false) };
+            let holds = unsafe { thread.held.look(false) };
             Some((&**thread, Some(*holds.iter().find(|hold| hold.id == id && mode.conflicts_with(hold.mode))?)))
         })
     };
     let mut legs: SysVec<Leg<'a>> = sys_vec();
-    let (mut thread, mut hold): (&Thread, Option<Hold>) = holder(request.lock.id(), request.mode)?;
+    let (mut thread, mut hold) = holder(request.lock.id(), request.mode)?;
     while thread.id != thread::current_id() && legs.iter().all(|(earlier, ..)| earlier.id != thread.id) {
-        let (waiting, holds): (Waiting, SysVec<Hold>) = thread.waiting().filter(|(waiting, _)| !waiting.timed)?;
+        let (waiting, holds) = thread.waiting().filter(|(waiting, _)| !waiting.timed)?;
         // The glimpse was taken while the thread may have been running.
         if hold.is_some_and(|seen| holds.iter().all(|held| held.id != seen.id)) {
             return None;
         }
-        let (target, object): (Target, u64) = (waiting.target, waiting.object);
+        let target = waiting.target;
+        let object = waiting.object;
         legs.push((thread, hold, Some(waiting)));
         (thread, hold) = match target {
             Target::Lock { mode, .. } => holder(object, mode)?,
@@ -59,12 +60,12 @@ fn circle<'a>(threads: &'a [ThreadRef], request: &Request<'_>) -> Option<SysVec<
 }
 
 fn report(request: &Request<'_>, legs: &[Leg<'_>]) -> ! {
-    let mut text: SysVec<u8> = sys_vec();
+    let mut text = sys_vec();
     let _ =
         writeln!(text, "\nerror[obligo::deadlock]: the global allocator waits for a lock that will never be released");
     let _ = writeln!(text, "  --> {}", request.site);
     for (thread, hold, waiting) in legs {
-        let name: &str = thread.given_name().unwrap_or("a thread");
+        let name = thread.given_name().unwrap_or("a thread");
         hold.inspect(|hold| drop(writeln!(text, "note: {name:?} holds the lock that it took at {}", hold.site)));
         waiting.as_ref().inspect(|waiting| drop(writeln!(text, "note: {name:?} waits at {}", waiting.site)));
     }

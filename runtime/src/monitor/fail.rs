@@ -86,10 +86,10 @@ pub(super) fn raise(session: &Arc<Session>, report: Report) -> Arc<Failure> {
 
 /// Fails the session, and returns its first failure: later ones are taken for its consequences.
 pub(super) fn adopt(session: &Arc<Session>, failure: Arc<Failure>) -> Arc<Failure> {
-    let on_live_thread: bool = thread::known().is_some_and(|thread| thread.phase() == Phase::Running);
+    let on_live_thread = thread::known().is_some_and(|thread| thread.phase() == Phase::Running);
     hook::install();
     internally(|| {
-        let mut first: MutexGuard<'_, Option<Arc<Failure>>> = locked(&session.failure);
+        let mut first = locked(&session.failure);
         if !session.has_ended() {
             if let Some(first) = &*first {
                 return Arc::clone(first);
@@ -108,13 +108,13 @@ pub(super) fn adopt(session: &Arc<Session>, failure: Arc<Failure>) -> Arc<Failur
 }
 
 fn announce(session: &Session, failure: &Failure, on_live_thread: bool) {
-    let report: &Report = &failure.report;
+    let report = &failure.report;
     if session.purpose == Purpose::Schedule {
         output::keep_last_words(session.id(), failure.headline() + "\n");
         return;
     }
-    let returned: bool = session.purpose == Purpose::Check && !session.has_ended();
-    let is_new: bool = !failure.announced.swap(true, Ordering::Relaxed);
+    let returned = session.purpose == Purpose::Check && !session.has_ended();
+    let is_new = !failure.announced.swap(true, Ordering::Relaxed);
     if is_new {
         trace::violation(report);
         let awaited =
@@ -128,13 +128,12 @@ fn announce(session: &Session, failure: &Failure, on_live_thread: bool) {
     }
     if returned {
         // Resolving backtraces is slow, and the caller may never print the report.
-        let mut brief: Report = report.clone();
+        let mut brief = report.clone();
         brief.0.threads.iter_mut().for_each(|row| row.backtrace = None);
         output::keep_last_words(session.id(), output::rendered(&brief));
     } else if is_new || session.is_watched() {
-        let text: String = output::rendered(report);
-        let captured: bool =
-            on_live_thread && !session.has_ended() && !session.began_on_main() && output::is_captured();
+        let text = output::rendered(report);
+        let captured = on_live_thread && !session.has_ended() && !session.began_on_main() && output::is_captured();
         if !(captured && output::print_captured(&text)) {
             failure.shown.store(true, Ordering::Relaxed);
             os::write_stderr(&text);
@@ -159,9 +158,8 @@ fn is_news(report: &Report) -> bool {
     let others = report.0.notes.iter().flat_map(|note| &note.labels).filter(|_| report.kind() == Kind::LockOrder);
     let places: Vec<Place> = report.0.primary.iter().chain(others).map(|label| label.place.clone()).collect();
     let covers = |some: &[Place], all: &[Place]| all.iter().all(|place| some.contains(place));
-    let seen: &mut Vec<(Kind, Vec<Place>)> = &mut locked(&SEEN);
-    let is_new: bool =
-        !seen.iter().any(|(kind, old)| *kind == report.kind() && covers(old, &places) && covers(&places, old));
+    let seen = &mut locked(&SEEN);
+    let is_new = !seen.iter().any(|(kind, old)| *kind == report.kind() && covers(old, &places) && covers(&places, old));
     seen.extend(is_new.then_some((report.kind(), places)));
     is_new
 }
@@ -175,9 +173,9 @@ fn fail(thread: &Thread, diagnosis: Diagnosis<'_>) -> Arc<Failure> {
     if thread.told.get() {
         carry_on(thread, false);
     }
-    let session: Arc<Session> = thread.session();
-    let first: Option<Arc<Failure>> = session.failure().filter(|_| !session.has_ended());
-    let failure: Arc<Failure> = first.unwrap_or_else(|| raise(&session, internally(diagnosis)));
+    let session = thread.session();
+    let first = session.failure().filter(|_| !session.has_ended());
+    let failure = first.unwrap_or_else(|| raise(&session, internally(diagnosis)));
     sim::current().inspect(|world| world.stop());
     failure
 }
@@ -191,7 +189,7 @@ pub(crate) fn violate(thread: &Thread, diagnosis: Diagnosis<'_>) {
     if config::get().on_violation == OnViolation::Warn {
         return internally(|| Some(diagnosis()).filter(is_news).map_or((), |report| warn(&thread.session(), report)));
     }
-    let failure: Arc<Failure> = fail(thread, diagnosis);
+    let failure = fail(thread, diagnosis);
     if thread.can_unwind() {
         unwind(thread, &failure);
     }
@@ -213,7 +211,7 @@ pub(crate) fn obey(thread: &Thread, order: Option<Order>) -> ! {
     match order {
         Some(Order::Fail(report)) => stuck(thread, &|| report.clone()),
         Some(Order::Follow(failure)) => {
-            let failure: Arc<Failure> = adopt(&thread.session(), failure);
+            let failure = adopt(&thread.session(), failure);
             sim::current().inspect(|world| world.stop());
             unwind(thread, &failure)
         }
@@ -236,7 +234,7 @@ fn unwind(thread: &Thread, failure: &Failure) -> ! {
     if thread.stage != 0 {
         tear_down();
     }
-    let session: Arc<Session> = thread.session();
+    let session = thread.session();
     if !thread.can_unwind() {
         internally(|| die(&session, failure));
     }
@@ -272,7 +270,7 @@ pub(super) fn carry_on(thread: &Thread, joining: bool) {
     let is_own = |session: &Arc<Session>| session.purpose == Purpose::Implicit && session.root == thread.id;
     if let Some(session) = thread.open_session().filter(is_own) {
         internally(|| {
-            let mut failure: MutexGuard<'_, Option<Arc<Failure>>> = locked(&session.failure);
+            let mut failure = locked(&session.failure);
             *failure = None;
             session.failed.store(false, Ordering::Release);
             session.reached.store(false, Ordering::Release);

@@ -97,11 +97,11 @@ impl Slot {
 
     #[inline]
     fn hold(&self, with_label: bool) -> Option<Hold> {
-        let key: u64 = self.key.load(Relaxed);
-        let mode: Mode = [Mode::Write, Mode::Read, Mode::Upgradable, Mode::Init][(key & MODE) as usize];
+        let key = self.key.load(Relaxed);
+        let mode = [Mode::Write, Mode::Read, Mode::Upgradable, Mode::Init][(key & MODE) as usize];
         // SAFETY: it is null or a `Site`.
-        let site: Site = unsafe { self.site.load(Relaxed).as_ref() }.filter(|_| key & ID != 0)?;
-        let label: Label = if with_label { self.label.get() } else { UNKNOWN };
+        let site = unsafe { self.site.load(Relaxed).as_ref() }.filter(|_| key & ID != 0)?;
+        let label = if with_label { self.label.get() } else { UNKNOWN };
         Some(Hold { id: key & ID, mode, site, label, flags: key & !(ID | MODE) })
     }
 }
@@ -122,9 +122,10 @@ pub(crate) struct Held {
 
 impl Held {
     pub fn new(salt: u64) -> Held {
-        let mut slots: SysVec<Slot> = sys_vec();
+        let mut slots = sys_vec();
         slots.resize_with(4, Slot::void);
-        let (floor, last): (*mut Slot, *mut Slot) = (slots.as_mut_ptr(), slots.as_mut_ptr().wrapping_add(3));
+        let floor: *mut Slot = slots.as_mut_ptr();
+        let last: *mut Slot = slots.as_mut_ptr().wrapping_add(3);
         let (top, sum, slots) = (AtomicPtr::new(floor), Plain::new(0), UnsafeCell::new(slots));
         Held { top, sum, last: Plain::new(last), floor: Plain::new(floor), salt, slots, reshaping: Mutex::new(()) }
     }
@@ -164,7 +165,7 @@ impl Held {
         // SAFETY: with room, the slot above the top is in the buffer.
         let top: *mut Slot = unsafe { self.top.get().add(1) };
         // SAFETY: likewise.
-        let slot: &Slot = unsafe { &*top };
+        let slot = unsafe { &*top };
         slot.label.set(*label);
         slot.key.set(lock | flags | (mode as u64 & MODE));
         slot.site.set(site as *const Location<'static> as *mut Location<'static>);
@@ -189,7 +190,8 @@ impl Held {
     /// Pops the top slot if it was pushed with just these arguments, and has not been flagged since.
     #[inline(always)]
     pub fn pop_if(&self, lock: u64, mode: Mode, flags: u64) -> bool {
-        let (top, mode): (*mut Slot, u64) = (self.top.get(), mode.bits());
+        let top: *mut Slot = self.top.get();
+        let mode = mode.bits();
         // SAFETY: the top is in the buffer. If its key matches, it is not the floor, so the slot below is in it too.
         unsafe {
             if (*top).key.get() != lock | flags | mode {
@@ -204,7 +206,7 @@ impl Held {
     /// The lock that was taken last, if no other thread can hold it too.
     #[inline]
     pub fn newest_exclusive(&self) -> Option<u64> {
-        let key: u64 = self.stack().last()?.key.load(Relaxed);
+        let key = self.stack().last()?.key.load(Relaxed);
         (key & (MODE | PHANTOM | VOID) == Mode::Write.bits()).then_some(key & ID)
     }
 
@@ -226,11 +228,11 @@ impl Held {
 
     /// Takes a lock off the stack, and returns it with the position that it had.
     pub fn remove(&self, id: u64, mode: Mode) -> Option<(usize, Hold)> {
-        let stack: &[Slot] = self.stack();
+        let stack = self.stack();
         let is_it = |index: &usize| stack[*index].key.load(Relaxed) & (ID | MODE) == id | mode.bits();
         let index: usize = (0..stack.len().div_ceil(2)).flat_map(|n| [stack.len() - 1 - n, n]).find(is_it)?;
-        let hold: Hold = stack[index].hold(true)?;
-        let _moving: Option<MutexGuard<'_, ()>> = (index + 1 < stack.len()).then(|| locked(&self.reshaping));
+        let hold = stack[index].hold(true)?;
+        let _moving = (index + 1 < stack.len()).then(|| locked(&self.reshaping));
         if 2 * index + 1 >= stack.len() {
             stack[index..].windows(2).for_each(|pair| pair[0].copy_from(&pair[1]));
             self.top.store(self.top.load(Relaxed).wrapping_sub(1), Relaxed);
@@ -247,13 +249,13 @@ impl Held {
     /// bring this about again and again, so the old buffer is kept if it will do.
     #[cold]
     pub fn rebuild(&self) {
-        let _moving: MutexGuard<'_, ()> = locked(&self.reshaping);
+        let _moving = locked(&self.reshaping);
         let live = || self.stack().iter().filter(|slot| slot.key.load(Relaxed) != VOID);
-        let count: usize = live().count();
+        let count = live().count();
         let weights = live().map(|slot| self.weight_of(slot.key.load(Relaxed)));
         self.sum.set(weights.fold(0, u64::wrapping_add));
         // SAFETY: only the owner comes here, and `reshaping` keeps other threads out.
-        let slots: &mut SysVec<Slot> = unsafe { &mut *self.slots.get() };
+        let slots = unsafe { &mut *self.slots.get() };
         let floor: *mut Slot = slots.as_mut_ptr();
         // SAFETY: each live slot moves to a place in the buffer that is no higher than its own.
         live().zip(1..).for_each(|(old, index)| unsafe { &*floor.add(index) }.copy_from(old));
@@ -290,7 +292,7 @@ impl Held {
     /// Where the newest hold of a lock was taken.
     #[inline]
     pub fn site_of(&self, id: u64) -> Option<Site> {
-        let slot: &Slot = self.stack().iter().rfind(|slot| slot.key.get() & (ID | PHANTOM) == id)?;
+        let slot = self.stack().iter().rfind(|slot| slot.key.get() & (ID | PHANTOM) == id)?;
         slot.hold(false).map(|hold| hold.site)
     }
 
@@ -313,8 +315,8 @@ impl Held {
     /// # Safety
     /// With `with_labels`, the owner is the caller, or cannot push during the call.
     pub unsafe fn look(&self, with_labels: bool) -> SysVec<Hold> {
-        let _still: MutexGuard<'_, ()> = locked(&self.reshaping);
-        let mut holds: SysVec<Hold> = sys_vec();
+        let _still = locked(&self.reshaping);
+        let mut holds = sys_vec();
         holds.extend(
             self.stack().iter().filter_map(|slot| slot.hold(with_labels)).filter(|hold| hold.flags & PHANTOM == 0),
         );
@@ -323,7 +325,7 @@ impl Held {
 
     /// From any thread: forgets one hold of a lock whose guard was leaked. Returns whether there was one.
     pub fn void(&self, id: u64) -> bool {
-        let _still: MutexGuard<'_, ()> = locked(&self.reshaping);
+        let _still = locked(&self.reshaping);
         let erase = |key: u64| (key & ID == id).then_some(VOID);
         self.stack().iter().any(|slot| slot.key.fetch_update(Relaxed, Relaxed, erase).is_ok())
     }

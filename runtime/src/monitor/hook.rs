@@ -32,7 +32,7 @@ pub(crate) struct Panic {
 }
 
 pub(crate) fn message(payload: &(dyn Any + Send)) -> &str {
-    let owned: Option<&str> = payload.downcast_ref::<String>().map(String::as_str);
+    let owned = payload.downcast_ref::<String>().map(String::as_str);
     owned.or(payload.downcast_ref::<&str>().copied()).unwrap_or("Box<dyn Any>")
 }
 
@@ -40,7 +40,7 @@ impl Panic {
     /// The panic that `thread` is unwinding with. The hook has missed it if the program replaced the hook.
     pub(super) fn of(thread: &Thread, payload: &(dyn Any + Send)) -> Panic {
         context::internally(|| {
-            let seen: Option<Panic> = locked(&thread.panic).clone().filter(|panic| panic.message == message(payload));
+            let seen = locked(&thread.panic).clone().filter(|panic| panic.message == message(payload));
             seen.unwrap_or_else(|| Panic {
                 thread: thread.name().to_string(),
                 message: message(payload).to_owned(),
@@ -64,8 +64,8 @@ fn wrap() {
     context::internally(|| {
         let previous: Box<dyn Fn(&PanicHookInfo<'_>) + Send + Sync> = std::panic::take_hook();
         std::panic::set_hook(Box::new(move |info| {
-            let world: Option<&World> = sim::current().inspect(|world| world.note_unwinding());
-            let quiet: bool = match thread::known() {
+            let world = sim::current().inspect(|world| world.note_unwinding());
+            let quiet = match thread::known() {
                 Some(thread) => context::internally(|| note(thread, world, info)),
                 None => context::role() == Role::Observer,
             };
@@ -78,14 +78,14 @@ fn wrap() {
 
 /// Returns whether the panic should go unprinted.
 fn note(thread: &Thread, world: Option<&World>, info: &PanicHookInfo<'_>) -> bool {
-    let (message, place): (String, Option<Place>) =
-        (message(info.payload()).to_owned(), info.location().map(Place::from));
-    let echoes: bool = ECHOES.iter().any(|echo| message.contains(echo));
-    let panic: Panic = Panic { thread: thread.name().to_string(), message, place };
+    let message = message(info.payload()).to_owned();
+    let place = info.location().map(Place::from);
+    let echoes = ECHOES.iter().any(|echo| message.contains(echo));
+    let panic = Panic { thread: thread.name().to_string(), message, place };
     *locked(&thread.panic) = Some(panic.clone());
-    let Some(session): Option<Arc<Session>> = thread.open_session() else { return false };
+    let Some(session) = thread.open_session() else { return false };
     if session.purpose == Purpose::Schedule {
-        let is_kept: bool = stage::keep_for_abort(&session, &panic, world);
+        let is_kept = stage::keep_for_abort(&session, &panic, world);
         locked(&session.first_panic).get_or_insert(panic);
         return is_kept || !cfg!(panic = "abort");
     }

@@ -23,7 +23,7 @@ pub(crate) fn fresh_id() -> u64 {
 /// A fresh id, unless the thread's block has run out.
 #[inline(always)]
 pub(super) fn ready_id() -> Option<u64> {
-    let id: u64 = NEXT.with(Plain::get);
+    let id = NEXT.with(Plain::get);
     if id & PLACE == 0 { None } else { Some(use_up(id)) }
 }
 
@@ -36,7 +36,7 @@ fn use_up(id: u64) -> u64 {
 fn first_of(block: u64) -> u64 {
     const BLOCK: u64 = !0 << 24;
     // Each line is a bijection on the upper 40 bits that keeps 0 to itself.
-    let mut id: u64 = block.wrapping_mul(0xbf58_476d_1ce4_e5b9 << 24);
+    let mut id = block.wrapping_mul(0xbf58_476d_1ce4_e5b9 << 24);
     id = ((id ^ (id >> 21)) & BLOCK).wrapping_mul(0x94d0_49bb_1331_11eb);
     (id ^ (id >> 19)) & BLOCK
 }

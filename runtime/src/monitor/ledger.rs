@@ -43,8 +43,8 @@ impl Entry {
 
     /// Applies `change`, and remembers it as the origin if it leaves a new debt.
     pub fn change<R>(&mut self, origin: Origin, site: Site, change: impl FnOnce(&mut Standing) -> R) -> R {
-        let before: i64 = self.standing.balance;
-        let result: R = change(&mut self.standing);
+        let before = self.standing.balance;
+        let result = change(&mut self.standing);
         if self.standing.balance < before.min(0) && (before >= 0 || origin == Origin::Took) {
             self.origin = Some((origin, site));
         }
@@ -68,13 +68,13 @@ impl Ledger {
 
     #[cold]
     fn open(&mut self, account: &Arc<Account>) -> &mut Entry {
-        let standing: Standing = Standing::default();
+        let standing = Standing::default();
         self.entries.push_mut(Entry { account: Arc::clone(account), standing, origin: None, raised: None })
     }
 
     #[cold]
     fn tidy(&mut self) {
-        let crowded: bool = self.entries.len() > KEPT;
+        let crowded = self.entries.len() > KEPT;
         self.entries.retain(|entry| !(entry.account.is_closed() || (crowded && entry.standing.is_blank())));
     }
 }
@@ -83,11 +83,11 @@ impl Ledger {
 #[inline]
 pub(super) fn with<R>(thread: &Thread, work: impl FnOnce(&mut Ledger) -> R) -> R {
     internally(|| {
-        let ledger: &mut Ledger = &mut locked(&thread.ledger);
+        let ledger = &mut locked(&thread.ledger);
         if ledger.entries.len() > KEPT || ledger.entries.iter().any(|entry| entry.account.is_closed()) {
             ledger.tidy();
         }
-        let result: R = work(ledger);
+        let result = work(ledger);
         if !ledger.entries.is_empty() {
             thread.has_ledger.store(true, Ordering::Relaxed);
         }
@@ -103,7 +103,7 @@ pub(super) fn with<R>(thread: &Thread, work: impl FnOnce(&mut Ledger) -> R) -> R
 /// A copy of any thread's entries that have a balance.
 pub(super) fn entries(thread: &Thread) -> Vec<Entry> {
     internally(|| {
-        let ledger: &Ledger = &locked(&thread.ledger);
+        let ledger = &locked(&thread.ledger);
         ledger
             .entries
             .iter()
@@ -133,12 +133,12 @@ pub(super) fn settle(thread: &Thread, due: Due, site: Site) {
         (Due::Lock(lock), level) => level.is_some() && !rules::is_below(lock.label.level(), level),
         _ => true,
     };
-    let breach: Option<(Entry, MissingSignal, Gauge, usize)> = with(thread, |ledger| {
+    let breach = with(thread, |ledger| {
         let unsettled = ledger.entries.iter_mut().filter(|entry| entry.standing.unsettled).filter(falls_due);
         unsettled.fold(None, |first, entry| {
-            let mut gauge: MutexGuard<'_, Gauge> = entry.account.gauge();
+            let mut gauge = entry.account.gauge();
             let asleep: usize = if gauge.value > 0 { entry.account.sleepers() } else { 0 };
-            let verdict: Result<(), MissingSignal> = rules::settle(&mut entry.standing, &mut gauge, asleep);
+            let verdict = rules::settle(&mut entry.standing, &mut gauge, asleep);
             first.or_else(|| verdict.err().map(|how| (entry.clone(), how, gauge.clone(), asleep)))
         })
     });
@@ -157,14 +157,14 @@ pub(crate) fn notify(thread: Option<&Thread>, account: &Arc<Account>, wake: Opti
             standing.notify(&mut Gauge::default(), 0, holds_mutex);
             return 0;
         };
-        let gauge: &mut Gauge = &mut account.gauge();
-        let woken: usize = wake();
+        let gauge = &mut account.gauge();
+        let woken = wake();
         standing.notify(gauge, woken, holds_mutex);
         woken
     };
     match thread {
         Some(thread) => {
-            let holds_mutex: bool = thread.held.site_of(account.mutex.id).is_some();
+            let holds_mutex = thread.held.site_of(account.mutex.id).is_some();
             with(thread, |ledger| book(&mut ledger.entry(account).standing, holds_mutex))
         }
         None => book(&mut Standing::default(), false),
@@ -195,9 +195,10 @@ fn vet(
 
 pub(crate) fn share(thread: &Thread, condvar: Tag, account: Option<&Arc<Account>>, n: usize, site: Site) {
     let Some((account, amount)) = vet(thread, "share_credits", condvar, account, n, site) else { return };
-    let shared: Result<(), Overflow> = with(thread, |ledger| {
-        let (entry, gauge): (&mut Entry, &mut Gauge) = (ledger.entry(&account), &mut account.gauge());
-        let before: i64 = entry.standing.balance;
+    let shared = with(thread, |ledger| {
+        let entry = ledger.entry(&account);
+        let gauge = &mut account.gauge();
+        let before = entry.standing.balance;
         entry.change(Origin::Shared, site, |standing| standing.share(gauge, amount))?;
         trace::note_ghosts(thread, condvar, before, &[ghost::of_giving(before, amount)]);
         trace::note_gauge(thread, condvar, gauge);
@@ -226,7 +227,7 @@ impl Grant {
         sign: i64,
         site: Site,
     ) -> Option<Grant> {
-        let call: &str = if sign > 0 { "credits" } else { "obligations" };
+        let call = if sign > 0 { "credits" } else { "obligations" };
         vet(thread, call, condvar, account, n, site).map(|(account, amount)| Grant {
             account,
             amount: sign * amount,
@@ -238,11 +239,12 @@ impl Grant {
 /// Moves `grants` to a child that has not started, all of them or none.
 pub(super) fn endow(parent: &Thread, child: &Thread, grants: &[Grant]) {
     let moved: Result<(), &Grant> = with(parent, |ledger| {
-        let (mut mine, mut theirs): (Ledger, Ledger) = (Ledger { entries: ledger.entries.clone() }, Ledger::default());
+        let mut mine = Ledger { entries: ledger.entries.clone() };
+        let mut theirs = Ledger::default();
         for grant in grants {
             let Grant { account, amount, site } = grant;
-            let giver: &mut Entry = mine.entry(account);
-            let before: i64 = giver.standing.balance;
+            let giver = mine.entry(account);
+            let before = giver.standing.balance;
             trace::note_ghosts(parent, account.condvar, before, &[ghost::of_giving(before, *amount)]);
             let give = |own: &mut Standing| {
                 theirs.entry(account).change(Origin::GotObligations, site, |other| own.give(other, *amount))
@@ -268,9 +270,9 @@ pub(super) fn inherit(thread: &Thread, child: &Thread, debts_too: bool, site: Si
         locked(&child.ledger).entries.extract_if(.., moves).filter(|entry| !entry.account.is_closed()).collect()
     });
     for Entry { account, standing: Standing { balance: amount, .. }, .. } in left {
-        let added: Result<(), Overflow> = with(thread, |ledger| {
-            let entry: &mut Entry = ledger.entry(&account);
-            let before: i64 = entry.standing.balance;
+        let added = with(thread, |ledger| {
+            let entry = ledger.entry(&account);
+            let before = entry.standing.balance;
             trace::note_ghosts(thread, account.condvar, before, &[ghost::of_receiving(before, amount)]);
             entry.change(Origin::GotObligations, site, |standing| standing.add(amount))
         });
@@ -285,7 +287,7 @@ pub(super) fn unpaid(thread: &Thread, start: &[Entry]) -> Vec<Entry> {
     let at_start = |entry: &Entry| {
         start.iter().find(|old| Arc::ptr_eq(&old.account, &entry.account)).map_or(0, |old| old.standing.balance)
     };
-    let mut debts: Vec<Entry> = entries(thread);
+    let mut debts = entries(thread);
     debts.retain(|entry| !rules::ends_paid_up(entry.standing.balance, at_start(entry)));
     debts
 }

@@ -89,9 +89,9 @@ pub(super) fn raise_top(thread: &Thread, peak: Peak) {
 
 #[cold]
 fn pass_up(thread: &Thread, peak: Peak) {
-    let mut open: Vec<ThreadRef> = vec![thread.share()];
+    let mut open = vec![thread.share()];
     while let Some(thread) = open.pop() {
-        let mut highest: std::sync::MutexGuard<'_, Option<Peak>> = locked(&thread.peak);
+        let mut highest = locked(&thread.peak);
         if highest.is_none_or(|highest| highest.tag.label.rank < peak.tag.label.rank) {
             *highest = Some(peak);
             thread.top.store(peak.tag.label.rank, Ordering::SeqCst);

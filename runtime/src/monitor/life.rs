@@ -23,14 +23,13 @@ const MOST_DEATHS: usize = 4;
 
 /// Makes the record of a thread that is about to be spawned, with the balances that it is given.
 pub(crate) fn conceive(name: Option<String>, scope: u64, grants: &[Grant], site: Site) -> ThreadRef {
-    let parent: Option<&Thread> = thread::current();
+    let parent = thread::current();
     hook::install();
     parent.filter(|parent| parent.told.get()).inspect(|parent| fail::carry_on(parent, false));
-    let session: Option<Arc<Session>> = parent.map(Thread::session);
-    let number: usize = session.as_ref().map_or(0, |session| session.spawned.fetch_add(1, Ordering::Relaxed) + 1);
-    let birth: Birth = Birth { number, scope, name };
-    let child: ThreadRef =
-        Thread::new(thread::next_id(), Some(birth), session.clone(), parent.map_or(0, |parent| parent.stage));
+    let session = parent.map(Thread::session);
+    let number = session.as_ref().map_or(0, |session| session.spawned.fetch_add(1, Ordering::Relaxed) + 1);
+    let birth = Birth { number, scope, name };
+    let child = Thread::new(thread::next_id(), Some(birth), session.clone(), parent.map_or(0, |parent| parent.stage));
     if let Some(parent) = parent {
         if !grants.is_empty() {
             ledger::endow(parent, &child, grants);
@@ -65,12 +64,12 @@ pub(crate) fn live<T>(
     deliver: impl FnOnce(Result<T, Payload>),
 ) {
     thread::enter(record.clone());
-    let thread: &Thread = &record;
-    let result: Result<T, Payload> = catch_unwind(AssertUnwindSafe(|| {
+    let thread = &record;
+    let result = catch_unwind(AssertUnwindSafe(|| {
         if sim::current().is_some_and(sim::World::is_over) {
             fail::obey(thread, None);
         }
-        let value: T = body();
+        let value = body();
         if !thread.owes_nothing() {
             wind_up(thread, &Start::default(), site);
         }
@@ -120,8 +119,8 @@ pub(super) struct Start {
 /// The rules of a thread's end, or of a check's. `site` is where that began.
 pub(super) fn wind_up(thread: &Thread, start: &Start, site: Site) {
     ledger::settle(thread, Due::End, site);
-    let debts: Vec<Entry> = ledger::unpaid(thread, &start.entries);
-    let leaked: Option<Hold> = thread.held.find(|hold| hold.label.rank != 0 && !start.holds.contains(&hold.id));
+    let debts = ledger::unpaid(thread, &start.entries);
+    let leaked = thread.held.find(|hold| hold.label.rank != 0 && !start.holds.contains(&hold.id));
     if !debts.is_empty() {
         fail::violate(thread, &|| diagnose::rules::unpaid(thread, &debts, None));
     } else if let Some(hold) = leaked {
@@ -132,11 +131,11 @@ pub(super) fn wind_up(thread: &Thread, start: &Start, site: Site) {
 /// The thread has died of a panic of its own.
 fn died(thread: &Thread, panic: Panic) {
     stage::note_unheard_panic(1);
-    let session: Arc<Session> = thread.session();
-    let debts: Vec<Entry> = ledger::unpaid(thread, &[]);
+    let session = thread.session();
+    let debts = ledger::unpaid(thread, &[]);
     // At the top of a schedule, the panic itself is the report.
     if !debts.is_empty() && !session.has_failed() && session.root != thread.id {
-        let failure: Arc<Failure> = default_on(thread, &debts, Some(&panic), None);
+        let failure = default_on(thread, &debts, Some(&panic), None);
         if config::get().on_violation != OnViolation::Warn {
             fail::adopt(&session, failure);
             sim::current().inspect(|world| world.stop());
@@ -150,9 +149,9 @@ fn died(thread: &Thread, panic: Panic) {
 
 /// The thread will not pay `debts`, so whoever waits for them fails; with `scope`, only its threads.
 fn default_on(thread: &Thread, debts: &[Entry], panic: Option<&Panic>, scope: Option<u64>) -> Arc<Failure> {
-    let session: Arc<Session> = thread.session();
+    let session = thread.session();
     internally(|| {
-        let failure: Arc<Failure> = Failure::new(&session, diagnose::rules::unpaid(thread, debts, panic));
+        let failure = Failure::new(&session, diagnose::rules::unpaid(thread, debts, panic));
         debts.iter().for_each(|debt| debt.account.break_with(&session, &failure, scope));
         failure
     })
@@ -169,8 +168,8 @@ impl Defaulting {
     }
 
     pub(super) fn new(thread: &Thread, payload: &Payload, start: &[Entry], scope: Option<u64>) -> Defaulting {
-        let own: bool = !fail::is_ours(&**payload) && !thread.session().has_failed();
-        let debts: Vec<Entry> = if own { ledger::unpaid(thread, start) } else { Vec::new() };
+        let own = !fail::is_ours(&**payload) && !thread.session().has_failed();
+        let debts = if own { ledger::unpaid(thread, start) } else { Vec::new() };
         if !debts.is_empty() {
             default_on(thread, &debts, Some(&Panic::of(thread, &**payload)), scope);
         }
@@ -188,10 +187,10 @@ impl Drop for Defaulting {
 pub(super) fn exit() {
     let Some(thread) = thread::leave() else { return };
     if let Some(session) = thread.open_session().filter(|session| session.root == thread.id) {
-        let debts: Vec<Entry> = ledger::unpaid(&thread, &[]);
+        let debts = ledger::unpaid(&thread, &[]);
         if !debts.is_empty() && !session.has_failed() {
-            let panic: Option<Panic> = locked(&thread.panic).clone();
-            let failure: Arc<Failure> = default_on(&thread, &debts, panic.as_ref(), None);
+            let panic = locked(&thread.panic).clone();
+            let failure = default_on(&thread, &debts, panic.as_ref(), None);
             if panic.is_none() && config::get().on_violation != OnViolation::Warn {
                 fail::adopt(&session, failure);
             }
@@ -235,7 +234,7 @@ impl<'a> Joining<'a> {
     }
 
     fn peak(&self) -> Option<Peak> {
-        let peak: Option<Peak> = (self.1.top.load(Ordering::SeqCst) != 0).then(|| *locked(&self.1.peak)).flatten();
+        let peak = (self.1.top.load(Ordering::SeqCst) != 0).then(|| *locked(&self.1.peak)).flatten();
         peak.inspect(|peak| levels::raise_top(self.0, *peak))
     }
 }
@@ -249,8 +248,8 @@ impl Drop for Joining<'_> {
 /// Waits for `child`, as a `Target::Join` or a `Target::Scope`. Unless it is `checked`, only an order can unwind it.
 pub(crate) fn join(thread: Option<&Thread>, child: &Thread, target: Target, checked: bool, site: Site) {
     // As in std, a scope does not wait for the destructors of thread-locals.
-    let until: Phase = if target == Target::Join { Phase::Exited } else { Phase::Returned };
-    let wait: Wait<'_> = Wait::new(target, child.key(), Access::Follow, Label::new(Noun::Thread, None), site);
+    let until = if target == Target::Join { Phase::Exited } else { Phase::Returned };
+    let wait = Wait::new(target, child.key(), Access::Follow, Label::new(Noun::Thread, None), site);
     let wait_below = |limit: Option<u32>| {
         let is_over = || child.phase() >= until || limit.is_some_and(|limit| child.top.load(Ordering::SeqCst) >= limit);
         wait::pass(thread, &wait, &child.bell.gate(false, is_over), child.key());
@@ -260,7 +259,7 @@ pub(crate) fn join(thread: Option<&Thread>, child: &Thread, target: Target, chec
         wait_below(None);
         return trace::meets(thread, "join", child, site);
     }
-    let joining: Joining<'_> = Joining::new(thread, child);
+    let joining = Joining::new(thread, child);
     joining.peak();
     if checked && !thread.owes_nothing() && !engine::panicking() {
         ledger::settle(thread, Due::Join, site);
@@ -290,7 +289,7 @@ pub(crate) fn join(thread: Option<&Thread>, child: &Thread, target: Target, chec
 /// The failure that `child` caused where it could not unwind, for its joiner to carry on.
 #[inline]
 pub(crate) fn unheard_failure(child: &Thread) -> Option<Payload> {
-    let session: Arc<Session> = child.recalled.load(Ordering::Acquire).then(|| child.open_session())??;
+    let session = child.recalled.load(Ordering::Acquire).then(|| child.open_session())??;
     Some(session.failure()?.payload(&session))
 }
 

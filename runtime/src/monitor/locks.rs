@@ -49,12 +49,12 @@ pub(crate) struct Request<'a> {
 impl Request<'_> {
     #[inline]
     pub fn wait(&self) -> Wait<'static> {
-        let access: Access = match (self.lock.label.noun, self.mode) {
+        let access = match (self.lock.label.noun, self.mode) {
             (Noun::Mutex, _) => Access::Lock,
             (_, Mode::Read | Mode::RecursiveRead) => Access::AwaitRead,
             _ => Access::AwaitWrite,
         };
-        let target: Target = Target::Lock { mode: self.mode, transferable: self.transferable };
+        let target = Target::Lock { mode: self.mode, transferable: self.transferable };
         Wait::new(target, self.lock.id(), access, self.lock.label, self.site)
     }
 
@@ -77,17 +77,17 @@ impl Request<'_> {
     /// The level rule and the learned order. `retaking` is for the end of a condvar wait.
     pub fn check_order(&self, thread: &Thread, retaking: bool, is_open: &dyn Fn() -> bool) {
         let Request { lock, mode, site, .. } = *self;
-        let id: u64 = lock.id();
-        let blocking: levels::Blocking = if retaking { levels::Blocking::Retake } else { levels::Blocking::Lock };
+        let id = lock.id();
+        let blocking = if retaking { levels::Blocking::Retake } else { levels::Blocking::Lock };
         if i64::from(lock.label.rank) > thread.ceiling.get().max(0) {
             levels::check_debts(thread, blocking, lock.tag(), site, 0);
         }
         let Some(context) = context_of(thread, mode, lock.label.noun == Noun::RwLock) else { return };
-        let cached: bool = thread.stage == 0;
+        let cached = thread.stage == 0;
         if cached && is_known(thread, lock, id, context) {
             return;
         }
-        let builds_on_own: bool = matches!(mode, Mode::Upgrade | Mode::RecursiveRead);
+        let builds_on_own = matches!(mode, Mode::Upgrade | Mode::RecursiveRead);
         levels::check_held(thread, blocking, lock.tag(), site, if builds_on_own { id } else { 0 });
         if !is_open() {
             self.check_not_own(thread);
@@ -106,7 +106,7 @@ impl Request<'_> {
 
     /// A thread that waits for its own hold is stuck, whatever the others do.
     pub fn check_not_own(&self, thread: &Thread) {
-        let id: u64 = self.lock.id();
+        let id = self.lock.id();
         if let Some(hold) = thread.held.find(|hold| hold.id == id && self.mode.conflicts_with(hold.mode)) {
             fail::stuck(thread, &|| diagnose::hang::relock(thread, &hold, self.mode, self.site));
         }
@@ -115,7 +115,7 @@ impl Request<'_> {
     #[cold]
     fn inverted(&self, thread: &Thread, circle: &Circle, is_open: &dyn Fn() -> bool) {
         if thread.stage == 0 && config::get().on_violation != OnViolation::Warn && thread.can_unwind() && !is_open() {
-            let until: Instant = Instant::now() + LINGER;
+            let until = Instant::now() + LINGER;
             watchdog::hurry();
             wait::poll(thread, &self.wait(), &|| is_open() || Instant::now() > until);
         }
@@ -128,7 +128,7 @@ impl Request<'_> {
             if context::role() == Role::Observer && !gate.is_open() {
                 stage::skip_observation();
             }
-            let _aside: context::Aside = context::Aside::new(context::role());
+            let _aside = context::Aside::new(context::role());
             if context::role() == Role::Internal && deadline.is_none() {
                 emergency::take(self, gate, key);
                 return true;
@@ -142,7 +142,7 @@ impl Request<'_> {
             self.record(thread);
             return true;
         }
-        let taken: bool = wait::pass(Some(thread), &self.wait().until(deadline), gate, key);
+        let taken = wait::pass(Some(thread), &self.wait().until(deadline), gate, key);
         if taken {
             self.record(thread);
         }
@@ -155,7 +155,7 @@ impl Request<'_> {
         trace::event(thread, "acquire", self.lock, self.site);
         stage::look_at_locks();
         wait::step(Some(thread), self.lock.id(), Access::Write, self.site);
-        let taken: bool = enter();
+        let taken = enter();
         if taken {
             self.record(thread);
         } else {
@@ -234,7 +234,7 @@ fn release_fully(lock: &Object, mode: Mode, open: impl FnOnce()) {
         }
         return open();
     };
-    let id: u64 = lock.id();
+    let id = lock.id();
     if thread.held.pop_if(id, mode, 0) {
         return open();
     }
@@ -269,7 +269,7 @@ pub(crate) fn dropped(lock: &Object, held: bool) {
 #[cold]
 fn void_leaked(lock: &Object) -> bool {
     lock.set(LISTED);
-    let me: Option<&Thread> = thread::known();
+    let me = thread::known();
     if let Some(me) = me.filter(|me| me.held.void(lock.id())) {
         me.held.rebuild();
         me.learner.forget_from(0);

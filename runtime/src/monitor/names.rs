@@ -20,9 +20,9 @@ impl Names {
         if self.given.len() >= MOST {
             *self = Names::default();
         }
-        let name: &String = self.given.entry(key).or_insert_with(|| {
-            let plain: String = label.to_string();
-            let uses: &mut usize = self.uses.entry(plain.clone()).or_default();
+        let name = self.given.entry(key).or_insert_with(|| {
+            let plain = label.to_string();
+            let uses = self.uses.entry(plain.clone()).or_default();
             *uses += 1;
             if *uses == 1 { plain } else { format!("{plain}#{uses}") }
         });

@@ -73,7 +73,7 @@ impl Object {
 
     #[cold]
     fn assign(&self) -> u64 {
-        let id: u64 = fresh_id();
+        let id = fresh_id();
         let if_first = |word: u64| (word & ID == 0).then_some(word & !UNUSED | id);
         self.word.fetch_update(Ordering::AcqRel, Ordering::Acquire, if_first).map_or_else(|word| word & ID, |_| id)
     }

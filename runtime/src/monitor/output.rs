@@ -16,7 +16,7 @@ static LAST_WORDS: Mutex<Vec<(usize, String)>> = Mutex::new(Vec::new());
 pub(super) fn is_captured() -> bool {
     static ANSWER: OnceBool = OnceBool::new();
     ANSWER.get_or_init(|| {
-        let by_flag: bool = std::env::args_os().any(|argument| argument == "--nocapture" || argument == "--no-capture");
+        let by_flag = std::env::args_os().any(|argument| argument == "--nocapture" || argument == "--no-capture");
         !by_flag && std::env::var_os("RUST_TEST_NOCAPTURE").is_none_or(|value| value == "0") && os::links_libtest()
     })
 }
@@ -38,13 +38,13 @@ pub(super) fn print_captured(text: &str) -> bool {
 
 /// Returns false if `text` cannot be kept.
 pub(super) fn keep_last_words(session: usize, text: String) -> bool {
-    let mut words: MutexGuard<'_, Vec<(usize, String)>> = locked(&LAST_WORDS);
+    let mut words = locked(&LAST_WORDS);
     words.push((session, text));
     os::set_last_words(Some(joined(&words)))
 }
 
 pub(super) fn retract_last_words(session: usize) {
-    let mut words: MutexGuard<'_, Vec<(usize, String)>> = locked(&LAST_WORDS);
+    let mut words = locked(&LAST_WORDS);
     if words.extract_if(.., |(owner, _)| *owner == session).count() > 0 {
         os::set_last_words(Some(joined(&words)));
     }
@@ -65,7 +65,7 @@ fn joined(words: &[(usize, String)]) -> String {
 
 /// Leaves the files that the settings ask for. One that was `expected` is kept out of `cargo obligo`'s summary.
 pub(super) fn save(report: &Report, expected: bool) {
-    let config: &config::Config = config::get();
+    let config = config::get();
     if let Some(dir) = &config.report_dir {
         complain(dir, files::write(dir, report, true));
     }

@@ -57,7 +57,7 @@ pub(crate) fn take(
     enter: impl FnOnce() -> bool,
 ) -> bool {
     // A `PENDING` mutex is only known under the locks of its first dependency, and its hold is then `FRESH` again.
-    let is_plain: bool = match context_of(thread, mode, shareable) {
+    let is_plain = match context_of(thread, mode, shareable) {
         None => word & (UNUSED | SIMULATED | PENDING) == 0,
         Some(context) => {
             word & (UNUSED | SIMULATED) == 0 && is_known(thread, lock, word & ID, context) && thread.held.has_room()
@@ -114,7 +114,7 @@ fn take_new_under(
     enter: impl FnOnce() -> bool,
 ) -> bool {
     let spare = |id: u64| Some((id, order::spare_dependency(thread, id, site)?));
-    let (id, first): (u64, Shared<Dependency>) =
+    let (id, first) =
         ready_id().filter(|_| thread.held.has_room()).and_then(spare).unwrap_or_else(|| start_afresh(thread, site));
     if !enter() {
         return false;
@@ -132,7 +132,7 @@ fn take_new_under(
 #[inline(never)]
 fn start_afresh(thread: &Thread, site: Site) -> (u64, Shared<Dependency>) {
     thread.held.make_room();
-    let id: u64 = fresh_id();
+    let id = fresh_id();
     (id, order::first_dependency(thread, id, site))
 }
 

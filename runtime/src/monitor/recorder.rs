@@ -70,7 +70,7 @@ impl Recorder {
 
     /// Completes `step` with the thread's state, and keeps it.
     pub fn add(&mut self, thread: &Thread, mut step: Step, pending: Pending) {
-        let before: Option<String> = match &step.awaits {
+        let before = match &step.awaits {
             Some(awaited) => self.blocked.insert(thread.key(), awaited.clone()),
             None => self.blocked.remove(&thread.key()),
         };
@@ -78,7 +78,7 @@ impl Recorder {
         if before.is_some() && before == step.awaits && pending.released.is_none() {
             return;
         }
-        let depth: usize = thread.held.depth();
+        let depth = thread.held.depth();
         let holds = (depth.saturating_sub(MOST_HOLDS)..depth).filter_map(|index| thread.held.get(index));
         step.holds = holds.map(|hold| self.names.of(hold.tag())).collect();
         (step.thread, step.balances) = (self.lane(thread), self.balances(thread));
@@ -90,7 +90,7 @@ impl Recorder {
         }
         step.partner = pending.partner.map(|partner| (self.lane(&partner), self.balances(&partner)));
         if config::get().tracing == Tracing::Ledger {
-            let released: Option<String> = pending.released.map(|lock| self.names.of(lock));
+            let released = pending.released.map(|lock| self.names.of(lock));
             self.unprinted += &report::ledger::lines(&self.threads, &step, &inferences, released);
         }
         self.keep(step);
@@ -109,9 +109,9 @@ impl Recorder {
     }
 
     fn forget_idle_lanes(&mut self) {
-        let mut used: Vec<bool> = vec![false; self.threads.len()];
+        let mut used = vec![false; self.threads.len()];
         self.steps.iter_mut().flat_map(lanes_of).for_each(|lane| used[*lane] = true);
-        let mut moved: Vec<Option<usize>> = vec![None; used.len()];
+        let mut moved = vec![None; used.len()];
         for (lane, name) in std::mem::take(&mut self.threads).into_iter().enumerate().filter(|(lane, _)| used[*lane]) {
             moved[lane] = Some(self.threads.len());
             self.threads.push(name);

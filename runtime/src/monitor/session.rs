@@ -53,8 +53,8 @@ impl Session {
     }
 
     pub(super) fn new(purpose: Purpose, root: u64, outer: Option<Arc<Session>>) -> Session {
-        let config: &Config = config::get();
-        let native: bool = purpose != Purpose::Schedule;
+        let config = config::get();
+        let native = purpose != Purpose::Schedule;
         Session {
             purpose,
             root,
@@ -89,7 +89,7 @@ impl Session {
 
     /// Closes the verdict, and returns it.
     pub(super) fn end(&self) -> Option<Arc<Failure>> {
-        let failure: MutexGuard<'_, Option<Arc<Failure>>> = locked(&self.failure);
+        let failure = locked(&self.failure);
         self.ended.store(true, Ordering::Release);
         if failure.is_some() {
             output::retract_last_words(self.id());
@@ -117,7 +117,7 @@ impl Session {
     }
 
     pub(super) fn includes(&self, thread: &Thread) -> bool {
-        let own: Option<Arc<Session>> = locked(&thread.session).clone();
+        let own = locked(&thread.session).clone();
         own.is_some_and(|own| own.lineage().any(|session| std::ptr::eq(session, self)))
     }
 

@@ -20,13 +20,13 @@ pub(super) struct Actor {
 
 impl Actor {
     fn of(thread: ThreadRef, me: u64) -> Actor {
-        let exited: bool = thread.phase() == Phase::Exited;
+        let exited = thread.phase() == Phase::Exited;
         if let Some((waiting, holds)) = thread.waiting() {
             return Actor { thread, waiting: Some(waiting), holds, labelled: true, exited };
         }
-        let labelled: bool = exited || thread.stage != 0 || thread.id == me;
+        let labelled = exited || thread.stage != 0 || thread.id == me;
         // SAFETY: it has exited, or it shares the caller's OS thread.
-        let holds: SysVec<Hold> = unsafe { thread.held.look(labelled) };
+        let holds = unsafe { thread.held.look(labelled) };
         Actor { thread, waiting: None, holds, labelled, exited }
     }
 
@@ -50,15 +50,15 @@ pub(super) struct Snapshot {
 
 impl Snapshot {
     pub fn of(threads: impl IntoIterator<Item = ThreadRef>) -> Snapshot {
-        let me: u64 = thread::current_id();
+        let me = thread::current_id();
         let actors: Vec<Actor> = threads.into_iter().map(|thread| Actor::of(thread, me)).collect();
         let (mut owners, mut writers): (HashMap<u64, Vec<usize>>, HashMap<u64, Vec<usize>>) = Default::default();
         for (index, actor) in actors.iter().enumerate() {
-            let scope: Option<u64> = actor.thread.birth.as_ref().map(|birth| birth.scope);
-            let scope: Option<u64> = scope.filter(|&scope| scope != 0 && actor.thread.phase() < Phase::Returned);
-            let own: Option<u64> = (!actor.exited).then(|| actor.thread.key());
+            let scope = actor.thread.birth.as_ref().map(|birth| birth.scope);
+            let scope = scope.filter(|&scope| scope != 0 && actor.thread.phase() < Phase::Returned);
+            let own = (!actor.exited).then(|| actor.thread.key());
             for key in actor.holds.iter().map(|hold| hold.id).chain(scope).chain(own) {
-                let list: &mut Vec<usize> = owners.entry(key).or_default();
+                let list = owners.entry(key).or_default();
                 list.extend((list.last() != Some(&index)).then_some(index));
             }
             if let Some(Waiting { target: Target::Lock { mode, .. }, polling: false, object, .. }) = actor.blocked()
@@ -76,7 +76,7 @@ impl Snapshot {
 
     /// The hold of `holder`'s that `waiter` waits for. A writer that is only queued has none.
     pub fn contested(&self, waiter: usize, holder: usize) -> Option<&Hold> {
-        let waiting: &Waiting = self.actors[waiter].waiting.as_ref()?;
+        let waiting = self.actors[waiter].waiting.as_ref()?;
         let Target::Lock { mode, .. } = waiting.target else { return None };
         self.actors[holder].holds.iter().find(|hold| hold.id == waiting.object && mode.conflicts_with(hold.mode))
     }
@@ -89,7 +89,7 @@ impl Snapshot {
             Target::Join => listed(&self.owners, waiting.object),
             Target::Scope(id) => listed(&self.owners, id),
             Target::Lock { mode, .. } => {
-                let mut holders: Vec<usize> = listed(&self.owners, waiting.object);
+                let mut holders = listed(&self.owners, waiting.object);
                 holders.retain(|&holder| self.contested(index, holder).is_some());
                 if holders.is_empty() && Mode::queues_behind_writers(mode) {
                     holders = listed(&self.writers, waiting.object);
@@ -144,11 +144,12 @@ impl Snapshot {
 
     /// `start` and whatever it waits for, through the waits that `follow` accepts, nearest first.
     pub fn reach(&self, start: usize, follow: impl Fn(&Actor) -> bool) -> Vec<usize> {
-        let (mut found, mut seen): (Vec<usize>, Vec<bool>) = (vec![start], vec![false; self.actors.len()]);
+        let mut found = vec![start];
+        let mut seen = vec![false; self.actors.len()];
         seen[start] = true;
         let mut next: usize = 0;
         while let Some(&index) = found.get(next) {
-            let blockers: Vec<usize> = if follow(&self.actors[index]) { self.blockers(index) } else { Vec::new() };
+            let blockers = if follow(&self.actors[index]) { self.blockers(index) } else { Vec::new() };
             found.extend(blockers.into_iter().filter(|&blocker| !std::mem::replace(&mut seen[blocker], true)));
             next += 1;
         }

@@ -96,7 +96,8 @@ pub(crate) struct Stage {
 
 impl Stage {
     pub fn new(settings: Settings, audience: &Audience) -> Stage {
-        let (simulation, id): (Simulation, u64) = (Simulation::new(settings), super::ids::fresh_id());
+        let simulation = Simulation::new(settings);
+        let id = super::ids::fresh_id();
         locked(&OPEN).push((id, None));
         Stage { id, audience: audience.clone(), simulation, cast: Vec::new() }
     }
@@ -110,18 +111,18 @@ impl Stage {
         recorded: bool,
         body: &dyn Fn(),
     ) -> Outcome {
-        let id: u64 = thread::next_id();
-        let mut session: Session = Session::new(Purpose::Schedule, id, self.audience.0.clone());
+        let id = thread::next_id();
+        let mut session = Session::new(Purpose::Schedule, id, self.audience.0.clone());
         (session.recorder, session.backtraces) = (recorded.then(Mutex::default), recorded && config::get().backtraces);
-        let session: Arc<Session> = Arc::new(session);
-        let root: ThreadRef = Thread::new(id, None, Some(Arc::clone(&session)), self.id);
+        let session = Arc::new(session);
+        let root = Thread::new(id, None, Some(Arc::clone(&session)), self.id);
         self.cast.push(root.clone());
         *locked(&session.cast) = std::mem::take(&mut self.cast);
         NOTES.set(NO_NOTES);
 
         let play = || life::live(root.clone(), site, body, |result| reached_top(&root, result, site));
         let judge = |simulation: &Simulation, end: End| verdict(&session, simulation, end);
-        let (summary, report): (Summary, Option<Report>) = self
+        let (summary, report) = self
             .simulation
             .run(settings, chooser, site, play, judge)
             .expect("obligo could not map a stack to explore on");
@@ -137,10 +138,11 @@ impl Stage {
     /// A thread that the program started with std's own `spawn` may have been about to end the wait that seemed stuck.
     /// Such a thread inherits this one's name. Returns the report if it now shows its hand.
     pub fn await_outsiders(&self) -> Option<Report> {
-        let (me, deadline): (Tid, Instant) = (os::current_tid(), Instant::now() + OUTSIDERS_PATIENCE);
-        let name: Option<String> = os::thread_name(me);
+        let me = os::current_tid();
+        let deadline = Instant::now() + OUTSIDERS_PATIENCE;
+        let name = os::thread_name(me);
         let is_outsider = |tid: &Tid| *tid != me && name.is_some() && os::thread_name(*tid) == name;
-        let mut outsiders: Vec<Tid> = os::all_tids().unwrap_or_default();
+        let mut outsiders = os::all_tids().unwrap_or_default();
         loop {
             outsiders.retain(is_outsider);
             match self.trespass() {
@@ -156,7 +158,7 @@ impl Stage {
         if TRESPASSED.load(Ordering::Acquire) == 0 {
             return None;
         }
-        let (object, site): (Tag, Site) = locked(&OPEN).iter().find(|(id, _)| *id == self.id)?.1?;
+        let (object, site) = locked(&OPEN).iter().find(|(id, _)| *id == self.id)?.1?;
         Some(diagnose::schedule::shared(object, site))
     }
 }
@@ -171,28 +173,29 @@ impl Drop for Stage {
 
 fn reached_top(root: &Thread, result: Result<(), Payload>, site: Site) {
     let (Err(payload), Some(world)) = (result, sim::current().filter(|world| !world.is_over())) else { return };
-    let (session, last): (Arc<Session>, Panic) = (root.session(), Panic::of(root, &*payload));
-    let first: Panic = internally(|| locked(&session.first_panic).clone().unwrap_or_else(|| last.clone()));
+    let session = root.session();
+    let last = Panic::of(root, &*payload);
+    let first = internally(|| locked(&session.first_panic).clone().unwrap_or_else(|| last.clone()));
     fail::raise(&session, internally(|| diagnose::schedule::panicked(&session, &first, &last, site)));
     world.stop();
 }
 
 /// The schedule's report, from the threads as its end left them.
 fn verdict(session: &Arc<Session>, simulation: &Simulation, end: End) -> Option<Report> {
-    let notes: Notes = NOTES.get();
+    let notes = NOTES.get();
     if notes.objected {
-        let report: Report = diagnose::schedule::with_threads(session, OBJECTION.take()?);
+        let report = diagnose::schedule::with_threads(session, OBJECTION.take()?);
         return Some(Failure::new(session, report).report.clone());
     }
     if let Some(failure) = session.failure() {
         return Some(failure.report.clone());
     }
-    let cast: Vec<ThreadRef> = match end {
+    let cast = match end {
         End::Stopped => return None,
         End::Finished if !simulation.has_tasks_left() => return None,
         _ => session.neighbours(),
     };
-    let snapshot: Snapshot = Snapshot::of(cast);
+    let snapshot = Snapshot::of(cast);
     let waits =
         || snapshot.actors.iter().enumerate().filter_map(|(index, actor)| Some((index, actor, actor.blocked()?)));
     for (index, actor, Waiting { epoch, .. }) in waits().filter(|_| session.backtraces) {
@@ -202,7 +205,7 @@ fn verdict(session: &Arc<Session>, simulation: &Simulation, end: End) -> Option<
     for (_, actor, waiting) in waits().filter(|_| session.recorder.is_some() && end == End::Stuck) {
         trace::blocked(&actor.thread, waiting.target, waiting.tag(), waiting.site);
     }
-    let report: Report = diagnose::schedule::owned_hang(&snapshot).or_else(|| match end {
+    let report = diagnose::schedule::owned_hang(&snapshot).or_else(|| match end {
         End::Stuck => diagnose::schedule::stuck(&snapshot),
         End::Cut if notes.endless && notes.unheard_panics > 0 => diagnose::schedule::unheard(session),
         End::Livelock => diagnose::schedule::livelock(&snapshot, &spinners(&snapshot, &simulation.threads())),
@@ -234,8 +237,9 @@ pub(super) fn touch(thread: &Thread, object: &Object, site: Site) {
 #[cold]
 fn change_hands(thread: &Thread, object: &Object, site: Site) {
     if object.has(SIMULATED) {
-        let (owner, tag): (u64, Tag) = (object.seen.load(Ordering::Relaxed), object.tag());
-        let open: &mut Vec<(u64, Option<Trespass>)> = &mut locked(&OPEN);
+        let owner = object.seen.load(Ordering::Relaxed);
+        let tag = object.tag();
+        let open = &mut locked(&OPEN);
         if open.iter().any(|(id, _)| *id == owner) {
             for (_, trespass) in
                 open.iter_mut().filter(|(id, trespass)| (*id == owner || *id == thread.stage) && trespass.is_none())
@@ -271,16 +275,15 @@ pub(crate) fn has_unheard_panic() -> bool {
 /// A schedule's panics are not printed, but one may turn out to abort the process, as a second one in a destructor does.
 /// Returns whether it would be shown then.
 pub(super) fn keep_for_abort(session: &Session, panic: &Panic, world: Option<&World>) -> bool {
-    let notes: Notes = NOTES.get();
+    let notes = NOTES.get();
     if notes.kept_panics == MOST_KEPT_PANICS {
         return false;
     }
     NOTES.set(Notes { kept_panics: notes.kept_panics + 1, ..notes });
     let Panic { thread, message, place } = panic;
-    let mut text: String =
-        format!("error[obligo::panic]: `{thread}` panics in this schedule: {}\n", message.escape_debug());
+    let mut text = format!("error[obligo::panic]: `{thread}` panics in this schedule: {}\n", message.escape_debug());
     text.extend(place.iter().map(|place| format!("  --> {place}\n")));
-    let token: Option<String> = world.and_then(World::token).filter(|_| notes.kept_panics > 0 || cfg!(panic = "abort"));
+    let token = world.and_then(World::token).filter(|_| notes.kept_panics > 0 || cfg!(panic = "abort"));
     text.extend(token.map(|token| format!("note: to run the schedule up to here again, set OBLIGO_REPLAY={token}\n")));
     output::keep_last_words(session.id(), text)
 }
@@ -302,7 +305,7 @@ struct Skipped;
 
 /// Runs the user's `look` between two steps. `None` if it needs a lock that is held; its own panic is passed on.
 pub(crate) fn observe<R>(look: impl FnOnce() -> R) -> Option<R> {
-    let _aside: Aside = Aside::new(Role::Observer);
+    let _aside = Aside::new(Role::Observer);
     match catch_unwind(AssertUnwindSafe(look)) {
         Err(payload) if payload.is::<Skipped>() => None,
         outcome => Some(outcome.unwrap_or_else(|payload| resume_unwind(payload))),

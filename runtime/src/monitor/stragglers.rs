@@ -54,13 +54,15 @@ fn is_idle(still: Duration, patience: Duration) -> bool {
 }
 
 pub(super) fn wait_for(session: &Arc<Session>, root: &Thread) {
-    let patience: Duration = if session.purpose == Purpose::Check { CHECK_PATIENCE } else { TEST_PATIENCE };
-    let (mut since, mut last): (Instant, Vec<Doing>) = (Instant::now(), Vec::new());
-    let (deadline, mut pause): (Instant, Duration) = (since + patience, Duration::from_micros(50));
+    let patience = if session.purpose == Purpose::Check { CHECK_PATIENCE } else { TEST_PATIENCE };
+    let mut since = Instant::now();
+    let mut last = Vec::new();
+    let deadline = since + patience;
+    let mut pause = Duration::from_micros(50);
     while session.spawned.load(Ordering::Relaxed) > 0 && Instant::now() < deadline {
         let others = || session.members().into_iter().filter(|thread| thread.id != root.id).collect::<Vec<ThreadRef>>();
         let look = || others().iter().map(|thread| doing(thread, deadline)).collect::<Vec<Doing>>();
-        let now: Vec<Doing> = look();
+        let now = look();
         if now != last {
             (since, last) = (Instant::now(), now);
         }
@@ -70,7 +72,7 @@ pub(super) fn wait_for(session: &Arc<Session>, root: &Thread) {
             && (last.iter().all(rests) || is_idle(since.elapsed(), patience))
             && look() == last
         {
-            let in_doubt: bool = last.iter().any(|doing| matches!(doing, Doing::Seen(nap) if nap.target.has_owner()));
+            let in_doubt = last.iter().any(|doing| matches!(doing, Doing::Seen(nap) if nap.target.has_owner()));
             if session.has_failed() || !in_doubt || !watchdog::break_circle(&Snapshot::of(others())) {
                 return;
             }
@@ -94,7 +96,7 @@ mod tests {
     fn while_receiving(timeout: Duration, blocked: Activity) -> Doing {
         let ((record, records), (_keep, never)) = (channel(), channel::<()>());
         crate::thread::spawn(move || (record.send(thread::current_or_stand_in()), never.recv_timeout(timeout)).1);
-        let worker: ThreadRef = records.recv().unwrap();
+        let worker = records.recv().unwrap();
         let look = || os::look(worker.tid.load(Ordering::Acquire)).unwrap();
         loop {
             let (before, doing) = (look(), doing(&worker, Instant::now() + Duration::from_secs(60)));

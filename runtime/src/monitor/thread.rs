@@ -117,7 +117,7 @@ pub(crate) fn current_id() -> u64 {
 /// The record of this thread or, where it has none, a copy that is good for its id, its name and unparking it.
 pub(crate) fn current_or_stand_in() -> ThreadRef {
     current().map(Thread::share).unwrap_or_else(|| {
-        let stand_in: ThreadRef = Thread::new(current_id(), None, None, 0);
+        let stand_in = Thread::new(current_id(), None, None, 0);
         stand_in.native.get_or_init(std::thread::current);
         stand_in
     })
@@ -142,8 +142,8 @@ fn adopt<'a>() -> Option<&'a Thread> {
         return None;
     }
     // This may be the first lock of the global allocator, so nothing here allocates unless a setting asks for it.
-    let thread: ThreadRef = context::internally(|| {
-        let thread: ThreadRef = Thread::new(current_id(), None, None, 0);
+    let thread = context::internally(|| {
+        let thread = Thread::new(current_id(), None, None, 0);
         thread.set_traced(Session::traces_by_default(config::get()));
         register(&thread);
         thread
@@ -180,12 +180,12 @@ pub(super) fn register(thread: &ThreadRef) {
 
 pub(super) fn unregister(thread: &Thread) {
     // Dropped after the lock: freeing a record calls the global allocator.
-    let _removed: Option<ThreadRef> = { locked(&REGISTRY).remove(&thread.id) };
+    let _removed = { locked(&REGISTRY).remove(&thread.id) };
 }
 
 /// The native threads that are alive, or that ended while they held a lock, oldest first.
 pub(super) fn all_native() -> SysVec<ThreadRef> {
-    let mut threads: SysVec<ThreadRef> = sys_vec();
+    let mut threads = sys_vec();
     threads.extend(locked(&REGISTRY).values().cloned());
     sort_by(&mut threads, |thread| thread.id.into());
     threads
@@ -193,8 +193,8 @@ pub(super) fn all_native() -> SysVec<ThreadRef> {
 
 impl Thread {
     pub(super) fn new(id: u64, birth: Option<Birth>, session: Option<Arc<Session>>, stage: u64) -> ThreadRef {
-        let traced: bool = session.as_ref().is_some_and(|session| session.recorder.is_some());
-        let held: Held = Held::new(scramble(id) | 1);
+        let traced = session.as_ref().is_some_and(|session| session.recorder.is_some());
+        let held = Held::new(scramble(id) | 1);
         Shared::in_place(|| Thread {
             held,
             ceiling: Plain::new(if traced || stage != 0 { -1 } else { 0 }),
@@ -302,7 +302,7 @@ impl Thread {
 
     /// The innermost session that is still open; or the last, if all have ended.
     pub(super) fn open_session(&self) -> Option<Arc<Session>> {
-        let mut session: Arc<Session> = locked(&self.session).clone()?;
+        let mut session = locked(&self.session).clone()?;
         while let Some(outer) = session.outer.as_ref().filter(|_| session.has_ended()) {
             session = Arc::clone(outer);
         }
@@ -312,7 +312,7 @@ impl Thread {
     /// A thread that obligo did not spawn, outside any check, starts a session of its own.
     pub(crate) fn session(&self) -> Arc<Session> {
         self.open_session().unwrap_or_else(|| {
-            let own: Arc<Session> = context::internally(|| Arc::new(Session::new(Purpose::Implicit, self.id, None)));
+            let own = context::internally(|| Arc::new(Session::new(Purpose::Implicit, self.id, None)));
             Arc::clone(locked(&self.session).get_or_insert(own))
         })
     }

@@ -48,7 +48,8 @@ fn emit(thread: &Thread, what: &'static str, object: &Object, site: Site) {
 }
 
 pub(super) fn violation(report: &Report) {
-    let (kind, headline): (&str, &str) = (report.kind().name(), &report.0.headline);
+    let kind = report.kind().name();
+    let headline = &report.0.headline;
     match report.0.severity {
         Severity::Error => tracing::error!(target: "obligo", kind, headline, "violation"),
         Severity::Warning => tracing::warn!(target: "obligo", kind, headline, "violation"),
@@ -93,11 +94,11 @@ fn record_effect<R>(
     if is_inside(thread) {
         return effect();
     }
-    let session: Arc<Session> = thread.session();
+    let session = thread.session();
     let Some(shared) = &session.recorder else { return effect() };
-    let mut recorder: MutexGuard<'_, Recorder> = locked(shared);
+    let mut recorder = locked(shared);
     // An allocator's lock, if it were watched now, would ask for the recorder again.
-    let result: R = if thread.stage == 0 { internally(effect) } else { effect() };
+    let result = if thread.stage == 0 { internally(effect) } else { effect() };
     internally(|| {
         if let Some(step) = step(&mut recorder, &result) {
             recorder.add(thread, Step { place: Some(site.into()), ..step }, thread.pending.take());
@@ -115,7 +116,7 @@ fn record_effect<R>(
 /// The lines stay in order, because one thread at a time prints for all.
 fn print_ledger<'a>(shared: &'a Mutex<Recorder>, mut recorder: MutexGuard<'a, Recorder>) {
     while !recorder.is_printing && !recorder.unprinted.is_empty() {
-        let lines: String = std::mem::take(&mut recorder.unprinted);
+        let lines = std::mem::take(&mut recorder.unprinted);
         if !output::is_captured() {
             return os::write_stderr(&lines);
         }
@@ -138,15 +139,14 @@ pub(crate) fn notifies(
 ) -> usize {
     let Some(thread) = thread.filter(|thread| thread.traced.get()) else { return wake().0 };
     let step = |recorder: &mut Recorder, &(woken, first): &(usize, Option<u64>)| {
-        let name: String = recorder.names.of(condvar.tag());
-        let whom: String = match (woken, first.and_then(|key| recorder.names.known(key))) {
+        let name = recorder.names.of(condvar.tag());
+        let whom = match (woken, first.and_then(|key| recorder.names.known(key))) {
             (0, _) => String::new(),
             (1, Some(sleeper)) => format!(", waking {sleeper}"),
             _ => format!(", waking {woken}"),
         };
-        let wakes: Vec<usize> =
-            if woken == 0 { Vec::new() } else { recorder.wake(&name, first.filter(|_| woken == 1)) };
-        let action: String = format!("{} {name}{whom}", if all { "notify_all" } else { "notify_one" });
+        let wakes = if woken == 0 { Vec::new() } else { recorder.wake(&name, first.filter(|_| woken == 1)) };
+        let action = format!("{} {name}{whom}", if all { "notify_all" } else { "notify_one" });
         Some(Step { action, wakes, ..Step::default() })
     };
     record_effect(thread, site, wake, step).0
@@ -155,8 +155,8 @@ pub(crate) fn notifies(
 #[inline]
 pub(crate) fn arrives(thread: &Thread, barrier: &Object, is_last: bool, site: Site) {
     let step = |recorder: &mut Recorder, _: &()| {
-        let name: String = recorder.names.of(barrier.tag());
-        let wakes: Vec<usize> = if is_last { recorder.wake(&name, None) } else { Vec::new() };
+        let name = recorder.names.of(barrier.tag());
+        let wakes = if is_last { recorder.wake(&name, None) } else { Vec::new() };
         Some(Step { action: format!("arrive at {name}"), wakes, ..Step::default() })
     };
     if thread.traced.get() {
@@ -199,14 +199,14 @@ pub(super) fn meets(thread: &Thread, verb: &str, partner: &Thread, site: Site) {
 pub(crate) fn cancels(thread: &Thread, condvar: Tag, site: Site) {
     if thread.traced.get() {
         record(thread, site, |names| {
-            let name: String = names.of(condvar);
+            let name = names.of(condvar);
             Step { action: format!("drop {name}"), cancels: Some(name), ..Step::default() }
         });
     }
 }
 
 pub(super) fn took(thread: &Thread, lock: &Object, mode: Mode, site: Site) {
-    let verb: &str = match mode {
+    let verb = match mode {
         Mode::Write if lock.label.noun == Noun::Mutex => "lock",
         Mode::Write => "write",
         Mode::Read | Mode::RecursiveRead | Mode::Upgradable => "read",
@@ -221,11 +221,11 @@ pub(super) fn took(thread: &Thread, lock: &Object, mode: Mode, site: Site) {
 }
 
 pub(super) fn let_go(thread: &Thread, hold: &Hold) {
-    let wait: Option<(Tag, Site)> = thread.sleeping_on.take();
+    let wait = thread.sleeping_on.take();
     thread.pending.borrow_mut().released = Some(hold.tag());
     record(thread, wait.map_or(hold.site, |(_, site)| site), |names| match wait {
         Some((condvar, _)) => {
-            let name: String = names.of(condvar);
+            let name = names.of(condvar);
             Step { action: format!("wait {name}"), awaits: Some(name), ..Step::default() }
         }
         None => Step { action: format!("unlock {}", names.of(hold.tag())), ..Step::default() },
@@ -244,7 +244,7 @@ pub(super) fn blocks(thread: &Thread, wait: &Wait<'_>) {
 /// The thread is the caller, or is still.
 pub(super) fn blocked(thread: &Thread, target: Target, object: Tag, site: Site) {
     record(thread, site, |names| {
-        let awaited: String = match target {
+        let awaited = match target {
             Target::Join | Target::Scope(_) => names.known(object.id).unwrap_or_else(|| "a thread".to_owned()),
             Target::Park => "an unpark".to_owned(),
             Target::Sleep => "the clock".to_owned(),

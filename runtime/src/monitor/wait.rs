@@ -73,7 +73,7 @@ impl<'a> Wait<'a> {
     /// A deadline can race with whatever ends the wait, so the wait is a choice for the explorer.
     #[inline]
     pub fn until(self, deadline: Option<Instant>) -> Wait<'a> {
-        let access: Access = if deadline.is_some() { Access::AwaitWrite } else { self.op.access };
+        let access = if deadline.is_some() { Access::AwaitWrite } else { self.op.access };
         Wait { deadline, op: Op { access, ..self.op }, ..self }
     }
 }
@@ -151,16 +151,16 @@ impl Thread {
         if self.wait.published.load(Ordering::SeqCst).is_null() {
             return None;
         }
-        let mut order: MutexGuard<'_, Option<Order>> = locked(&self.wait.order);
+        let mut order = locked(&self.wait.order);
         // SAFETY: see `published`. A simulated thread skips the lock, but only its own OS thread looks at it.
-        let published: &Published<'_> = unsafe { self.wait.published.load(Ordering::SeqCst).as_ref() }?;
-        let leaving: bool = published.ticket.is_called() || matches!(*order, Some(Order::Fail(_) | Order::Follow(_)));
+        let published = unsafe { self.wait.published.load(Ordering::SeqCst).as_ref() }?;
+        let leaving = published.ticket.is_called() || matches!(*order, Some(Order::Fail(_) | Order::Follow(_)));
         (!leaving).then(|| look(published, &mut order))
     }
 
     pub(super) fn nap(&self) -> Option<Nap> {
         self.asleep(|&Published { wait, polling, .. }, _| {
-            let epoch: u64 = self.wait.epoch.load(Ordering::Relaxed);
+            let epoch = self.wait.epoch.load(Ordering::Relaxed);
             Nap { epoch, target: wait.target, deadline: wait.deadline, polling }
         })
     }
@@ -169,9 +169,9 @@ impl Thread {
         self.asleep(|&Published { wait, can_unwind, polling, .. }, _| {
             let (target, label, Op { object, site, .. }) = (wait.target, wait.label, wait.op);
             let (timed, epoch) = (wait.deadline.is_some(), self.wait.epoch.load(Ordering::Relaxed));
-            let clue: Clue = wait.clue.map_or(Clue::None, |clue| clue());
+            let clue = wait.clue.map_or(Clue::None, |clue| clue());
             // SAFETY: the thread cannot leave its wait, and so cannot push, while `asleep` holds the lock.
-            let holds: SysVec<Hold> = unsafe { self.held.look(true) };
+            let holds = unsafe { self.held.look(true) };
             (Waiting { target, object, label, site, timed, polling, can_unwind, clue, epoch }, holds)
         })
     }
@@ -179,7 +179,7 @@ impl Thread {
     /// Hands `order` to the thread, if it is still in the sleep of that epoch. Returns whether it was.
     pub(super) fn give(&self, epoch: u64, order: Order) -> bool {
         // An order that is not taken is dropped outside the lock.
-        let mut order: Option<Order> = Some(order);
+        let mut order = Some(order);
         self.asleep(|published, slot| {
             if self.wait.epoch.load(Ordering::Relaxed) == epoch {
                 *slot = order.take();
@@ -208,10 +208,10 @@ impl Thread {
     /// All of [`sleep`](Thread::sleep) that a simulated thread needs, unless it is interrupted.
     #[inline(always)]
     fn doze(&self, world: &World, wait: &Wait<'_>, ticket: &Ticket<'_>, ready: &dyn Fn() -> bool) -> Wake {
-        let can_unwind: bool = !engine::panicking() && !matches!(wait.target, Target::Scope(_));
-        let published: Published<'_> = Published { wait, ticket, can_unwind, polling: false };
+        let can_unwind = !engine::panicking() && !matches!(wait.target, Target::Scope(_));
+        let published = Published { wait, ticket, can_unwind, polling: false };
         self.wait.published.store(std::ptr::from_ref(&published).cast_mut().cast(), Ordering::Release);
-        let wake: Wake = world.point(wait.op, Some(ready), wait.deadline);
+        let wake = world.point(wait.op, Some(ready), wait.deadline);
         self.wait.published.store(null_mut(), Ordering::Relaxed);
         wake
     }
@@ -228,10 +228,10 @@ impl Thread {
         if self.told.get() && !matches!(wait.target, Target::Scope(_)) {
             fail::carry_on(self, wait.target == Target::Join);
         }
-        let can_unwind: bool = self.can_unwind() && !matches!(wait.target, Target::Scope(_));
-        let published: Published<'_> = Published { wait, ticket, can_unwind, polling };
+        let can_unwind = self.can_unwind() && !matches!(wait.target, Target::Scope(_));
+        let published = Published { wait, ticket, can_unwind, polling };
         let pointer: *mut Published<'static> = std::ptr::from_ref(&published).cast_mut().cast();
-        let slot: &WaitSlot = &self.wait;
+        let slot = &self.wait;
         slot.epoch.store(slot.epoch.load(Ordering::Relaxed) + 1, Ordering::Relaxed);
         if self.stage != 0 {
             slot.published.store(pointer, Ordering::Release);
@@ -242,27 +242,27 @@ impl Thread {
             }
         }
         // Looked at after publishing: whoever breaks the account either sees this wait, or is seen here.
-        let broken: Option<Arc<Failure>> =
+        let broken =
             wait.account.filter(|_| can_unwind && wait.deadline.is_none()).and_then(|account| account.broken(self));
         loop {
-            let wake: Wake = if broken.is_some() { Wake::Interrupted } else { block() };
+            let wake = if broken.is_some() { Wake::Interrupted } else { block() };
             if self.stage != 0 && wake != Wake::Interrupted {
                 slot.published.store(null_mut(), Ordering::Relaxed);
                 return Ok(wake);
             }
-            let mut guard: MutexGuard<'_, Option<Order>> = locked(&slot.order);
-            let order: Option<Order> = guard.take();
-            let stray: bool = wake == Wake::Interrupted && order.is_none() && broken.is_none() && self.stage == 0;
+            let mut guard = locked(&slot.order);
+            let order = guard.take();
+            let stray = wake == Wake::Interrupted && order.is_none() && broken.is_none() && self.stage == 0;
             if matches!(order, Some(Order::Backtrace)) || stray {
                 drop(guard);
                 context::internally(|| locked(&slot.backtrace).replace(own_backtrace()));
-                let unparked: bool = wait.target == Target::Park && self.token.load(Ordering::Acquire);
+                let unparked = wait.target == Target::Park && self.token.load(Ordering::Acquire);
                 if !unparked && (wake == Wake::Interrupted || wait.target == Target::Park) {
                     continue;
                 }
                 guard = locked(&slot.order);
                 slot.published.store(null_mut(), Ordering::Relaxed);
-                let late: Option<Order> = guard.take().filter(|order| !matches!(order, Order::Backtrace));
+                let late = guard.take().filter(|order| !matches!(order, Order::Backtrace));
                 return late.map_or(Ok(wake), |order| Err(Some(order)));
             }
             slot.published.store(null_mut(), Ordering::Relaxed);
@@ -322,7 +322,7 @@ pub(crate) fn pass(thread: Option<&Thread>, wait: &Wait<'_>, gate: &impl Gate, k
         return pass_simulated(thread, wait, gate);
     }
     let mut order: Option<Order> = None;
-    let wake: Wake = engine::pass(gate, key, |ticket| {
+    let wake = engine::pass(gate, key, |ticket| {
         block_fully(thread, wait, ticket, &|| gate.is_open(), false).unwrap_or_else(|given| {
             order = given;
             Wake::Interrupted
@@ -349,8 +349,8 @@ pub(super) fn pass_simulated(thread: &Thread, wait: &Wait<'_>, gate: &impl Gate)
 
 /// Natively, waits for something that nobody announces, by looking ever less often. `done` must not unwind.
 pub(crate) fn poll(thread: &Thread, wait: &Wait<'_>, done: &dyn Fn() -> bool) {
-    let ticket: Ticket<'_> = Ticket::new(0, None);
-    let mut pause: Duration = Duration::from_micros(20);
+    let ticket = Ticket::new(0, None);
+    let mut pause = Duration::from_micros(20);
     let looking = || {
         while !context::internally(done) {
             if engine::block(&ticket, wait.op, done, Some(Instant::now() + pause)) == Wake::Interrupted {

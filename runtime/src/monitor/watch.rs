@@ -23,22 +23,21 @@ pub(crate) fn run<T>(purpose: Purpose, site: Site, body: impl FnOnce() -> T) -> 
     // In a schedule, any failure is the exploration's.
     let Some(thread) = thread::current().filter(|thread| thread.stage == 0) else { return Ok(body()) };
     hook::install();
-    let session: Arc<Session> = Arc::new(Session::new(purpose, thread.id, thread.open_session()));
-    let outer: Option<Arc<Session>> = locked(&thread.session).replace(Arc::clone(&session));
+    let session = Arc::new(Session::new(purpose, thread.id, thread.open_session()));
+    let outer = locked(&thread.session).replace(Arc::clone(&session));
     let holds: Vec<u64> = thread.held.all().map(|hold| hold.id).collect();
-    let start: Start = Start { entries: ledger::with(thread, |ledger| ledger.entries.clone()), holds };
-    let (was_told, was_bystander): (bool, bool) =
-        (thread.told.replace(false), thread.bystander.swap(false, Ordering::SeqCst));
+    let start = Start { entries: ledger::with(thread, |ledger| ledger.entries.clone()), holds };
+    let was_told = thread.told.replace(false);
+    let was_bystander = thread.bystander.swap(false, Ordering::SeqCst);
 
-    let result: Result<T, Payload> = catch_unwind(AssertUnwindSafe(|| {
-        let value: T = body();
+    let result = catch_unwind(AssertUnwindSafe(|| {
+        let value = body();
         life::wind_up(thread, &start, site);
         value
     }));
-    let defaulting: Option<Defaulting> =
-        result.as_ref().err().map(|payload| Defaulting::new(thread, payload, &start.entries, None));
+    let defaulting = result.as_ref().err().map(|payload| Defaulting::new(thread, payload, &start.entries, None));
     internally(|| stragglers::wait_for(&session, thread));
-    let failure: Option<Arc<Failure>> = internally(|| session.end());
+    let failure = internally(|| session.end());
     drop(defaulting);
 
     *locked(&thread.session) = outer;
@@ -56,11 +55,11 @@ pub(crate) fn run<T>(purpose: Purpose, site: Site, body: impl FnOnce() -> T) -> 
 
 /// Leaves the page of a run that passed, if it was traced.
 pub(super) fn save_trace(session: &Session, root: &Thread) {
-    let config: &config::Config = config::get();
+    let config = config::get();
     if let Some(dir) = config.report_dir.as_ref().filter(|_| config.tracing != Tracing::Off)
         && let Some(trace) = trace::of(session).filter(|trace| !trace.steps.is_empty())
     {
-        let title: String = session.test().map_or_else(|| root.name().to_string(), |(name, _)| name.to_owned());
+        let title = session.test().map_or_else(|| root.name().to_string(), |(name, _)| name.to_owned());
         output::complain(dir, files::write_trace(dir, &title, &trace));
     }
 }
@@ -84,24 +83,23 @@ pub(crate) fn run_within<T: 'static>(
     body: impl FnOnce() -> T + Send + 'static,
 ) -> Result<T, Arc<Failure>> {
     let (opened, (done, finished)) = (Arc::new(OnceLock::<Arc<Session>>::new()), channel::<()>());
-    let slot: Arc<OnceLock<Arc<Session>>> = Arc::clone(&opened);
+    let slot = Arc::clone(&opened);
     let work = move || {
-        let _done: std::sync::mpsc::Sender<()> = done;
+        let _done = done;
         let announced = || {
             thread::current().inspect(|thread| drop(slot.set(thread.session())));
             body()
         };
         Handover(catch_unwind(AssertUnwindSafe(|| run(purpose, site, announced))))
     };
-    let name: String = std::thread::current().name().unwrap_or("main").to_owned();
-    let worker: std::thread::JoinHandle<Handover<T>> =
+    let name = std::thread::current().name().unwrap_or("main").to_owned();
+    let worker =
         std::thread::Builder::new().name(name).spawn(work).expect("obligo could not start a thread for the test");
     stand_by();
     if finished.recv_timeout(limit) == Err(RecvTimeoutError::Timeout) {
-        let session: &Arc<Session> = opened.wait();
+        let session = opened.wait();
         if !session.has_ended() {
-            let failure: Arc<Failure> =
-                fail::raise(session, internally(|| diagnose::stall::out_of_time(session, limit, site)));
+            let failure = fail::raise(session, internally(|| diagnose::stall::out_of_time(session, limit, site)));
             if finished.recv_timeout(GRACE) == Err(RecvTimeoutError::Timeout) {
                 internally(|| session.end());
                 return Err(failure);

@@ -19,7 +19,7 @@ pub(super) fn run(_explorer: &Explorer, _site: &Location<'_>, body: &dyn Fn()) {
 }
 
 pub(super) fn poll(condition: &dyn Fn() -> bool) {
-    let mut pause: Duration = Duration::from_micros(20);
+    let mut pause = Duration::from_micros(20);
     while !condition() {
         std::thread::sleep(pause);
         pause = (2 * pause).min(Duration::from_millis(2));

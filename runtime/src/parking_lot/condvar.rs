@@ -199,7 +199,7 @@ impl Condvar {
             return WaitTimeoutResult(false);
         }
         loop {
-            let result: WaitTimeoutResult = self.sleep(guard, deadline.map(time_until));
+            let result = self.sleep(guard, deadline.map(time_until));
             if result.timed_out() || !condition(guard) {
                 return result;
             }

@@ -36,7 +36,7 @@ impl Once {
     /// assert_eq!(setup.state(), OnceState::Done);
     /// ```
     pub fn state(&self) -> OnceState {
-        let raw: &raw::Once = &self.0.raw;
+        let raw = &self.0.raw;
         // In the order that a `Once` passes through them, so one that moves on meanwhile is not taken for new.
         if raw.is_running() {
             OnceState::InProgress

@@ -211,7 +211,7 @@ std::thread_local! {
 #[inline]
 fn relay<R>(site: Site, lock: impl FnOnce() -> R) -> R {
     CALLER.set(Some(site));
-    let guard: R = lock();
+    let guard = lock();
     // A thread that already held the lock never reached the raw lock.
     CALLER.set(None);
     guard

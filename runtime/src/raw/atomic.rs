@@ -22,18 +22,17 @@ pub(crate) fn atomic<R>(address: *const (), writes: bool, site: Site, operation:
 #[cold]
 fn step(world: &sim::World, address: usize, writes: bool, site: Site) {
     let Some(thread) = thread::known().filter(|_| !world.is_busy()) else { return };
-    let object: u64 = if world.has_detail(Detail::ONE_ATOMIC) { ANY_ATOMIC } else { address as u64 };
+    let object = if world.has_detail(Detail::ONE_ATOMIC) { ANY_ATOMIC } else { address as u64 };
     wait::step(Some(thread), object, if writes { Access::Write } else { Access::Read }, site);
     trace::act(thread, site, |_| if writes { "write an atomic" } else { "read an atomic" }.to_owned());
 }
 
 /// Blocks until `condition` holds.
 pub(crate) fn wait_until(site: Site, condition: &dyn Fn() -> bool) {
-    let wait: Wait<'_> =
-        Wait::new(Target::Condition, ANY_ATOMIC, Access::AwaitRead, Label::new(Noun::Atomic, None), site);
+    let wait = Wait::new(Target::Condition, ANY_ATOMIC, Access::AwaitRead, Label::new(Noun::Atomic, None), site);
     // A condition that panics ends the wait, and is then left to panic on its own thread.
     let look = |condition: &dyn Fn() -> bool| catch_unwind(AssertUnwindSafe(condition));
-    let thread: Option<&Thread> = thread::current();
+    let thread = thread::current();
     if let (Some(world), Some(thread)) = (sim::current(), thread) {
         world.want_detail(Detail::ONE_ATOMIC);
         let observed = || stage::observe(condition).unwrap_or(false);

@@ -25,11 +25,12 @@ impl Barrier {
 
     /// Returns whether this thread was the last of its round.
     pub fn wait(&self, site: Site) -> bool {
-        let (thread, id): (Option<&Thread>, u64) = (locks::user_of(&self.object, site), self.object.id());
+        let thread = locks::user_of(&self.object, site);
+        let id = self.object.id();
         thread.inspect(|thread| trace::event(thread, "wait", &self.object, site));
         wait::step(thread, id, Access::Write, site);
-        let number: u64 = self.arrivals.fetch_add(1, Ordering::AcqRel) + 1;
-        let last: u64 = number.div_ceil(self.size).saturating_mul(self.size);
+        let number = self.arrivals.fetch_add(1, Ordering::AcqRel) + 1;
+        let last = number.div_ceil(self.size).saturating_mul(self.size);
         thread.inspect(|thread| trace::arrives(thread, &self.object, number == last, site));
         if number == last {
             engine::released(id, false);
@@ -38,7 +39,7 @@ impl Barrier {
         }
         let arrivals = || self.arrivals.load(Ordering::Acquire);
         let clue = || Clue::Barrier { arrived: (arrivals() % self.size) as usize, needed: self.size as usize };
-        let wait: Wait<'_> =
+        let wait =
             Wait { clue: Some(&clue), ..Wait::new(Target::Barrier, id, Access::Follow, self.object.label, site) };
         wait::pass(thread, &wait, &self.bell.gate(false, || arrivals() >= last), line_key(id));
         false

@@ -76,7 +76,7 @@ impl<T> Unpin for Receiver<T> {}
 
 /// Without a bound, it never fills up.
 pub(crate) fn channel<T>(bound: Option<usize>, site: Site) -> (Sender<T>, Receiver<T>) {
-    let core: Core = Core {
+    let core = Core {
         object: Object::new(Noun::Channel, Some(site)),
         bound: bound.unwrap_or(usize::MAX),
         made: site,
@@ -89,9 +89,8 @@ pub(crate) fn channel<T>(bound: Option<usize>, site: Site) -> (Sender<T>, Receiv
         receiver_bell: Bell::new(),
         sender_bell: Bell::new(),
     };
-    let queue: Queue<T> =
-        Queue { messages: VecDeque::new(), offers: VecDeque::new(), taken_before: 0, expecting: false };
-    let channel: Arc<Channel<T>> = Arc::new(Channel { core, queue: Apart(Mutex::new(queue)) });
+    let queue = Queue { messages: VecDeque::new(), offers: VecDeque::new(), taken_before: 0, expecting: false };
+    let channel = Arc::new(Channel { core, queue: Apart(Mutex::new(queue)) });
     (
         Sender::new(Arc::clone(&channel), site),
         Receiver { channel, batch: RefCell::default(), in_step: Cell::new(false) },
@@ -127,14 +126,14 @@ impl Core {
 
     #[inline]
     fn side(&self, target: Target) -> (&Bell, u64) {
-        let key: u64 = line_key(self.object.id());
+        let key = line_key(self.object.id());
         if target == Target::Recv { (&self.receiver_bell, key) } else { (&self.sender_bell, key | 8) }
     }
 
     /// Wakes a thread that waits to do `target`.
     #[inline]
     fn ring(&self, target: Target) {
-        let (bell, key): (&Bell, u64) = self.side(target);
+        let (bell, key) = self.side(target);
         bell.ring(key);
     }
 
@@ -152,9 +151,8 @@ impl Core {
     ) -> bool {
         thread.inspect(|thread| trace::event(thread, "wait", &self.object, site));
         let clue = || Clue::Channel { senders: locked(&self.sender_sites).clone(), imported: self.imported };
-        let wait: Wait<'_> =
-            Wait { clue: Some(&clue), ..Wait::new(target, self.object.id(), access, self.object.label, site) };
-        let (bell, key): (&Bell, u64) = self.side(target);
+        let wait = Wait { clue: Some(&clue), ..Wait::new(target, self.object.id(), access, self.object.label, site) };
+        let (bell, key) = self.side(target);
         wait::pass(thread, &wait.until(deadline), &bell.gate(true, is_ready), key)
     }
 
@@ -170,15 +168,16 @@ impl Core {
 impl<T> Channel<T> {
     /// Returns the message's number. In a rendezvous, a sender that `waits` may go ahead of the receiver.
     fn push(&self, message: T, waits: bool) -> Result<u64, TrySendError<T>> {
-        let (core, counts): (&Core, &Counts) = (&self.core, &self.core.counts.0);
-        let number: u64 = {
-            let queue: &mut Queue<T> = &mut locked(&self.queue.0);
+        let core = &self.core;
+        let counts = &self.core.counts.0;
+        let number = {
+            let queue = &mut locked(&self.queue.0);
             if core.is_closed() {
                 return Err(TrySendError::Disconnected(message));
             }
-            let number: u64 = counts.sent.load(Ordering::Relaxed) + 1;
+            let number = counts.sent.load(Ordering::Relaxed) + 1;
             if core.bound == 0 {
-                let expected: bool = std::mem::take(&mut queue.expecting);
+                let expected = std::mem::take(&mut queue.expecting);
                 if !expected && !waits {
                     return Err(TrySendError::Full(message));
                 }
@@ -201,16 +200,16 @@ impl<T> Channel<T> {
     /// Moves the messages to the empty `batch`, and returns the number of the first. A rendezvous gives up only one,
     /// since the rest can be withdrawn; and with `will_wait`, finding none lets its `try_send` through.
     fn refill(&self, batch: &mut VecDeque<T>, will_wait: bool) -> Result<u64, TryRecvError> {
-        let core: &Core = &self.core;
+        let core = &self.core;
         if core.bound != 0 && !core.has_messages() && core.has_senders() {
             return Err(TryRecvError::Empty);
         }
-        let queue: &mut Queue<T> = &mut locked(&self.queue.0);
+        let queue = &mut locked(&self.queue.0);
         queue.expecting = will_wait && queue.messages.is_empty();
         if queue.messages.is_empty() {
             return Err(if core.has_senders() { TryRecvError::Empty } else { TryRecvError::Disconnected });
         }
-        let offer: Option<u64> = queue.offers.pop_front();
+        let offer = queue.offers.pop_front();
         match offer {
             Some(_) => batch.extend(queue.messages.pop_front()),
             None => std::mem::swap(batch, &mut queue.messages),
@@ -221,8 +220,8 @@ impl<T> Channel<T> {
 
     /// Takes back a rendezvous's message, unless it has been received.
     fn withdraw(&self, number: u64) -> Option<T> {
-        let queue: &mut Queue<T> = &mut locked(&self.queue.0);
-        let position: usize = queue.offers.binary_search(&number).ok()?;
+        let queue = &mut locked(&self.queue.0);
+        let position = queue.offers.binary_search(&number).ok()?;
         queue.offers.remove(position);
         self.core.counts.0.length.store(queue.offers.len(), Ordering::Release);
         queue.messages.remove(position)
@@ -244,7 +243,7 @@ impl<T> Sender<T> {
     fn new(channel: Arc<Channel<T>>, made: Site) -> Sender<T> {
         channel.core.senders.fetch_add(1, Ordering::Relaxed);
         {
-            let sites: &mut SysVec<(Site, usize)> = &mut locked(&channel.core.sender_sites);
+            let sites = &mut locked(&channel.core.sender_sites);
             match sites.iter_mut().find(|(site, _)| std::ptr::eq(*site, made)) {
                 Some((_, count)) => *count += 1,
                 None => sites.push((made, 1)),
@@ -259,8 +258,8 @@ impl<T> Sender<T> {
 
     #[inline]
     fn push(&self, thread: Option<&Thread>, message: T, waits: bool, site: Site) -> Result<u64, TrySendError<T>> {
-        let object: &Object = &self.channel.core.object;
-        let number: u64 = trace::sends(thread, object, site, || self.channel.push(message, waits))?;
+        let object = &self.channel.core.object;
+        let number = trace::sends(thread, object, site, || self.channel.push(message, waits))?;
         if thread.is_some_and(Thread::is_observed) {
             engine::released(object.id(), false);
         }
@@ -268,10 +267,10 @@ impl<T> Sender<T> {
     }
 
     pub fn try_send(&self, message: T, site: Site) -> Result<(), TrySendError<T>> {
-        let core: &Core = &self.channel.core;
-        let thread: Option<&Thread> = locks::user_of(&core.object, site);
+        let core = &self.channel.core;
+        let thread = locks::user_of(&core.object, site);
         core.step(thread, site);
-        let sent: Result<u64, TrySendError<T>> = self.push(thread, message, false, site);
+        let sent = self.push(thread, message, false, site);
         if sent.is_err() {
             core.record(thread, "fail to send on", site);
         }
@@ -279,11 +278,11 @@ impl<T> Sender<T> {
     }
 
     pub fn send(&self, mut message: T, site: Site) -> Result<(), SendError<T>> {
-        let core: &Core = &self.channel.core;
-        let thread: Option<&Thread> = locks::user_of(&core.object, site);
+        let core = &self.channel.core;
+        let thread = locks::user_of(&core.object, site);
         let has_room = || core.bound == 0 || core.has_room(core.taken()) || core.is_closed();
-        let mut waits: bool = super::is_simulated();
-        let number: u64 = loop {
+        let mut waits = super::is_simulated();
+        let number = loop {
             if waits {
                 core.wait(thread, (Target::Send, Access::AwaitWrite, site), None, &has_room);
             }
@@ -297,7 +296,7 @@ impl<T> Sender<T> {
             }
         };
         if core.bound == 0 {
-            let _offer: Offer<'_, T> = Offer(&self.channel, number);
+            let _offer = Offer(&self.channel, number);
             let is_taken = || core.taken() >= number;
             core.wait(thread, (Target::Send, Access::Follow, site), None, &|| is_taken() || core.is_closed());
             if core.is_closed() {
@@ -318,7 +317,7 @@ impl<T> Sender<T> {
 
 impl<T> Drop for Sender<T> {
     fn drop(&mut self) {
-        let core: &Core = &self.channel.core;
+        let core = &self.channel.core;
         // Drops of senders commute with each other, as reads do.
         wait::step_anyway(core.object.id(), Access::Read, self.made);
         locked(&core.sender_sites).retain_mut(|(site, count)| {
@@ -333,8 +332,9 @@ impl<T> Drop for Sender<T> {
 
 impl<T> Receiver<T> {
     fn pop(&self, will_wait: bool) -> Result<T, TryRecvError> {
-        let (core, mut batch): (&Core, RefMut<'_, VecDeque<T>>) = (&self.channel.core, self.batch.borrow_mut());
-        let number: u64 = if batch.is_empty() { self.channel.refill(&mut batch, will_wait)? } else { core.taken() + 1 };
+        let core = &self.channel.core;
+        let mut batch = self.batch.borrow_mut();
+        let number = if batch.is_empty() { self.channel.refill(&mut batch, will_wait)? } else { core.taken() + 1 };
         core.taken.0.store(number, Ordering::Release);
         if core.bound != usize::MAX {
             core.ring(Target::Send);
@@ -343,31 +343,30 @@ impl<T> Receiver<T> {
     }
 
     pub fn try_recv(&self, site: Site) -> Result<T, TryRecvError> {
-        let core: &Core = &self.channel.core;
-        let thread: Option<&Thread> = locks::user_of(&core.object, site);
+        let core = &self.channel.core;
+        let thread = locks::user_of(&core.object, site);
         core.step(thread, site);
-        let received: Result<T, TryRecvError> = self.pop(false);
+        let received = self.pop(false);
         core.record(thread, if received.is_ok() { "receive from" } else { "find nothing in" }, site);
         received
     }
 
     pub fn recv(&self, timeout: Option<Duration>, site: Site) -> Result<T, RecvTimeoutError> {
-        let core: &Core = &self.channel.core;
-        let (thread, deadline): (Option<&Thread>, Option<Instant>) =
-            (locks::user_of(&core.object, site), engine::deadline(timeout));
+        let core = &self.channel.core;
+        let thread = locks::user_of(&core.object, site);
+        let deadline = engine::deadline(timeout);
         // Only a simulation waits before it has tried the batch.
-        let has_batch: bool = !self.batch.borrow().is_empty();
+        let has_batch = !self.batch.borrow().is_empty();
         let is_ready = || has_batch || core.has_messages() || !core.has_senders();
         // Only in a rendezvous can a sender tell that the receiver has begun to wait.
-        let mut waits: bool = core.bound != 0 && super::is_simulated();
+        let mut waits = core.bound != 0 && super::is_simulated();
         if core.bound == 0 {
             core.step(thread, site);
         } else if !has_batch && self.in_step.get() {
             engine::spin::fall_behind(core.bound);
         }
-        let received: Result<T, RecvTimeoutError> = loop {
-            let in_time: bool =
-                !waits || core.wait(thread, (Target::Recv, Access::AwaitWrite, site), deadline, &is_ready);
+        let received = loop {
+            let in_time = !waits || core.wait(thread, (Target::Recv, Access::AwaitWrite, site), deadline, &is_ready);
             match self.pop(in_time) {
                 Ok(message) => break Ok(message),
                 Err(TryRecvError::Disconnected) => break Err(RecvTimeoutError::Disconnected),
@@ -376,7 +375,7 @@ impl<T> Receiver<T> {
             }
         };
         if !has_batch {
-            let left: usize = self.batch.borrow().len();
+            let left = self.batch.borrow().len();
             self.in_step.set((left > 0 || !waits) && left < AMPLE && !super::is_simulated());
         }
         core.record(thread, if received.is_ok() { "receive from" } else { "find nothing in" }, site);
@@ -386,10 +385,10 @@ impl<T> Receiver<T> {
 
 impl<T> Drop for Receiver<T> {
     fn drop(&mut self) {
-        let core: &Core = &self.channel.core;
+        let core = &self.channel.core;
         wait::step_anyway(core.object.id(), Access::Write, core.made);
-        let _unread: [VecDeque<T>; 2] = {
-            let queue: &mut Queue<T> = &mut locked(&self.channel.queue.0);
+        let _unread = {
+            let queue = &mut locked(&self.channel.queue.0);
             core.closed.store(true, Ordering::Release);
             // A rendezvous's messages go back to their senders.
             [self.batch.take(), if core.bound == 0 { VecDeque::new() } else { std::mem::take(&mut queue.messages) }]

@@ -40,8 +40,8 @@ impl<F: FnMut()> Drop for OnUnwind<F> {
 }
 
 fn guarded<R>(on_unwind: impl FnMut(), work: impl FnOnce() -> R) -> R {
-    let guard: OnUnwind<_> = OnUnwind(on_unwind);
-    let result: R = work();
+    let guard = OnUnwind(on_unwind);
+    let result = work();
     let _: ManuallyDrop<OnUnwind<_>> = ManuallyDrop::new(guard);
     result
 }
@@ -49,7 +49,7 @@ fn guarded<R>(on_unwind: impl FnMut(), work: impl FnOnce() -> R) -> R {
 impl Condvar {
     #[inline]
     pub const fn new(made: Site) -> Condvar {
-        let object: Object = Object::new(Noun::Condvar, Some(made));
+        let object = Object::new(Noun::Condvar, Some(made));
         Condvar { object, account: AtomicPtr::new(null_mut()), last_notify: AtomicPtr::new(null_mut()) }
     }
 
@@ -78,7 +78,7 @@ impl Condvar {
             return Err(current.tracked_at);
         }
         let new: *mut Arc<Account> = Box::into_raw(Box::new(Arc::clone(account)));
-        let bound: bool = self.account.compare_exchange(old, new, Ordering::AcqRel, Ordering::Acquire).is_ok();
+        let bound = self.account.compare_exchange(old, new, Ordering::AcqRel, Ordering::Acquire).is_ok();
         self.object.set(ANNOTATED);
         // SAFETY: the new box was never shared if it lost, and the old one belongs to a schedule that is over.
         unsafe { close(if bound { old } else { new }) };
@@ -95,8 +95,8 @@ impl Condvar {
         }
         mutex.lock_unseen(thread, site);
         // SAFETY: the lock is held, and the caller vouches for `data`.
-        let tracked: Result<(), Breach> = unsafe {
-            let held: Held = Held::new(mutex.object.tag(), data, site);
+        let tracked = unsafe {
+            let held = Held::new(mutex.object.tag(), data, site);
             mutex.annotate().track(thread, held, self.object.tag(), gauge, |account| self.bind(account))
         };
         mutex.release_unseen();
@@ -115,8 +115,7 @@ impl Condvar {
 
     /// The rules that apply to this wait, if the condvar is tracked with this mutex.
     fn rules<'a>(&'a self, thread: &'a Thread, mutex: &Mutex, timed: bool, site: Site) -> Option<TrackedWait<'a>> {
-        let wait: TrackedWait<'_> =
-            TrackedWait { thread, account: self.account()?, mutex: mutex.object.tag(), timed, site };
+        let wait = TrackedWait { thread, account: self.account()?, mutex: mutex.object.tag(), timed, site };
         wait.uses_bound_mutex().then_some(wait)
     }
 
@@ -137,18 +136,18 @@ impl Condvar {
     /// As for `wait`.
     unsafe fn check_wait(&self, thread: &Thread, mutex: &Mutex, data: *const (), timed: bool, site: Site) {
         trace::event(thread, "wait", &self.object, site);
-        let rules: Option<TrackedWait<'_>> = self.rules(thread, mutex, timed, site);
+        let rules = self.rules(thread, mutex, timed, site);
         // SAFETY: passed on to the caller.
         if let Some(annotations) = unsafe { mutex.annotations() } {
             // SAFETY: passed on to the caller.
-            let held: Held = unsafe { Held::new(mutex.object.tag(), data, site) };
+            let held = unsafe { Held::new(mutex.object.tag(), data, site) };
             annotations.publish(thread, held).unwrap_or_else(|breach| breach.raise(thread));
             rules.inspect(|rules| rules.check(annotations, true));
         }
         if thread.held.depth() > 1 || mutex.object.label.rank != 0 {
             mutex.prepare();
-            let hold: Option<Hold> = locks::unlist(thread, &mutex.object, Mode::Write);
-            let _again: OnUnwind<_> = OnUnwind(|| hold.iter().for_each(|hold| locks::relist(thread, hold)));
+            let hold = locks::unlist(thread, &mutex.object, Mode::Write);
+            let _again = OnUnwind(|| hold.iter().for_each(|hold| locks::relist(thread, hold)));
             mutex.request(site).check_order(thread, true, &|| true);
         }
         rules.inspect(TrackedWait::settle);
@@ -160,9 +159,10 @@ impl Condvar {
     /// # Safety
     /// The thread holds `mutex`, and `data` is the value that its probes take, which nothing writes now.
     pub unsafe fn wait(&self, mutex: &Mutex, data: *const (), timeout: Option<Duration>, site: Site) -> bool {
-        let thread: Option<&Thread> = locks::user_of(&self.object, site);
-        let (id, is_std): (u64, bool) = (self.object.id(), mutex.flavour == Flavour::Std);
-        let deadline: Option<Instant> = engine::deadline(timeout);
+        let thread = locks::user_of(&self.object, site);
+        let id = self.object.id();
+        let is_std = mutex.flavour == Flavour::Std;
+        let deadline = engine::deadline(timeout);
         guarded(
             || {
                 if is_std {
@@ -170,7 +170,7 @@ impl Condvar {
                 }
             },
             || {
-                let guard: Option<u64> = deadline.is_none().then(|| mutex.object.id());
+                let guard = deadline.is_none().then(|| mutex.object.id());
                 if sim::current().is_some_and(|world| !world.is_guarded(id, guard)) {
                     wait::step(thread, id, Access::Write, site);
                 }
@@ -181,7 +181,7 @@ impl Condvar {
         guarded(
             || thread.filter(|_| !is_std).map_or((), |thread| give_back(thread, mutex, site)),
             || {
-                let timed_out: bool = self.sleep(thread, mutex, deadline, site);
+                let timed_out = self.sleep(thread, mutex, deadline, site);
                 mutex.retake(thread, site);
                 timed_out
             },
@@ -190,16 +190,17 @@ impl Condvar {
 
     /// Releases the mutex, and sleeps.
     fn sleep(&self, thread: Option<&Thread>, mutex: &Mutex, deadline: Option<Instant>, site: Site) -> bool {
-        let (key, account): (u64, Option<&Arc<Account>>) = (line_key(self.object.id()), self.account());
+        let key = line_key(self.object.id());
+        let account = self.account();
         thread.inspect(|thread| trace::will_sleep_on(thread, self.object.tag(), site));
         if engine::wakes_spuriously() {
             mutex.release();
             return false;
         }
-        let ticket: Ticket<'_> = Ticket::new(key, None);
+        let ticket = Ticket::new(key, None);
         ticket.owner.store(thread.map_or(0, Thread::key), Ordering::Relaxed);
         {
-            let mut line: Line = Line::of(key);
+            let mut line = Line::of(key);
             self.object.set(SLEEPERS);
             // SAFETY: the ticket stays in this frame, and leaves when it is dropped.
             unsafe { line.join(&ticket) };
@@ -208,18 +209,16 @@ impl Condvar {
 
         let clue = || Clue::Notified(self.last_notify());
         // If the release was a step, notifications after the one that counts may have come, and they are no causes.
-        let may_lag: bool = sim::current().is_some_and(|world| world.has_detail(Detail::RELEASES));
-        let access: Access = if may_lag { Access::AwaitRead } else { Access::Follow };
-        let mut wait: Wait<'_> =
-            Wait::new(Target::Condvar, self.object.id(), access, self.object.label, site).until(deadline);
+        let may_lag = sim::current().is_some_and(|world| world.has_detail(Detail::RELEASES));
+        let access = if may_lag { Access::AwaitRead } else { Access::Follow };
+        let mut wait = Wait::new(Target::Condvar, self.object.id(), access, self.object.label, site).until(deadline);
         wait.clue = Some(&clue);
         wait.account = account.map(|account| &**account);
-        let slept: Result<Wake, Option<Order>> =
-            match !super::is_simulated() && engine::spin::for_event(|| ticket.is_called()) {
-                true => Ok(Wake::Ready),
-                false => wait::block(thread, &wait, &ticket, &|| ticket.is_called()),
-            };
-        let called: bool = ticket.leave();
+        let slept = match !super::is_simulated() && engine::spin::for_event(|| ticket.is_called()) {
+            true => Ok(Wake::Ready),
+            false => wait::block(thread, &wait, &ticket, &|| ticket.is_called()),
+        };
+        let called = ticket.leave();
         if let Some(thread) = thread {
             if let Err(order) = slept {
                 // The notification that this thread took was meant for one that goes on.
@@ -269,7 +268,8 @@ impl Condvar {
 
     #[inline(never)]
     fn notify_slowly(&self, all: bool, site: Site) -> usize {
-        let (thread, id): (Option<&Thread>, u64) = (locks::user_of(&self.object, site), self.object.id());
+        let thread = locks::user_of(&self.object, site);
+        let id = self.object.id();
         thread.inspect(|thread| trace::event(thread, "notify", &self.object, site));
         if sim::current().is_some_and(|world| !world.is_guarded(id, thread.and_then(|it| it.held.newest_exclusive()))) {
             wait::step_anyway(id, Access::Write, site);
@@ -280,26 +280,27 @@ impl Condvar {
         }
         let position: usize =
             if all || !self.object.has(SLEEPERS) { 0 } else { engine::choose(|| Line::of(line_key(id)).len()) };
-        let woken: usize = trace::notifies(thread, &self.object, all, site, || self.wake(thread, all, position, site));
+        let woken = trace::notifies(thread, &self.object, all, site, || self.wake(thread, all, position, site));
         engine::released(id, false);
         woken
     }
 
     /// Returns how many sleepers it woke, and the key of the first.
     fn wake(&self, thread: Option<&Thread>, all: bool, position: usize, site: Site) -> (usize, Option<u64>) {
-        let (mut first, mut line): (Option<u64>, Option<Line>) = (None, None);
+        let mut first: Option<u64> = None;
+        let mut line: Option<Line> = None;
         let wake = || {
             // It is kept until the ledger's locks are released, for dropping it wakes the sleepers.
-            let line: &mut Line = line.insert(Line::of(line_key(self.object.id())));
+            let line = line.insert(Line::of(line_key(self.object.id())));
             first = line.call_one(position);
-            let woken: usize = usize::from(first.is_some()) + if all { line.call_all() } else { 0 };
+            let woken = usize::from(first.is_some()) + if all { line.call_all() } else { 0 };
             if line.is_empty() {
                 self.object.clear(SLEEPERS);
             }
             woken
         };
         let wake = self.object.has(SLEEPERS).then_some(wake);
-        let woken: usize = match self.account() {
+        let woken = match self.account() {
             Some(account) => ledger::notify(thread, account, wake),
             None => wake.map_or(0, |mut wake| wake()),
         };
@@ -312,7 +313,7 @@ impl Condvar {
 /// A wait is unwinding, and parking_lot's guard will release the mutex and may be used until then.
 fn give_back(thread: &Thread, mutex: &Mutex, site: Site) {
     const PATIENCE: Duration = Duration::from_millis(100);
-    let until: Instant = Instant::now() + PATIENCE;
+    let until = Instant::now() + PATIENCE;
     while !mutex.enter(false) {
         if super::is_simulated() || Instant::now() > until {
             return mutex.request(site).record_phantom(thread);

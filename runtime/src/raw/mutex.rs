@@ -64,7 +64,8 @@ impl Gate for Mutex {
 impl Mutex {
     #[inline]
     pub const fn new(made: Option<Site>, flavour: Flavour) -> Mutex {
-        let (extra, state): (AtomicPtr<()>, AtomicU8) = (AtomicPtr::new(null_mut()), AtomicU8::new(NEW));
+        let extra = AtomicPtr::new(null_mut());
+        let state = AtomicU8::new(NEW);
         Mutex { object: Object::new(Noun::Mutex, made), extra, state, poison: Poison::new(), flavour }
     }
 
@@ -120,8 +121,8 @@ impl Mutex {
     #[inline(never)]
     fn lock_slowly(&self, site: Site) {
         self.prepare();
-        let (request, thread): (Request<'_>, Option<&Thread>) =
-            (self.request(site), locks::user_of(&self.object, site));
+        let request = self.request(site);
+        let thread = locks::user_of(&self.object, site);
         thread.inspect(|thread| request.check(thread, &|| self.is_open()));
         request.take(thread, self, self.key(), None);
     }
@@ -144,8 +145,8 @@ impl Mutex {
     #[inline]
     pub fn try_lock(&self, site: Site) -> bool {
         // A `FRESH` hold would count as an acquisition that could have blocked.
-        let word: u64 = self.object.word.get();
-        let thread: Option<&Thread> = quick::unhindered(&self.object).filter(|_| word & PENDING == 0);
+        let word = self.object.word.get();
+        let thread = quick::unhindered(&self.object).filter(|_| word & PENDING == 0);
         thread.is_some_and(|thread| self.take_quickly(thread, word, site)) || {
             self.prepare();
             self.request(site).try_take(|| self.enter(false))
@@ -189,14 +190,12 @@ impl Mutex {
         // Its holds would otherwise stay `FRESH`, and each would be entered in the order graph.
         quick::vacate(&self.object, &self.extra);
         let publish = |thread: &'static Thread| {
-            let site: Site = thread.held.site_of(self.object.id())?;
+            let site = thread.held.site_of(self.object.id())?;
             // SAFETY: passed on to the caller.
-            let published: Result<(), Breach> =
-                unsafe { self.annotations()?.publish(thread, Held::new(self.object.tag(), data, site)) };
+            let published = unsafe { self.annotations()?.publish(thread, Held::new(self.object.tag(), data, site)) };
             published.err().map(|breach| (thread, breach))
         };
-        let breach: Option<(&Thread, Breach)> =
-            thread::known().filter(|_| self.object.has(ANNOTATED)).and_then(publish);
+        let breach = thread::known().filter(|_| self.object.has(ANNOTATED)).and_then(publish);
         self.release();
         if let Some((thread, breach)) = breach {
             breach.raise(thread);
@@ -211,7 +210,7 @@ impl Mutex {
     #[inline(always)]
     fn open(&self) {
         // The next holder may free the mutex at once, so only its address is used after this.
-        let key: u64 = self.key();
+        let key = self.key();
         if self.state.swap(0, Ordering::Release) != LOCKED {
             engine::wake(key);
         }
@@ -275,7 +274,8 @@ impl Mutex {
 impl Drop for Mutex {
     #[inline]
     fn drop(&mut self) {
-        let (word, held): (u64, bool) = (*self.object.word.get_mut(), *self.state.get_mut() & LOCKED != 0);
+        let word = *self.object.word.get_mut();
+        let held = *self.state.get_mut() & LOCKED != 0;
         if word & (PENDING | ANNOTATED | LISTED | SIMULATED) == 0 && !held {
             return;
         }

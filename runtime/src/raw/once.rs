@@ -35,7 +35,7 @@ impl Drop for Finish<'_> {
     fn drop(&mut self) {
         let Finish(once, state) = *self;
         // A static has to be as good as new for the schedule after this one.
-        let state: u8 = if state == POISONED && sim::current().is_some_and(sim::World::is_over) { NEW } else { state };
+        let state = if state == POISONED && sim::current().is_some_and(sim::World::is_over) { NEW } else { state };
         locks::release(&once.object, Mode::Init, || once.state.store(state, Ordering::Release));
         once.bell.ring(line_key(once.object.id()));
     }
@@ -96,7 +96,7 @@ impl Once {
 
     /// Waits until `is_ready` holds for the state.
     fn await_state(&self, thread: Option<&Thread>, site: Site, is_ready: impl Fn(u8) -> bool + Sync) {
-        let request: Request<'_> = self.request(site);
+        let request = self.request(site);
         thread.inspect(|thread| request.check_not_own(thread));
         if context::role() == Role::Observer && !is_ready(self.state()) {
             stage::skip_observation();
@@ -115,7 +115,7 @@ impl Once {
 
     /// Runs `init`, which is told of poison, unless another thread has finished its own.
     pub fn call(&self, ignore_poison: bool, site: Site, init: &mut dyn FnMut(bool)) -> Result<(), Poisoned> {
-        let thread: Option<&Thread> = locks::user_of(&self.object, site);
+        let thread = locks::user_of(&self.object, site);
         loop {
             self.await_state(thread, site, |state| state != RUNNING);
             match self.state() {
@@ -124,7 +124,8 @@ impl Once {
                 RUNNING => {}
                 state if self.state.compare_exchange(state, RUNNING, Ordering::Acquire, Ordering::Relaxed).is_ok() => {
                     thread.inspect(|thread| self.request(site).record(thread));
-                    let (mut finish, schedule): (Finish<'_>, u64) = (Finish(self, POISONED), schedule());
+                    let mut finish = Finish(self, POISONED);
+                    let schedule = schedule();
                     init(state == POISONED);
                     self.schedule.store(schedule, Ordering::Relaxed);
                     finish.1 = if schedule == 0 { DONE } else { JUST_DONE };
@@ -138,7 +139,7 @@ impl Once {
 
     /// Waits for another thread's initialiser.
     pub fn wait(&self, ignore_poison: bool, site: Site) -> Result<(), Poisoned> {
-        let thread: Option<&Thread> = locks::user_of(&self.object, site);
+        let thread = locks::user_of(&self.object, site);
         loop {
             self.await_state(thread, site, |state| state >= JUST_DONE || (state == POISONED && !ignore_poison));
             match self.state() {

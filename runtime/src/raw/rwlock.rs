@@ -96,7 +96,7 @@ impl Gate for Entrance<'_> {
 impl Drop for Entrance<'_> {
     fn drop(&mut self) {
         if self.1.writes() {
-            let before: u64 = self.0.state.fetch_sub(QUEUED_WRITER, Ordering::Relaxed);
+            let before = self.0.state.fetch_sub(QUEUED_WRITER, Ordering::Relaxed);
             if before & SLEEPERS != 0 && before & WRITER == 0 {
                 engine::wake(self.0.key());
             }
@@ -124,7 +124,7 @@ impl RwLock {
 
     #[inline(always)]
     fn enter(&self, mode: Mode) -> bool {
-        let mut state: u64 = self.state.get();
+        let mut state = self.state.get();
         while state & obstacles(mode) == 0 {
             match self.state.compare_exchange_weak(
                 state,
@@ -168,8 +168,8 @@ impl RwLock {
     #[inline(never)]
     fn lock_slowly(&self, mode: Mode, site: Site) {
         assert!(self.state.load(Ordering::Relaxed) & CROWDED == 0, "too many active read locks on RwLock");
-        let (request, thread): (Request<'_>, Option<&Thread>) =
-            (self.request(mode, site), locks::user_of(&self.object, site));
+        let request = self.request(mode, site);
+        let thread = locks::user_of(&self.object, site);
         thread.inspect(|thread| request.check(thread, &|| self.admits(mode)));
         self.wait_for(request, thread, None);
     }
@@ -188,7 +188,7 @@ impl RwLock {
     }
 
     pub fn try_lock_for(&self, mode: Mode, timeout: Duration, site: Site) -> bool {
-        let request: Request<'_> = self.request(mode, site);
+        let request = self.request(mode, site);
         request.try_take(|| self.enter(mode))
             || (!timeout.is_zero()
                 && self.wait_for(request, locks::user_of(&self.object, site), engine::deadline(Some(timeout))))
@@ -225,8 +225,8 @@ impl RwLock {
 
     #[inline(always)]
     fn give_up(&self, amount: u64) {
-        let key: u64 = self.key();
-        let before: u64 = self.state.fetch_sub(amount, Ordering::Release);
+        let key = self.key();
+        let before = self.state.fetch_sub(amount, Ordering::Release);
         if before & SLEEPERS != 0 {
             wake_after(key, before, amount);
         }
@@ -235,8 +235,9 @@ impl RwLock {
     /// # Safety
     /// The thread holds the lock as `from`.
     pub unsafe fn downgrade(&self, from: Mode, to: Mode) {
-        let (id, thread): (u64, Option<&Thread>) = (self.object.id(), thread::known());
-        let hold: Option<Hold> = thread.and_then(|thread| thread.held.find(|hold| hold.id == id && hold.mode == from));
+        let id = self.object.id();
+        let thread = thread::known();
+        let hold = thread.and_then(|thread| thread.held.find(|hold| hold.id == id && hold.mode == from));
         self.unlock_slowly(from, share(from).wrapping_sub(share(to)));
         if let Some((thread, hold)) = thread.zip(hold) {
             self.request(to, hold.site).record(thread);
@@ -272,7 +273,7 @@ impl RwLock {
 impl Drop for RwLock {
     #[inline]
     fn drop(&mut self) {
-        let held: bool = *self.state.get_mut() & obstacles(Mode::Write) != 0;
+        let held = *self.state.get_mut() & obstacles(Mode::Write) != 0;
         if held || *self.object.word.get_mut() & (LISTED | SIMULATED) != 0 {
             locks::dropped(&self.object, held);
         }

@@ -65,11 +65,11 @@ impl Scope {
 
     #[track_caller]
     pub fn run<T>(&self, body: impl FnOnce() -> T) -> T {
-        let mut result: Result<T, Payload> = catch_unwind(AssertUnwindSafe(body));
-        let thread: Option<&Thread> = thread::current();
-        let defaulting: Option<Defaulting> =
+        let mut result = catch_unwind(AssertUnwindSafe(body));
+        let thread = thread::current();
+        let defaulting =
             thread.zip(result.as_ref().err()).map(|(thread, payload)| Defaulting::in_scope(thread, payload, self.id));
-        let pinned: Option<bool> = sim::current().map(|world| world.pin(true));
+        let pinned = sim::current().map(|world| world.pin(true));
         let unheard: i32 = result.is_err().into();
         stage::note_unheard_panic(unheard);
         let mut breach: Option<Payload> = None;
@@ -89,7 +89,7 @@ impl Scope {
         stage::note_unheard_panic(-unheard);
         drop(defaulting);
 
-        let report: Option<Payload> = breach.or(locked(&self.deaths.report).take());
+        let report = breach.or(locked(&self.deaths.report).take());
         if let (Ok(_), Some(report)) = (&result, report) {
             thread.inspect(|thread| fail::tell(thread));
             // This scope may be in a destructor that runs because of the report.
@@ -98,7 +98,7 @@ impl Scope {
             }
             result = Err(report);
         }
-        let value: T = result.unwrap_or_else(|payload| resume_unwind(payload));
+        let value = result.unwrap_or_else(|payload| resume_unwind(payload));
         // std's message, which `should_panic` tests match.
         assert!(!self.deaths.any.load(Ordering::Relaxed), "a scoped thread panicked");
         value

@@ -81,7 +81,7 @@ struct Packet<T> {
 
 impl<T> Drop for Packet<T> {
     fn drop(&mut self) {
-        let result: Option<Result<T, Payload>> = self.result.get_mut().map_or(None, Option::take);
+        let result = self.result.get_mut().map_or(None, Option::take);
         if let (Some(Err(payload)), Some(scope)) = (result, &self.scope) {
             scope.add(payload);
         }
@@ -107,15 +107,14 @@ pub(crate) unsafe fn spawn<T: Send>(
     if let Some(name) = spec.name.as_deref().filter(|name| name.contains('\0')) {
         std::ffi::CString::new(name).expect("thread name may not contain interior null bytes");
     }
-    let packet: Arc<Packet<T>> =
-        Arc::new(Packet { result: Mutex::new(None), scope: scope.map(|scope| Arc::clone(&scope.deaths)) });
-    let child: ThreadRef = life::conceive(spec.name, scope.map_or(0, |scope| scope.id), &spec.grants, site);
-    let (record, outbox): (ThreadRef, Arc<Packet<T>>) = (child.clone(), Arc::clone(&packet));
+    let packet = Arc::new(Packet { result: Mutex::new(None), scope: scope.map(|scope| Arc::clone(&scope.deaths)) });
+    let child = life::conceive(spec.name, scope.map_or(0, |scope| scope.id), &spec.grants, site);
+    let record = child.clone();
+    let outbox = Arc::clone(&packet);
     let main = move || life::live(record, site, body, move |result| *locked(&outbox.result) = Some(result));
     // SAFETY: the caller keeps the borrows alive, and `live` catches every panic.
-    let spawned: io::Result<Option<JoinHandle<()>>> =
-        unsafe { engine::spawn(child.given_name(), spec.stack_size, site, main) };
-    let native: Option<JoinHandle<()>> = spawned.inspect_err(|_| life::miscarry(&child, site))?;
+    let spawned = unsafe { engine::spawn(child.given_name(), spec.stack_size, site, main) };
+    let native = spawned.inspect_err(|_| life::miscarry(&child, site))?;
     if let Some(native) = &native {
         child.native.get_or_init(|| native.thread().clone());
     }
@@ -129,14 +128,14 @@ impl<T> Join<T> {
     }
 
     pub fn join(self, site: Site) -> Result<T, Payload> {
-        let (me, child): (Option<&Thread>, &Thread) = (thread::current(), &self.thread.0);
+        let me = thread::current();
+        let child = &self.thread.0;
         life::join(me, child, Target::Join, true, site);
         if let Some(native) = self.native {
             // Only the C library's own destructors are left to wait for.
             let _ = native.join();
         }
-        let result: Result<T, Payload> =
-            locked(&self.packet.result).take().expect("a thread that has ended has a result");
+        let result = locked(&self.packet.result).take().expect("a thread that has ended has a result");
         match result.and_then(|value| life::unheard_failure(child).map_or(Ok(value), Err)) {
             // A pool's destructor unwraps its joins, and a second panic would abort the process.
             Err(payload) if fail::is_ours(&*payload) && fail::is_in_aftermath() => unit().ok_or(payload),
@@ -178,9 +177,9 @@ fn block(thread: Option<&Thread>, wait: &Wait<'_>, ready: &dyn Fn() -> bool) {
 }
 
 pub(crate) fn park(timeout: Option<Duration>, site: Site) {
-    let thread: Option<&Thread> = thread::current();
-    let key: u64 = thread.map_or(0, Thread::token_key);
-    let wait: Wait<'_> = Wait::new(Target::Park, key, Access::AwaitWrite, Label::new(Noun::Thread, None), site);
+    let thread = thread::current();
+    let key = thread.map_or(0, Thread::token_key);
+    let wait = Wait::new(Target::Park, key, Access::AwaitWrite, Label::new(Noun::Thread, None), site);
     if !engine::wakes_spuriously() {
         block(thread, &wait.until(engine::deadline(timeout)), &|| {
             thread.is_some_and(|thread| thread.token.load(Ordering::Acquire))
@@ -193,9 +192,9 @@ pub(crate) fn park(timeout: Option<Duration>, site: Site) {
 }
 
 pub(crate) fn sleep(span: Duration, site: Site) {
-    let thread: Option<&Thread> = thread::current();
-    let deadline: Option<Instant> = engine::deadline(Some(span.min(LONGEST_SLEEP)));
-    let wait: Wait<'_> = Wait::new(
+    let thread = thread::current();
+    let deadline = engine::deadline(Some(span.min(LONGEST_SLEEP)));
+    let wait = Wait::new(
         Target::Sleep,
         thread.map_or(0, Thread::token_key) ^ 2,
         Access::AwaitRead,
@@ -207,7 +206,7 @@ pub(crate) fn sleep(span: Duration, site: Site) {
 }
 
 pub(crate) fn yield_now(site: Site) {
-    let wake: Wake = engine::yield_now(site);
+    let wake = engine::yield_now(site);
     if let Some(thread) = thread::known() {
         if wake == Wake::Interrupted {
             fail::obey(thread, None);

@@ -11,28 +11,28 @@ const LONGEST_STEM: usize = 100;
 
 /// Writes `TEST-KIND.json`, and with `html` a page of the same name beside it. Returns the JSON file's path.
 pub(crate) fn write(dir: &Path, report: &Report, html: bool) -> io::Result<PathBuf> {
-    let title: String = match &report.0.test {
+    let title = match &report.0.test {
         Some(test) => format!("{}-{}", stem(test), report.kind()),
         None => report.kind().to_string(),
     };
     // The page comes first, so that whoever sees the JSON finds the page too.
-    let mut contents: Vec<(&str, String)> = Vec::from_iter(html.then(|| ("html", report.to_html())));
+    let mut contents = Vec::from_iter(html.then(|| ("html", report.to_html())));
     contents.push(("json", report.to_json() + "\n"));
     publish(dir, &title, &contents)
 }
 
 /// Writes `TITLE-trace.html`, the page of a run that passed. Returns its path.
 pub(crate) fn write_trace(dir: &Path, title: &str, trace: &Trace) -> io::Result<PathBuf> {
-    let html: String = page::passing(title, trace, &Surroundings::of_process());
+    let html = page::passing(title, trace, &Surroundings::of_process());
     publish(dir, &format!("{}-trace", stem(title)), &[("html", html)])
 }
 
 /// Writes a file per extension under one unused name, each whole or not at all. Returns the last one's path.
 fn publish(dir: &Path, title: &str, contents: &[(&str, String)]) -> io::Result<PathBuf> {
     fs::create_dir_all(dir)?;
-    let claim: Claim = Claim::first_free(dir, title)?;
-    let draft: PathBuf = claim.path("part");
-    let mut path: PathBuf = PathBuf::new();
+    let claim = Claim::first_free(dir, title)?;
+    let draft = claim.path("part");
+    let mut path = PathBuf::new();
     for (extension, text) in contents {
         path = claim.path(extension);
         File::create_new(&draft)?.write_all(text.as_bytes())?;
@@ -52,7 +52,7 @@ impl Claim {
         let mut attempt: u64 = 0;
         loop {
             attempt += 1;
-            let name: String = if attempt == 1 { title.to_owned() } else { format!("{title}-{attempt}") };
+            let name = if attempt == 1 { title.to_owned() } else { format!("{title}-{attempt}") };
             let used = || ["json", "html"].iter().any(|extension| dir.join(format!("{name}.{extension}")).exists());
             if used() {
                 continue;
@@ -61,7 +61,7 @@ impl Claim {
                 Err(error) if error.kind() == ErrorKind::AlreadyExists => continue,
                 created => created?,
             };
-            let claim: Claim = Claim { dir: dir.to_owned(), name: name.clone() };
+            let claim = Claim { dir: dir.to_owned(), name: name.clone() };
             // Another writer may have claimed, written and let go since the first look.
             if !used() {
                 return Ok(claim);

@@ -35,8 +35,7 @@ pub(super) fn stacks<'a>(body: &'a Body, surroundings: &Surroundings) -> Vec<Sta
         frames: trimmed(resolve(group[0].1), surroundings),
         threads: group.iter().map(|(row, _)| *row).collect(),
     });
-    let alike: Vec<Vec<Stack<'a>>> =
-        words::grouped(resolved.filter(|stack| !stack.frames.is_empty()), |stack| stack.frames.clone());
+    let alike = words::grouped(resolved.filter(|stack| !stack.frames.is_empty()), |stack| stack.frames.clone());
     alike
         .into_iter()
         .map(|group| Stack {
@@ -48,7 +47,7 @@ pub(super) fn stacks<'a>(body: &'a Body, surroundings: &Surroundings) -> Vec<Sta
 
 /// The report's notes, and then one for each place from which the user's own code called a dependency that waits.
 pub(super) fn notes(body: &Body, stacks: &[Stack<'_>], surroundings: &Surroundings) -> Vec<Note> {
-    let mut calls: Vec<(&Place, &str)> = Vec::new();
+    let mut calls = Vec::new();
     for stack in stacks {
         let mut places = stack.frames.iter().filter_map(|frame| frame.place.as_ref());
         if let Some(place) = places.find(|place| is_own_code(&place.file, surroundings)) {
@@ -67,13 +66,13 @@ pub(super) fn notes(body: &Body, stacks: &[Stack<'_>], surroundings: &Surroundin
 }
 
 pub(super) fn resolve(trace: &Backtrace) -> Vec<Frame> {
-    let mut trace: Backtrace = trace.clone();
+    let mut trace = trace.clone();
     trace.resolve();
     trace.frames().iter().flat_map(|frame| frame.symbols()).filter_map(frame_of).collect()
 }
 
 fn frame_of(symbol: &BacktraceSymbol) -> Option<Frame> {
-    let place: Option<Place> = symbol.filename().zip(symbol.lineno()).map(|(file, line)| Place {
+    let place = symbol.filename().zip(symbol.lineno()).map(|(file, line)| Place {
         file: file.to_string_lossy().into_owned(),
         line,
         column: symbol.colno().unwrap_or(0),
@@ -104,7 +103,7 @@ fn is_the_users(frame: &Frame) -> bool {
         }
         None => {
             // In `<F as core::ops::FnOnce>::call_once`, the first path is the trait's. A C function has no path.
-            let owner: Option<&str> = frame
+            let owner = frame
                 .function
                 .split_once("::")
                 .and_then(|(head, _)| head.rsplit(['<', '&', '*', ' ', '(', '[']).next());
@@ -115,8 +114,7 @@ fn is_the_users(frame: &Frame) -> bool {
 
 fn is_obligo(file: &str) -> bool {
     // The second differs from the first under `--remap-path-prefix`.
-    let packages: [Option<&Path>; 2] =
-        [Some(Path::new(env!("CARGO_MANIFEST_DIR"))), Path::new(file!()).ancestors().nth(3)];
+    let packages = [Some(Path::new(env!("CARGO_MANIFEST_DIR"))), Path::new(file!()).ancestors().nth(3)];
     let mut inside = packages
         .into_iter()
         .flatten()
@@ -126,7 +124,7 @@ fn is_obligo(file: &str) -> bool {
 }
 
 fn is_toolchain(file: &str) -> bool {
-    let file: String = file.replace('\\', "/");
+    let file = file.replace('\\', "/");
     ["/rustc/", "/rust/deps/", "library/"].iter().any(|start| file.starts_with(start))
         || file.contains("/lib/rustlib/src/")
 }
@@ -146,12 +144,12 @@ fn is_in_dependency(row: &ThreadRow, surroundings: &Surroundings) -> bool {
 }
 
 fn is_own_code(file: &str, surroundings: &Surroundings) -> bool {
-    let path: &Path = Path::new(file);
-    let inside: bool = match path.has_root() {
+    let path = Path::new(file);
+    let inside = match path.has_root() {
         true => surroundings.workspace().is_some_and(|root| path.starts_with(root)),
         false => !path.starts_with(".."),
     };
     // CI systems often keep Cargo's home inside the workspace.
-    let file: String = file.replace('\\', "/");
+    let file = file.replace('\\', "/");
     inside && !file.contains("/registry/src/") && !file.contains("/git/checkouts/")
 }

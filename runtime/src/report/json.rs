@@ -9,8 +9,8 @@ use std::collections::HashMap;
 const VERSION: u32 = 1;
 
 pub(super) fn report(body: &Body, surroundings: &Surroundings) -> String {
-    let stacks: Vec<Stack<'_>> = frames::stacks(body, surroundings);
-    let trace: String = body.trace.as_ref().map_or_else(|| Value::Null.to_string(), trace);
+    let stacks = frames::stacks(body, surroundings);
+    let trace = body.trace.as_ref().map_or_else(|| Value::Null.to_string(), trace);
     with_field(&summary(body, &stacks, surroundings), "trace", &trace)
 }
 
@@ -44,17 +44,17 @@ pub(super) fn summary(body: &Body, stacks: &[Stack<'_>], surroundings: &Surround
 /// Written a step at a time: as one `Value`, a long trace would take a few kilobytes of memory per step.
 fn trace(trace: &Trace) -> String {
     // A long run repeats a few steps.
-    let mut written: HashMap<&Step, String> = HashMap::new();
+    let mut written = HashMap::new();
     let steps: Vec<String> =
         trace.steps.iter().map(|one| written.entry(one).or_insert_with(|| step(one).to_string()).clone()).collect();
-    let rest: Value =
+    let rest =
         object! { "threads": trace.threads, "omitted": trace.omitted, "critical_sections": trace.critical_sections() };
     with_field(&rest, "steps", &format!("[{}]", steps.join(",")))
 }
 
 /// The text of `object`, which has fields already, with one more whose value is JSON text.
 fn with_field(object: &Value, name: &str, value: &str) -> String {
-    let mut text: String = object.to_string();
+    let mut text = object.to_string();
     text.pop();
     text + ",\"" + name + "\":" + value + "}"
 }

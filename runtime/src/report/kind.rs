@@ -85,19 +85,19 @@ impl FromStr for Kind {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Kind, String> {
-        let name: &str = text.strip_prefix("obligo::").unwrap_or(text);
+        let name = text.strip_prefix("obligo::").unwrap_or(text);
         if let Some(kind) = Kind::ALL.iter().find(|kind| kind.name() == name) {
             return Ok(*kind);
         }
         let names: Vec<&str> = Kind::ALL.iter().map(|kind| kind.name()).collect();
-        let hint: String = closest(name).map(|kind| format!("did you mean `{kind}`? ")).unwrap_or_default();
+        let hint = closest(name).map(|kind| format!("did you mean `{kind}`? ")).unwrap_or_default();
         Err(format!("`{}` is not a kind of report; {hint}the kinds are {}", text.escape_debug(), names.join(", ")))
     }
 }
 
 /// The kind that `name` is a slip of the keyboard away from.
 fn closest(name: &str) -> Option<Kind> {
-    let name: String = name.to_ascii_lowercase();
+    let name = name.to_ascii_lowercase();
     let distances = Kind::ALL.iter().map(|kind| (edit_distance(name.as_bytes(), kind.name().as_bytes()), *kind));
     distances.filter(|(distance, _)| *distance <= 2).min_by_key(|(distance, _)| *distance).map(|(_, kind)| kind)
 }
@@ -105,9 +105,9 @@ fn closest(name: &str) -> Option<Kind> {
 fn edit_distance(from: &[u8], to: &[u8]) -> usize {
     let mut row: Vec<usize> = (0..=to.len()).collect();
     for (i, a) in from.iter().enumerate() {
-        let mut diagonal: usize = std::mem::replace(&mut row[0], i + 1);
+        let mut diagonal = std::mem::replace(&mut row[0], i + 1);
         for (j, b) in to.iter().enumerate() {
-            let best: usize = (diagonal + usize::from(a != b)).min(row[j] + 1).min(row[j + 1] + 1);
+            let best = (diagonal + usize::from(a != b)).min(row[j] + 1).min(row[j + 1] + 1);
             diagonal = std::mem::replace(&mut row[j + 1], best);
         }
     }

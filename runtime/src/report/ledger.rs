@@ -22,7 +22,7 @@ impl Inference {
     }
 
     fn command(&self, command: &str, count: u64) -> String {
-        let times: String = if count == 1 { String::new() } else { format!(" x{count}") };
+        let times = if count == 1 { String::new() } else { format!(" x{count}") };
         format!("{command}({}){times}", self.condvar)
     }
 }
@@ -37,26 +37,26 @@ struct Assertion {
 
 impl Assertion {
     fn new(holds: &[String], balances: &[Balance]) -> Assertion {
-        let mut assertion: Assertion = Assertion { holds: holds.to_vec(), sides: Vec::new() };
+        let mut assertion = Assertion { holds: holds.to_vec(), sides: Vec::new() };
         balances.iter().for_each(|balance| assertion.set(&balance.condvar, balance.amount));
         assertion
     }
 
     fn sides(&mut self, condvar: &str) -> (&mut u64, &mut u64) {
-        let found: Option<usize> = self.sides.iter().position(|(name, ..)| name == condvar);
-        let index: usize = found.unwrap_or(self.sides.len());
+        let found = self.sides.iter().position(|(name, ..)| name == condvar);
+        let index = found.unwrap_or(self.sides.len());
         self.sides.extend(found.is_none().then(|| (condvar.to_owned(), 0, 0)));
         let (_, obligations, credits) = &mut self.sides[index];
         (obligations, credits)
     }
 
     fn set(&mut self, condvar: &str, balance: i64) {
-        let (obligations, credits): (&mut u64, &mut u64) = self.sides(condvar);
+        let (obligations, credits) = self.sides(condvar);
         (*obligations, *credits) = (balance.min(0).unsigned_abs(), balance.max(0).unsigned_abs());
     }
 
     fn run(&mut self, command: &str, condvar: &str, count: u64) {
-        let (obligations, credits): (&mut u64, &mut u64) = self.sides(condvar);
+        let (obligations, credits) = self.sides(condvar);
         (*obligations, *credits) = match command {
             "g_inc" => (*obligations, credits.saturating_add(count)),
             "g_dec" => (*obligations, credits.saturating_sub(count)),
@@ -91,8 +91,8 @@ pub(crate) fn lines(threads: &[String], step: &Step, inferences: &[Inference], r
         state.run(command, &of.condvar, count);
         line(&threads[step.thread], &of.command(command, count), state, [])
     };
-    let mut after: Assertion = Assertion::new(&step.holds, &step.balances);
-    let mut before: Assertion = after.clone();
+    let mut after = Assertion::new(&step.holds, &step.balances);
+    let mut before = after.clone();
     before.holds.extend(released);
     inferences.iter().rev().for_each(|of| before.set(&of.condvar, of.balance));
     let unloads = || ghosts().filter(|(_, command, _)| *command == UNLOAD);
@@ -100,9 +100,8 @@ pub(crate) fn lines(threads: &[String], step: &Step, inferences: &[Inference], r
 
     let mut text: String =
         ghosts().filter(|(_, command, _)| *command != UNLOAD).map(|ghost| ghost_line(&mut before, ghost)).collect();
-    let gauges: Option<String> =
-        (!step.gauges.is_empty()).then(|| step.gauges.iter().map(gauge).collect::<Vec<String>>().join(", "));
-    let place: Option<String> = step.place.as_ref().map(|place| format!("at {place}"));
+    let gauges = (!step.gauges.is_empty()).then(|| step.gauges.iter().map(gauge).collect::<Vec<String>>().join(", "));
+    let place = step.place.as_ref().map(|place| format!("at {place}"));
     text += &line(&threads[step.thread], &step.action, &after, gauges.into_iter().chain(place));
     text.extend(unloads().map(|ghost| ghost_line(&mut after, ghost)));
     if let Some((child, balances)) = step.partner.as_ref().filter(|_| step.action.starts_with("spawn")) {
@@ -112,7 +111,7 @@ pub(crate) fn lines(threads: &[String], step: &Step, inferences: &[Inference], r
 }
 
 fn line(thread: &str, action: &str, state: &Assertion, extras: impl IntoIterator<Item = String>) -> String {
-    let columns: String = format!("{thread:<10} {action:<20} {:<35}", state.text());
+    let columns = format!("{thread:<10} {action:<20} {:<35}", state.text());
     words::printable([columns].into_iter().chain(extras).collect::<Vec<String>>().join(" | ").trim_end()) + "\n"
 }
 

@@ -30,41 +30,40 @@ impl<'a> Sources<'a> {
 
     /// Line `number` of `file`, counted from 1, as it is on disk.
     pub fn line(&mut self, file: &str, number: u32) -> Option<&str> {
-        let lines: &Option<Vec<String>> =
-            self.files.entry(file.to_owned()).or_insert_with(|| read(file, self.surroundings));
+        let lines = self.files.entry(file.to_owned()).or_insert_with(|| read(file, self.surroundings));
         lines.as_ref()?.get(number.checked_sub(1)? as usize).map(String::as_str)
     }
 
     /// `None` where the file is gone, or is not what was compiled.
     pub fn excerpt(&mut self, place: &Place) -> Option<Excerpt> {
-        let mut line: String = words::printable_code(self.line(&place.file, place.line)?.trim_end());
-        let start: usize = match place.column {
+        let mut line = words::printable_code(self.line(&place.file, place.line)?.trim_end());
+        let start = match place.column {
             0 => line.find(|c: char| !c.is_whitespace())?,
             column => line.char_indices().nth(column as usize - 1)?.0,
         };
         if let Some((cut, _)) = line[start..].char_indices().nth(LONGEST_TAIL) {
             line.replace_range(start + cut.., "...");
         }
-        let (before, rest): (&str, &str) = line.split_at(start);
+        let (before, rest) = line.split_at(start);
         // The compiler only names the start of a token, so anything else means that the file has changed.
         if rest.starts_with(char::is_whitespace) || (before.ends_with(in_word) && rest.starts_with(in_word)) {
             return None;
         }
-        let length: usize = if place.column == 0 { rest.len() } else { token_length(rest) };
+        let length = if place.column == 0 { rest.len() } else { token_length(rest) };
         Some(Excerpt { line, token: start..start + length })
     }
 }
 
 fn read(file: &str, surroundings: &Surroundings) -> Option<Vec<String>> {
-    let path: PathBuf = match Path::new(file) {
+    let path = match Path::new(file) {
         absolute if absolute.is_absolute() => absolute.to_owned(),
         relative => surroundings.roots.iter().map(|root| root.join(relative)).find(|path| path.is_file())?,
     };
-    let metadata: Metadata = path.metadata().ok().filter(Metadata::is_file)?;
+    let metadata = path.metadata().ok().filter(Metadata::is_file)?;
     if surroundings.built.zip(metadata.modified().ok()).is_some_and(|(built, modified)| modified > built) {
         return None;
     }
-    let text: String = fs::read_to_string(path).ok()?;
+    let text = fs::read_to_string(path).ok()?;
     // rustc does not count a byte order mark as a column.
     Some(text.strip_prefix('\u{feff}').unwrap_or(&text).lines().map(str::to_owned).collect())
 }
@@ -79,8 +78,8 @@ fn token_length(code: &str) -> usize {
     if code.starts_with("for ") {
         return code.split('{').next().unwrap_or(code).trim_end().len();
     }
-    let operand: &str = code.trim_start_matches(['&', '*']);
-    let mut rest: &str = operand.strip_prefix("mut ").or(operand.strip_prefix("r#")).unwrap_or(operand);
+    let operand = code.trim_start_matches(['&', '*']);
+    let mut rest = operand.strip_prefix("mut ").or(operand.strip_prefix("r#")).unwrap_or(operand);
     if !rest.starts_with(in_word) {
         return code.chars().next().map_or(0, char::len_utf8);
     }
@@ -91,6 +90,6 @@ fn token_length(code: &str) -> usize {
             _ => break,
         }
     }
-    let bang: bool = rest.starts_with('!') && !rest.starts_with("!=");
+    let bang = rest.starts_with('!') && !rest.starts_with("!=");
     code.len() - rest.len() + usize::from(bang)
 }

@@ -24,9 +24,8 @@ pub(super) struct Surroundings {
 
 impl Surroundings {
     pub fn of_process() -> Surroundings {
-        let workspace: Option<PathBuf> = non_empty("OBLIGO_WORKSPACE").map(PathBuf::from);
-        let starts: [Option<PathBuf>; 2] =
-            [non_empty("CARGO_MANIFEST_DIR").map(PathBuf::from), env::current_dir().ok()];
+        let workspace = non_empty("OBLIGO_WORKSPACE").map(PathBuf::from);
+        let starts = [non_empty("CARGO_MANIFEST_DIR").map(PathBuf::from), env::current_dir().ok()];
         Surroundings {
             under_cargo_obligo: workspace.is_some(),
             run_arguments: env::current_exe().ok().and_then(|program| run_arguments(&program, env::args_os().skip(1))),
@@ -44,8 +43,8 @@ impl Surroundings {
 
 /// Cargo keeps tests in `deps` and examples in `examples`, and rustdoc calls its programs `rust_out`.
 pub(super) fn run_arguments(program: &Path, arguments: impl Iterator<Item = OsString>) -> Option<Vec<String>> {
-    let name: &str = program.file_stem()?.to_str().filter(|name| *name != "rust_out")?;
-    let flag: &str = match program.parent()?.file_name()?.to_str()? {
+    let name = program.file_stem()?.to_str().filter(|name| *name != "rust_out")?;
+    let flag = match program.parent()?.file_name()?.to_str()? {
         "deps" => return None,
         "examples" => "--example",
         _ => "--bin",

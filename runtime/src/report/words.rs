@@ -11,7 +11,7 @@ fn steers(c: char) -> bool {
 
 /// `text` on one line, with each steering character written as its Rust escape.
 pub(super) fn printable(text: &str) -> String {
-    let mut safe: String = String::with_capacity(text.len());
+    let mut safe = String::with_capacity(text.len());
     for c in text.chars() {
         if steers(c) { safe.extend(c.escape_default()) } else { safe.push(c) }
     }
@@ -25,7 +25,7 @@ pub(super) fn printable_code(line: &str) -> String {
 
 /// `text`, less its middle if it has more than `limit` characters.
 pub(crate) fn shortened(text: &str, limit: usize) -> String {
-    let length: usize = text.chars().count();
+    let length = text.chars().count();
     if length <= limit {
         return text.to_owned();
     }
@@ -36,8 +36,8 @@ pub(crate) fn shortened(text: &str, limit: usize) -> String {
 
 /// `a, b, c`, or `a, b and 998 more` when there are more than `limit`.
 pub(crate) fn listed(items: &[impl AsRef<str>], limit: usize) -> String {
-    let shown: usize = if items.len() > limit { limit - 1 } else { items.len() };
-    let list: String = items[..shown].iter().map(AsRef::as_ref).collect::<Vec<&str>>().join(", ");
+    let shown = if items.len() > limit { limit - 1 } else { items.len() };
+    let list = items[..shown].iter().map(AsRef::as_ref).collect::<Vec<&str>>().join(", ");
     match items.len() - shown {
         0 => list,
         rest => format!("{list} and {} more", number(rest as u64)),
@@ -59,10 +59,10 @@ pub(crate) fn counted(count: u64, noun: &str) -> String {
 
 /// The items that share a key, in the order in which each key first appears.
 pub(crate) fn grouped<T, K: Eq + Hash>(items: impl IntoIterator<Item = T>, key: impl Fn(&T) -> K) -> Vec<Vec<T>> {
-    let mut groups: Vec<Vec<T>> = Vec::new();
-    let mut positions: HashMap<K, usize> = HashMap::new();
+    let mut groups = Vec::new();
+    let mut positions = HashMap::new();
     for item in items {
-        let position: usize = *positions.entry(key(&item)).or_insert(groups.len());
+        let position = *positions.entry(key(&item)).or_insert(groups.len());
         if position == groups.len() {
             groups.push(Vec::new());
         }

@@ -58,7 +58,7 @@ impl fmt::Debug for Barrier {
 /// What [`Barrier::wait`] tells each thread.
 ///
 /// ```
-/// let result: obligo::sync::BarrierWaitResult = obligo::sync::Barrier::new(1).wait();
+/// let result = obligo::sync::Barrier::new(1).wait();
 /// assert!(result.is_leader());
 /// ```
 #[derive(Debug)]

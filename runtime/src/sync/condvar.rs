@@ -146,7 +146,7 @@ impl Condvar {
     /// ```
     #[track_caller]
     pub fn wait<'a, T>(&self, guard: MutexGuard<'a, T>) -> LockResult<MutexGuard<'a, T>> {
-        let (guard, _): (MutexGuard<'a, T>, bool) = self.sleep(guard, None, Location::caller());
+        let (guard, _) = self.sleep(guard, None, Location::caller());
         lock_result(guard.mutex.is_poisoned(), guard)
     }
 
@@ -197,8 +197,7 @@ impl Condvar {
     #[deprecated(note = "use `wait_timeout`")]
     #[track_caller]
     pub fn wait_timeout_ms<'a, T>(&self, guard: MutexGuard<'a, T>, ms: u32) -> LockResult<(MutexGuard<'a, T>, bool)> {
-        let (guard, timed_out): (MutexGuard<'a, T>, bool) =
-            self.sleep(guard, Some(Duration::from_millis(ms.into())), Location::caller());
+        let (guard, timed_out) = self.sleep(guard, Some(Duration::from_millis(ms.into())), Location::caller());
         lock_result(guard.mutex.is_poisoned(), (guard, !timed_out))
     }
 
@@ -221,7 +220,7 @@ impl Condvar {
         guard: MutexGuard<'a, T>,
         dur: Duration,
     ) -> LockResult<(MutexGuard<'a, T>, WaitTimeoutResult)> {
-        let (guard, timed_out): (MutexGuard<'a, T>, bool) = self.sleep(guard, Some(dur), Location::caller());
+        let (guard, timed_out) = self.sleep(guard, Some(dur), Location::caller());
         lock_result(guard.mutex.is_poisoned(), (guard, WaitTimeoutResult(timed_out)))
     }
 
@@ -249,14 +248,14 @@ impl Condvar {
     where
         F: FnMut(&mut T) -> bool,
     {
-        let start: Instant = raw::now();
+        let start = raw::now();
         if !condition(&mut guard) {
             self.raw.skip_wait(&guard.mutex.raw, true, Location::caller());
             return Ok((guard, WaitTimeoutResult(false)));
         }
         loop {
             // Virtual time stops exactly on the deadline, so no time left has to count as too late.
-            let left: Duration = dur.saturating_sub(raw::now().saturating_duration_since(start));
+            let left = dur.saturating_sub(raw::now().saturating_duration_since(start));
             if left.is_zero() {
                 return Ok((guard, WaitTimeoutResult(true)));
             }
@@ -303,9 +302,9 @@ impl Condvar {
         site: Site,
     ) -> (MutexGuard<'a, T>, bool) {
         // A wait that unwinds has released the mutex already, and the guard must not do so again.
-        let guard: ManuallyDrop<MutexGuard<'a, T>> = ManuallyDrop::new(guard);
+        let guard = ManuallyDrop::new(guard);
         // SAFETY: the guard shows that this thread holds the mutex, and owning it rules out any borrow of the value.
-        let timed_out: bool = unsafe { self.raw.wait(&guard.mutex.raw, guard.mutex.data(), timeout, site) };
+        let timed_out = unsafe { self.raw.wait(&guard.mutex.raw, guard.mutex.data(), timeout, site) };
         (ManuallyDrop::into_inner(guard), timed_out)
     }
 }

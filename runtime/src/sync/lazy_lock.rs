@@ -75,7 +75,7 @@ impl<T, F: FnOnce() -> T> LazyLock<T, F> {
         if !this.once.is_completed() {
             once::initialise(&this.once, true, |_| {
                 // SAFETY: initialisers run one at a time, and nobody reads the stage until one has finished.
-                let stage: &mut Stage<T, F> = unsafe { &mut *this.stage.get() };
+                let stage = unsafe { &mut *this.stage.get() };
                 *stage = Stage::Ready(stage.take_initialiser()());
             });
         }
@@ -97,7 +97,7 @@ impl<T, F: FnOnce() -> T> LazyLock<T, F> {
     /// ```
     #[inline]
     pub fn force_mut(this: &mut LazyLock<T, F>) -> &mut T {
-        let stage: &mut Stage<T, F> = this.stage.get_mut();
+        let stage = this.stage.get_mut();
         if !matches!(stage, Stage::Ready(_)) {
             *stage = Stage::Ready(stage.take_initialiser()());
             this.once.complete();

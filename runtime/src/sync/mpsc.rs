@@ -28,7 +28,7 @@ use crate::raw::{self, Site};
 #[must_use]
 #[track_caller]
 pub fn channel<T>() -> (Sender<T>, Receiver<T>) {
-    let (sender, receiver): (raw::Sender<T>, raw::Receiver<T>) = raw::channel(None, Location::caller());
+    let (sender, receiver) = raw::channel(None, Location::caller());
     (Sender { raw: sender }, Receiver { raw: receiver, not_sync: PhantomData })
 }
 
@@ -42,7 +42,7 @@ pub fn channel<T>() -> (Sender<T>, Receiver<T>) {
 #[must_use]
 #[track_caller]
 pub fn sync_channel<T>(bound: usize) -> (SyncSender<T>, Receiver<T>) {
-    let (sender, receiver): (raw::Sender<T>, raw::Receiver<T>) = raw::channel(Some(bound), Location::caller());
+    let (sender, receiver) = raw::channel(Some(bound), Location::caller());
     (SyncSender { raw: sender }, Receiver { raw: receiver, not_sync: PhantomData })
 }
 

@@ -213,8 +213,9 @@ impl<T: ?Sized> Mutex<T> {
     /// This thread holds the lock, and no guard stands for that yet.
     #[inline(always)]
     unsafe fn guard(&self) -> LockResult<MutexGuard<'_, T>> {
-        let (was_panicking, poisoned): (bool, bool) = (self.raw.poison.enter(), self.raw.poison.get());
-        let guard: MutexGuard<'_, T> = MutexGuard { mutex: self, was_panicking, not_send: PhantomData };
+        let was_panicking = self.raw.poison.enter();
+        let poisoned = self.raw.poison.get();
+        let guard = MutexGuard { mutex: self, was_panicking, not_send: PhantomData };
         if poisoned { Err(PoisonError::new(guard)) } else { Ok(guard) }
     }
 }
@@ -235,7 +236,7 @@ impl<T> From<T> for Mutex<T> {
 
 impl<T: ?Sized + fmt::Debug> fmt::Debug for Mutex<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let mut out: fmt::DebugStruct<'_, '_> = f.debug_struct("Mutex");
+        let mut out = f.debug_struct("Mutex");
         match self.try_lock() {
             Ok(guard) => out.field("data", &guard),
             Err(TryLockError::Poisoned(error)) => out.field("data", error.get_ref()),
@@ -254,7 +255,7 @@ impl<T: ?Sized + fmt::Debug> fmt::Debug for Mutex<T> {
 /// use obligo::sync::{Mutex, MutexGuard};
 ///
 /// let stack = Mutex::new(vec![1]);
-/// let mut held: MutexGuard<'_, Vec<i32>> = stack.lock().unwrap();
+/// let mut held = stack.lock().unwrap();
 /// held.push(2);
 /// drop(held);
 /// assert!(stack.try_lock().is_ok());

@@ -174,7 +174,7 @@ impl fmt::Debug for OnceState {
 #[cold]
 #[track_caller]
 pub(super) fn initialise(once: &raw::Once, ignore_poison: bool, init: impl FnOnce(bool)) {
-    let mut init: Option<_> = Some(init);
+    let mut init = Some(init);
     let mut run = |poisoned: bool| init.take().expect("one call runs at most one initialiser")(poisoned);
     if once.call(ignore_poison, Location::caller(), &mut run).is_err() {
         panic_poisoned();

@@ -93,7 +93,7 @@ impl<T> OnceLock<T> {
     #[inline]
     #[track_caller]
     pub fn set(&self, value: T) -> Result<(), T> {
-        let mut unused: Option<T> = Some(value);
+        let mut unused = Some(value);
         self.get_or_init(|| unused.take().expect("the initialiser runs at most once"));
         unused.map_or(Ok(()), Err)
     }
@@ -116,7 +116,7 @@ impl<T> OnceLock<T> {
     {
         if !self.once.is_completed() {
             once::initialise(&self.once, true, |_| {
-                let value: T = f();
+                let value = f();
                 // SAFETY: initialisers run one at a time, and nobody reads the cell until one has finished.
                 unsafe { *self.value.get() = Some(value) };
             });
@@ -168,7 +168,7 @@ impl<T> Default for OnceLock<T> {
 impl<T> From<T> for OnceLock<T> {
     #[track_caller]
     fn from(value: T) -> OnceLock<T> {
-        let mut cell: OnceLock<T> = OnceLock::new();
+        let mut cell = OnceLock::new();
         *cell.value.get_mut() = Some(value);
         cell.once.complete();
         cell

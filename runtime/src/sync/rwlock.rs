@@ -92,9 +92,9 @@ impl<T: ?Sized> RwLock<T> {
     #[track_caller]
     pub fn read(&self) -> LockResult<RwLockReadGuard<'_, T>> {
         self.raw.lock(Mode::Read, Location::caller());
-        let poisoned: bool = self.raw.poison.get();
+        let poisoned = self.raw.poison.get();
         // SAFETY: a read lock has just been taken.
-        let guard: RwLockReadGuard<'_, T> = unsafe { self.read_guard() };
+        let guard = unsafe { self.read_guard() };
         if poisoned { Err(PoisonError::new(guard)) } else { Ok(guard) }
     }
 
@@ -238,8 +238,9 @@ impl<T: ?Sized> RwLock<T> {
     /// This thread holds the write lock, and no guard stands for that yet.
     #[inline(always)]
     unsafe fn write_guard(&self) -> LockResult<RwLockWriteGuard<'_, T>> {
-        let (was_panicking, poisoned): (bool, bool) = (self.raw.poison.enter(), self.raw.poison.get());
-        let guard: RwLockWriteGuard<'_, T> = RwLockWriteGuard { lock: self, was_panicking, not_send: PhantomData };
+        let was_panicking = self.raw.poison.enter();
+        let poisoned = self.raw.poison.get();
+        let guard = RwLockWriteGuard { lock: self, was_panicking, not_send: PhantomData };
         if poisoned { Err(PoisonError::new(guard)) } else { Ok(guard) }
     }
 }
@@ -260,7 +261,7 @@ impl<T> From<T> for RwLock<T> {
 
 impl<T: ?Sized + fmt::Debug> fmt::Debug for RwLock<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let mut out: fmt::DebugStruct<'_, '_> = f.debug_struct("RwLock");
+        let mut out = f.debug_struct("RwLock");
         match self.try_read() {
             Ok(guard) => out.field("data", &guard),
             Err(TryLockError::Poisoned(error)) => out.field("data", error.get_ref()),
@@ -276,7 +277,7 @@ impl<T: ?Sized + fmt::Debug> fmt::Debug for RwLock<T> {
 /// use obligo::sync::{RwLock, RwLockReadGuard};
 ///
 /// let motto = RwLock::new("no hangs");
-/// let reading: RwLockReadGuard<'_, &str> = motto.read().unwrap();
+/// let reading = motto.read().unwrap();
 /// assert_eq!(reading.len(), 8);
 /// ```
 #[must_use = "the RwLock is released as soon as its guard is dropped"]
@@ -327,7 +328,7 @@ impl<T: ?Sized + fmt::Display> fmt::Display for RwLockReadGuard<'_, T> {
 /// use obligo::sync::{RwLock, RwLockWriteGuard};
 ///
 /// let scores = RwLock::new([3, 1, 2]);
-/// let mut writing: RwLockWriteGuard<'_, [i32; 3]> = scores.write().unwrap();
+/// let mut writing = scores.write().unwrap();
 /// writing.sort();
 /// assert_eq!(*writing, [1, 2, 3]);
 /// ```
@@ -355,7 +356,7 @@ impl<'rwlock, T: ?Sized> RwLockWriteGuard<'rwlock, T> {
     /// assert_eq!(*reading, *cache.try_read().unwrap());
     /// ```
     pub fn downgrade(s: Self) -> RwLockReadGuard<'rwlock, T> {
-        let lock: &'rwlock RwLock<T> = s.lock;
+        let lock = s.lock;
         mem::forget(s);
         // SAFETY: the forgotten guard stood for the write lock, which becomes the read lock of the new guard.
         unsafe {

@@ -163,7 +163,7 @@ impl Builder {
         T: Send,
     {
         // SAFETY: the caller keeps the borrows alive.
-        let raw: Join<T> = unsafe { raw::spawn(self.spec, None, Location::caller(), f) }?;
+        let raw = unsafe { raw::spawn(self.spec, None, Location::caller(), f) }?;
         Ok(JoinHandle { raw })
     }
 
@@ -191,7 +191,7 @@ impl Builder {
         T: Send + 'scope,
     {
         // SAFETY: the scope outlasts its threads, and `'scope` outlasts the scope.
-        let raw: Join<T> = unsafe { raw::spawn(self.spec, Some(&scope.raw), Location::caller(), f) }?;
+        let raw = unsafe { raw::spawn(self.spec, Some(&scope.raw), Location::caller(), f) }?;
         Ok(ScopedJoinHandle { raw, scope: PhantomData })
     }
 }

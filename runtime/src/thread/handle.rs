@@ -31,7 +31,7 @@ pub fn panicking() -> bool {
 /// A thread's identity, and the means to [unpark](Self::unpark) it. It stands in for [`std::thread::Thread`].
 ///
 /// ```
-/// let me: obligo::thread::Thread = obligo::thread::current();
+/// let me = obligo::thread::current();
 /// assert_eq!(me.clone().id(), me.id());
 /// ```
 #[derive(Clone)]

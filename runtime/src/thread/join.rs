@@ -7,7 +7,7 @@ use crate::raw::thread::Join;
 /// The right to wait for a thread and take its result. Dropping it lets the thread run on by itself.
 ///
 /// ```
-/// let worker: obligo::thread::JoinHandle<u8> = obligo::thread::spawn(|| 7);
+/// let worker = obligo::thread::spawn(|| 7);
 /// assert_eq!(worker.join().unwrap(), 7);
 /// ```
 pub struct JoinHandle<T> {

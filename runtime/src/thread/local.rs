@@ -119,7 +119,7 @@ impl<T: 'static> LocalKey<T> {
     /// Starts the explored thread's copy as `value`, or passes both to `overwrite` if there is a copy already.
     #[track_caller]
     fn set_simulated(&self, value: T, overwrite: impl FnOnce(&T, T)) {
-        let unused: Cell<Option<T>> = Cell::new(Some(value));
+        let unused = Cell::new(Some(value));
         let init = || unused.take().expect("the initialiser runs at most once");
         expect_alive(self.with_simulated(init, |copy: &T| {
             if let Some(value) = unused.take() {

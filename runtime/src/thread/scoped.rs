@@ -26,8 +26,7 @@ pub fn scope<'env, F, T>(f: F) -> T
 where
     F: for<'scope> FnOnce(&'scope Scope<'scope, 'env>) -> T,
 {
-    let scope: Scope<'_, 'env> =
-        Scope { raw: raw::Scope::new(Location::caller()), scope: PhantomData, env: PhantomData };
+    let scope = Scope { raw: raw::Scope::new(Location::caller()), scope: PhantomData, env: PhantomData };
     scope.raw.run(|| f(&scope))
 }
 
@@ -78,7 +77,7 @@ impl fmt::Debug for Scope<'_, '_> {
 ///
 /// ```
 /// obligo::thread::scope(|s| {
-///     let worker: obligo::thread::ScopedJoinHandle<'_, u8> = s.spawn(|| 7);
+///     let worker = s.spawn(|| 7);
 ///     assert_eq!(worker.join().unwrap(), 7);
 /// });
 /// ```

@@ -38,7 +38,7 @@ pub use obligo_macros::swapped_test as test;
 /// obligo's locks, channels and atomics, under std's names.
 ///
 /// ```
-/// let lock: obligo::sync::Mutex<u8> = obligo_std::sync::Mutex::new(1);
+/// let lock = obligo_std::sync::Mutex::new(1);
 /// assert_eq!(*lock.lock().unwrap(), 1);
 /// ```
 pub mod sync {
@@ -53,7 +53,7 @@ pub mod sync {
 ///
 /// ```
 /// obligo_std::prelude::rust_2024::thread_local!(static DEPTH: u8 = 1);
-/// let key: &obligo::thread::LocalKey<u8> = &DEPTH;
+/// let key = &DEPTH;
 /// assert_eq!(key.with(|depth| *depth), 1);
 /// ```
 pub mod prelude {

@@ -14,7 +14,7 @@ fn buffer(operations: u64) -> std::time::Duration {
 }
 
 fn main() {
-    let detector: deloxide::Deloxide = deloxide::Deloxide::new().with_lock_order_checking();
+    let detector = deloxide::Deloxide::new().with_lock_order_checking();
     detector.callback(|_| contenders::report_deadlock()).start().expect("the detector starts");
     work::main();
 }

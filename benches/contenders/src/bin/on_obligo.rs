@@ -16,14 +16,14 @@ use work::Buffer;
 
 /// The buffer with a level on each object, a gauge on each condvar, and credits and obligations on each thread.
 fn buffer(operations: u64) -> Duration {
-    let buffer: Buffer = Buffer {
+    let buffer = Buffer {
         items: Mutex::new(VecDeque::new()).named("items").with_level(1),
         not_empty: Condvar::new().named("not_empty").with_level(2),
         not_full: Condvar::new().named("not_full").with_level(3),
     };
     buffer.not_empty.track(&buffer.items, |items| items.len() as i64);
     buffer.not_full.track(&buffer.items, |items| (Buffer::CAPACITY - items.len()) as i64);
-    let each: u64 = operations / 2;
+    let each = operations / 2;
     let worker = |takes: &Condvar, gives: &Condvar| {
         thread::Builder::new().credits(takes, each as usize).obligations(gives, each as usize)
     };

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 #[inline(never)]
 pub fn uncontended(operations: u64) -> Duration {
-    let counter: &Mutex<u64> = &Mutex::new(0);
+    let counter = &Mutex::new(0);
     cpu_time(|| {
         for _ in 0..operations {
             *guard!(black_box(counter).lock()) += 1;
@@ -17,10 +17,11 @@ pub fn uncontended(operations: u64) -> Duration {
 
 #[inline(never)]
 pub fn nested(operations: u64) -> Duration {
-    let (outer, inner): (&Mutex<u64>, &Mutex<u64>) = (&Mutex::new(0), &Mutex::new(0));
+    let outer = &Mutex::new(0);
+    let inner = &Mutex::new(0);
     cpu_time(|| {
         for _ in 0..operations {
-            let step: MutexGuard<'_, u64> = guard!(black_box(outer).lock());
+            let step = guard!(black_box(outer).lock());
             *guard!(black_box(inner).lock()) += *step;
         }
     })
@@ -28,7 +29,7 @@ pub fn nested(operations: u64) -> Duration {
 
 #[inline(never)]
 pub fn read(operations: u64) -> Duration {
-    let setting: &RwLock<u64> = &RwLock::new(0);
+    let setting = &RwLock::new(0);
     cpu_time(|| {
         for _ in 0..operations {
             black_box(*guard!(black_box(setting).read()));
@@ -40,7 +41,7 @@ pub fn read(operations: u64) -> Duration {
 pub fn short_lived(operations: u64) -> Duration {
     cpu_time(|| {
         for value in 0..operations {
-            let mutex: Mutex<u64> = Mutex::new(value);
+            let mutex = Mutex::new(value);
             *guard!(black_box(&mutex).lock()) += 1;
         }
     })
@@ -48,15 +49,15 @@ pub fn short_lived(operations: u64) -> Duration {
 
 #[inline(never)]
 pub fn short_lived_nested(operations: u64) -> Duration {
-    let long_lived: Mutex<()> = Mutex::new(());
-    let _held: MutexGuard<'_, ()> = guard!(long_lived.lock());
+    let long_lived = Mutex::new(());
+    let _held = guard!(long_lived.lock());
     short_lived(operations)
 }
 
 /// Nobody waits.
 #[inline(never)]
 pub fn notify(operations: u64) -> Duration {
-    let condvar: &Condvar = &Condvar::new();
+    let condvar = &Condvar::new();
     cpu_time(|| {
         for _ in 0..operations {
             black_box(condvar).notify_one();

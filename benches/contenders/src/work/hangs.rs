@@ -27,21 +27,23 @@ fn lock() -> Lock {
 }
 
 fn take_both(first: &Lock, second: &Lock) {
-    let _first: MutexGuard<'_, ()> = guard!(first.lock());
+    let _first = guard!(first.lock());
     pause();
-    let _second: MutexGuard<'_, ()> = guard!(second.lock());
+    let _second = guard!(second.lock());
 }
 
 fn crossed_locks() {
-    let (a, b): (Lock, Lock) = (lock(), lock());
-    let (other_a, other_b): (Lock, Lock) = (a.clone(), b.clone());
-    let other: thread::JoinHandle<()> = thread::spawn(move || take_both(&other_b, &other_a));
+    let a = lock();
+    let b = lock();
+    let other_a = a.clone();
+    let other_b = b.clone();
+    let other = thread::spawn(move || take_both(&other_b, &other_a));
     take_both(&a, &b);
     other.join().unwrap();
 }
 
 fn relock() {
-    let a: Lock = lock();
+    let a = lock();
     take_both(&a, &a);
 }
 
@@ -52,42 +54,46 @@ fn read_then_write() {
 }
 
 fn join_under_lock() {
-    let a: Lock = lock();
-    let (_held, other_a): (MutexGuard<'_, ()>, Lock) = (guard!(a.lock()), a.clone());
+    let a = lock();
+    let _held = guard!(a.lock());
+    let other_a = a.clone();
     thread::spawn(move || drop(guard!(other_a.lock()))).join().unwrap();
 }
 
 fn lost_wake_up() {
-    let (a, ready): (Lock, Arc<Condvar>) = (lock(), Arc::new(Condvar::new()));
-    let other_ready: Arc<Condvar> = ready.clone();
+    let a = lock();
+    let ready = Arc::new(Condvar::new());
+    let other_ready = ready.clone();
     thread::spawn(move || other_ready.notify_one()).join().unwrap();
-    let mut held: MutexGuard<'_, ()> = guard!(a.lock());
+    let mut held = guard!(a.lock());
     wait!(ready, held);
     drop(held);
 }
 
 fn sender_kept() {
-    let (_sender, receiver): (mpsc::Sender<()>, mpsc::Receiver<()>) = mpsc::channel();
+    let (_sender, receiver) = mpsc::channel();
     while receiver.recv().is_ok() {}
 }
 
 /// The two orders never overlap in this program, as in a test that calls two functions in turn.
 fn inversion() {
-    let (a, b): (Lock, Lock) = (lock(), lock());
+    let a = lock();
+    let b = lock();
     take_both(&a, &b);
     thread::spawn(move || take_both(&b, &a)).join().unwrap();
 }
 
 /// The flag is set outside the mutex, so the notification can fall between the check and the wait.
 fn rare_lost_wake_up() {
-    let (a, ready): (Lock, Arc<(AtomicBool, Condvar)>) = (lock(), Arc::new((AtomicBool::new(false), Condvar::new())));
-    let other_ready: Arc<(AtomicBool, Condvar)> = ready.clone();
-    let other: thread::JoinHandle<()> = thread::spawn(move || {
+    let a = lock();
+    let ready = Arc::new((AtomicBool::new(false), Condvar::new()));
+    let other_ready = ready.clone();
+    let other = thread::spawn(move || {
         pause();
         other_ready.0.store(true, Ordering::SeqCst);
         other_ready.1.notify_one();
     });
-    let mut held: MutexGuard<'_, ()> = guard!(a.lock());
+    let mut held = guard!(a.lock());
     while !ready.0.load(Ordering::SeqCst) {
         wait!(ready.1, held);
     }
@@ -98,12 +104,16 @@ fn rare_lost_wake_up() {
 /// A correct program: both orders are taken under one more lock.
 fn gated_inversion() {
     fn under(gate: &Lock, first: &Lock, second: &Lock) {
-        let _gate: MutexGuard<'_, ()> = guard!(gate.lock());
+        let _gate = guard!(gate.lock());
         take_both(first, second);
     }
-    let (gate, a, b): (Lock, Lock, Lock) = (lock(), lock(), lock());
-    let (other_gate, other_a, other_b): (Lock, Lock, Lock) = (gate.clone(), a.clone(), b.clone());
-    let other: thread::JoinHandle<()> = thread::spawn(move || under(&other_gate, &other_b, &other_a));
+    let gate = lock();
+    let a = lock();
+    let b = lock();
+    let other_gate = gate.clone();
+    let other_a = a.clone();
+    let other_b = b.clone();
+    let other = thread::spawn(move || under(&other_gate, &other_b, &other_a));
     under(&gate, &a, &b);
     other.join().unwrap();
 }

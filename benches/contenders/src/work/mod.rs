@@ -13,7 +13,7 @@ use std::time::Duration;
 
 pub fn main() {
     let Order { work, operations, size } = Order::from_arguments();
-    let time: Duration = match work.as_str() {
+    let time = match work.as_str() {
         "uncontended" => alone::uncontended(operations),
         "nested" => alone::nested(operations),
         "read" => alone::read(operations),

@@ -12,7 +12,7 @@ fn table(size: usize) -> Vec<Mutex<u64>> {
 
 /// Takes each of `size` locks in turn. Their first use is part of the time.
 pub fn live_locks(operations: u64, size: usize) -> Duration {
-    let locks: Vec<Mutex<u64>> = table(size);
+    let locks = table(size);
     cpu_time(|| {
         for _ in 0..operations / size as u64 {
             locks.iter().for_each(|lock| *guard!(lock.lock()) += 1);
@@ -22,11 +22,12 @@ pub fn live_locks(operations: u64, size: usize) -> Duration {
 
 /// The same under one more lock, so that each has an order to be learned and kept.
 pub fn live_locks_nested(operations: u64, size: usize) -> Duration {
-    let (outer, locks): (Mutex<u64>, Vec<Mutex<u64>>) = (Mutex::new(1), table(size));
+    let outer: Mutex<u64> = Mutex::new(1);
+    let locks = table(size);
     cpu_time(|| {
         for _ in 0..operations / size as u64 {
             for lock in &locks {
-                let step: MutexGuard<'_, u64> = guard!(outer.lock());
+                let step = guard!(outer.lock());
                 *guard!(lock.lock()) += *step;
             }
         }
@@ -35,13 +36,14 @@ pub fn live_locks_nested(operations: u64, size: usize) -> Duration {
 
 /// `size` threads, all alive at once, each with two nested locks of its own. The time is the sum of their CPU times.
 pub fn threads(operations: u64, size: usize) -> Duration {
-    let all_there: Barrier = Barrier::new(size);
+    let all_there = Barrier::new(size);
     let work = || {
-        let (outer, inner): (&Mutex<u64>, &Mutex<u64>) = (&Mutex::new(1), &Mutex::new(0));
+        let outer = &Mutex::new(1);
+        let inner = &Mutex::new(0);
         all_there.wait();
-        let time: Duration = cpu_time(|| {
+        let time = cpu_time(|| {
             for _ in 0..operations / size as u64 {
-                let step: MutexGuard<'_, u64> = guard!(black_box(outer).lock());
+                let step = guard!(black_box(outer).lock());
                 *guard!(black_box(inner).lock()) += *step;
             }
         });

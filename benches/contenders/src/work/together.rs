@@ -9,17 +9,18 @@ pub fn contended(operations: u64) -> Duration {
     const THREADS: u64 = 4;
     let counter: Mutex<u64> = Mutex::new(0);
     let count = || (0..operations / THREADS).for_each(|_| *guard!(counter.lock()) += 1);
-    let time: Duration = wall_time(|| thread::scope(|scope| (0..THREADS).for_each(|_| drop(scope.spawn(count)))));
+    let time = wall_time(|| thread::scope(|scope| (0..THREADS).for_each(|_| drop(scope.spawn(count)))));
     assert_eq!(*guard!(counter.lock()), operations);
     time
 }
 
 /// An operation is one turn of one thread.
 pub fn ping_pong(operations: u64) -> Duration {
-    let (turn, passed): (Mutex<u64>, Condvar) = (Mutex::new(0), Condvar::new());
+    let turn: Mutex<u64> = Mutex::new(0);
+    let passed = Condvar::new();
     let play = |side: u64| {
         for _ in 0..operations / 2 {
-            let mut turn: MutexGuard<'_, u64> = guard!(turn.lock());
+            let mut turn = guard!(turn.lock());
             while *turn % 2 != side {
                 wait!(passed, turn);
             }
@@ -36,7 +37,7 @@ pub fn ping_pong(operations: u64) -> Duration {
 }
 
 pub fn channel(operations: u64, capacity: usize) -> Duration {
-    let (sender, receiver): (mpsc::SyncSender<u64>, mpsc::Receiver<u64>) = mpsc::sync_channel(capacity);
+    let (sender, receiver) = mpsc::sync_channel(capacity);
     wall_time(|| {
         thread::scope(|scope| {
             scope.spawn(move || (0..operations).for_each(|item| sender.send(item).unwrap()));
@@ -57,7 +58,7 @@ impl Buffer {
 
     pub fn produce(&self, count: u64) {
         for item in 0..count {
-            let mut items: MutexGuard<'_, VecDeque<u64>> = guard!(self.items.lock());
+            let mut items = guard!(self.items.lock());
             while items.len() == Buffer::CAPACITY {
                 wait!(self.not_full, items);
             }
@@ -69,7 +70,7 @@ impl Buffer {
 
     pub fn consume(&self, count: u64) {
         for _ in 0..count {
-            let mut items: MutexGuard<'_, VecDeque<u64>> = guard!(self.items.lock());
+            let mut items = guard!(self.items.lock());
             while items.is_empty() {
                 wait!(self.not_empty, items);
             }
@@ -81,7 +82,7 @@ impl Buffer {
 
     #[allow(dead_code, reason = "obligo runs the buffer with annotations")]
     pub fn plain(operations: u64) -> Duration {
-        let buffer: Buffer =
+        let buffer =
             Buffer { items: Mutex::new(VecDeque::new()), not_empty: Condvar::new(), not_full: Condvar::new() };
         wall_time(|| {
             thread::scope(|scope| {

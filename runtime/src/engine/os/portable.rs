@@ -17,7 +17,7 @@ fn bench(word: *const AtomicU32) -> &'static (Mutex<()>, Condvar) {
 /// Sleeps while `word` holds `expected`. It may return early.
 pub(crate) fn sleep_on(word: &AtomicU32, expected: u32, timeout: Option<Duration>) {
     let (lock, changed) = bench(word);
-    let guard: MutexGuard<'_, ()> = locked(lock);
+    let guard = locked(lock);
     if word.load(Ordering::Acquire) == expected {
         match timeout {
             Some(span) => drop(changed.wait_timeout(guard, span)),
@@ -67,7 +67,7 @@ pub(crate) fn spawn_service(run: fn()) -> bool {
 
 /// Writes to a copy of standard error's handle where there is one: a stuck thread may hold std's lock on it.
 pub(crate) fn write_stderr(text: &str) {
-    let copy: io::Result<File> = cfg_select! {
+    let copy = cfg_select! {
         unix => std::os::fd::AsFd::as_fd(&io::stderr()).try_clone_to_owned().map(File::from),
         windows => std::os::windows::io::AsHandle::as_handle(&io::stderr()).try_clone_to_owned().map(File::from),
         _ => Err(io::ErrorKind::Unsupported.into()),

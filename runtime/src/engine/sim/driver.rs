@@ -49,9 +49,9 @@ impl World {
     /// # Safety
     /// As for `spawn`.
     unsafe fn start<'a>(&self, stack_size: Option<usize>, site: Site, body: impl FnOnce() + 'a) -> io::Result<()> {
-        let coroutines: &mut Coroutines = &mut self.coroutines.borrow_mut();
-        let wanted: usize = stack_size.unwrap_or(0).clamp(STACK_SIZE, isize::MAX as usize);
-        let mut fiber: Box<Fiber> = match coroutines.spare.iter().rposition(|fiber| fiber.size == wanted) {
+        let coroutines = &mut self.coroutines.borrow_mut();
+        let wanted = stack_size.unwrap_or(0).clamp(STACK_SIZE, isize::MAX as usize);
+        let mut fiber = match coroutines.spare.iter().rposition(|fiber| fiber.size == wanted) {
             Some(index) => coroutines.spare.swap_remove(index),
             None => Box::new(Fiber { coroutine: None, stack: Some(DefaultStack::new(wanted)?), size: wanted }),
         };
@@ -73,7 +73,7 @@ impl World {
     fn resume(&self, thread: usize) -> bool {
         let Some(mut fiber) = self.coroutines.borrow_mut().live[thread].take() else { return false };
         {
-            let scheduler: &mut Scheduler = &mut self.scheduler.borrow_mut();
+            let scheduler = &mut self.scheduler.borrow_mut();
             scheduler.running = thread;
             context::switch(scheduler.lists.peeks[thread].record, std::ptr::from_ref(self).cast(), Role::Program);
         }
@@ -92,8 +92,8 @@ impl World {
     #[inline(never)]
     fn play(&self) -> End {
         loop {
-            let (next, end): (usize, Option<End>) = {
-                let scheduler: &Scheduler = &self.scheduler.borrow();
+            let (next, end) = {
+                let scheduler = &self.scheduler.borrow();
                 (scheduler.next, scheduler.end)
             };
             if let Some(end) = end {
@@ -109,7 +109,7 @@ impl World {
     /// Runs a task after the end.
     #[inline(never)]
     fn visit(&self, thread: usize) -> bool {
-        let has_ended: bool = self.resume(thread);
+        let has_ended = self.resume(thread);
         step_out();
         has_ended
     }
@@ -119,7 +119,7 @@ impl World {
         self.tearing_down.set(true);
         let effort = || self.scheduler.borrow().lists.tasks.iter().map(|task| u64::from(task.overtime)).sum::<u64>();
         // Where unwinding aborts the process, all that is left is abandoned.
-        let mut moved: bool = cfg!(panic = "unwind");
+        let mut moved = cfg!(panic = "unwind");
         while moved && self.coroutines.borrow().live.iter().any(Option::is_some) {
             let (before, count) = (effort(), self.coroutines.borrow().live.len());
             let ended: usize = (0..count).rev().filter(|&thread| self.visit(thread)).count();
@@ -153,8 +153,8 @@ pub(crate) struct Simulation {
 
 impl Simulation {
     pub fn new(settings: Settings) -> Simulation {
-        let aside: Aside = Aside::new(Role::Internal);
-        let world: World = World {
+        let aside = Aside::new(Role::Internal);
+        let world = World {
             // SAFETY: there is no chooser.
             scheduler: RefCell::new(unsafe { Scheduler::new(settings, None, Lists::default()) }),
             coroutines: RefCell::default(),
@@ -174,7 +174,7 @@ impl Simulation {
         root: impl FnOnce(),
         inspect: impl FnOnce(&Simulation, End) -> R,
     ) -> io::Result<(Summary, R)> {
-        let world: &World = &self.world;
+        let world = &self.world;
         world.tearing_down.set(false);
         // SAFETY: only the chooser's lifetime changes, and `play` returns only once the end is set. `tear_down` then
         // finishes or abandons every task.
@@ -183,8 +183,8 @@ impl Simulation {
             world.scheduler.replace_with(|old| Scheduler::new(settings, Some(chooser), std::mem::take(&mut old.lists)));
             world.spawn(Some(4 * STACK_SIZE), site, root)?;
         }
-        let end: End = world.play();
-        let found: R = inspect(self, end);
+        let end = world.play();
+        let found = inspect(self, end);
         world.tear_down();
         let Scheduler { steps, crowd, wanted, set_aside, .. } = *world.scheduler.borrow();
         Ok((Summary { end, effort: steps * crowd.div_ceil(CROWD) as u64, wanted, set_aside }, found))

@@ -67,7 +67,7 @@ impl Spin {
     /// Notes the step that the thread has come to, and says whether `courtesy` has to be asked.
     #[inline]
     pub fn approach(&mut self, op: &Op) -> bool {
-        let signature: u64 = signature(op);
+        let signature = signature(op);
         self.same = if self.last == signature { self.same.wrapping_add(1) } else { 0 };
         self.reads = if op.access == Access::Read { self.reads.wrapping_add(1) } else { 0 };
         self.last = signature;
@@ -75,7 +75,7 @@ impl Spin {
     }
 
     pub fn courtesy(&mut self, op: &Op) -> Courtesy {
-        let rounds: &mut Rounds = self.rounds.get_or_insert_default();
+        let rounds = self.rounds.get_or_insert_default();
         if op.access != Access::Read {
             rounds.note(op);
             self.same = 0;
@@ -100,10 +100,10 @@ impl Spin {
 
     /// Ends a round, and says whether the thread should now wait for a change.
     pub fn end_round(&mut self) -> bool {
-        let rounds: &mut Rounds = self.rounds.get_or_insert_default();
+        let rounds = self.rounds.get_or_insert_default();
         rounds.repeats = if rounds.novel || rounds.known.is_none() { 0 } else { rounds.repeats.saturating_add(1) };
         rounds.known.get_or_insert_with(sys_map);
-        let waits: bool = !rounds.stale && rounds.repeats > if rounds.touched.is_empty() { EMPTY_ROUNDS } else { 0 };
+        let waits = !rounds.stale && rounds.repeats > if rounds.touched.is_empty() { EMPTY_ROUNDS } else { 0 };
         rounds.novel = false;
         if !waits {
             self.resume();

@@ -19,7 +19,7 @@ impl World {
     pub fn local<T: 'static>(&self, key: *const (), init: impl FnOnce() -> T) -> Option<*const T> {
         let find = || {
             self.with_task(|task| {
-                let slot: &Slot = task.locals.0.iter().find(|slot| slot.key == key)?;
+                let slot = task.locals.0.iter().find(|slot| slot.key == key)?;
                 Some(slot.value.as_ref().map(|value| Rc::as_ptr(value).cast::<T>()))
             })
         };
@@ -27,7 +27,7 @@ impl World {
             // `init` is the user's code: it may take steps, or even initialise this same key.
             let value: Rc<dyn Any> = Rc::new(init());
             if find().is_none() {
-                let slot: Slot = Slot { key, value: Some(value), needs_drop: std::mem::needs_drop::<T>() };
+                let slot = Slot { key, value: Some(value), needs_drop: std::mem::needs_drop::<T>() };
                 self.with_task(|task| task.locals.0.push(slot));
             }
             find().flatten()

@@ -132,7 +132,7 @@ impl Scheduler {
     #[inline]
     pub fn add_task(&mut self, site: Site) {
         let Lists { tasks, peeks, candidates, .. } = &mut self.lists;
-        let thread: usize = tasks.len();
+        let thread = tasks.len();
         tasks.push(Task {
             yielder: std::ptr::null(),
             slot: candidates.len(),
@@ -148,7 +148,7 @@ impl Scheduler {
         });
         candidates.push(Candidate { ready: None, task: thread, follows: true });
         self.crowd = self.crowd.max(candidates.len());
-        let start: Op = Op { object: 0, access: Access::Follow, site };
+        let start = Op { object: 0, access: Access::Follow, site };
         peeks.push(Peek { spawned_at: site, op: Some(start), record: std::ptr::null(), time_left: None });
         self.observe(Event::Roused { thread, by: self.running });
     }
@@ -190,10 +190,11 @@ impl Scheduler {
     /// The running task has come to `op`. Returns whether it may take it at once.
     #[inline(always)]
     pub fn arrive(&mut self, op: Op, ready: Ready, record: *const ()) -> bool {
-        let (me, follows): (usize, bool) = (self.running, op.access == Access::Follow);
-        let peek: &mut Peek = &mut self.lists.peeks[me];
+        let me = self.running;
+        let follows = op.access == Access::Follow;
+        let peek = &mut self.lists.peeks[me];
         (peek.op, peek.record) = (Some(op), record);
-        let own: &mut Candidate = &mut self.lists.candidates[self.lists.tasks[me].slot];
+        let own = &mut self.lists.candidates[self.lists.tasks[me].slot];
         (own.ready, own.follows) = (ready, follows);
         if follows && self.steps < self.last_step && own.is_enabled() {
             self.steps += 1;
@@ -219,7 +220,7 @@ impl Scheduler {
                 if candidate.follows {
                     self.next = candidate.task;
                     if self.observant {
-                        let object: u64 = peeks[self.next].op.map_or(0, |op| op.object);
+                        let object = peeks[self.next].op.map_or(0, |op| op.object);
                         self.observe(Event::Followed { thread: self.next, object });
                     }
                     return true;
@@ -230,8 +231,7 @@ impl Scheduler {
                 self.lull();
                 continue;
             }
-            let view: View<'_> =
-                View { enabled: &self.lists.enabled, last: self.last_chosen, threads: &self.lists.peeks };
+            let view = View { enabled: &self.lists.enabled, last: self.last_chosen, threads: &self.lists.peeks };
             let Some(thread) = self.chooser().and_then(|chooser| chooser.thread(&view)) else {
                 self.finish(End::Stopped);
                 return false;
@@ -250,7 +250,7 @@ impl Scheduler {
             self.set_aside = true;
             self.finish(End::Finished);
         }
-        let only_spins: bool = self.last_progress.is_some_and(|step| step < self.settings.max_steps / 2);
+        let only_spins = self.last_progress.is_some_and(|step| step < self.settings.max_steps / 2);
         self.finish(if only_spins { End::Livelock } else { End::Cut });
     }
 
@@ -270,7 +270,7 @@ impl Scheduler {
         }
         self.last_progress = Some(self.steps);
         for slot in (0..self.lists.candidates.len()).filter(|_| op.access.writes()) {
-            let other: usize = self.lists.candidates[slot].task;
+            let other = self.lists.candidates[slot].task;
             if other != thread && self.lists.tasks[other].spin.changed(op.object) {
                 self.rouse(other);
                 self.observe(Event::Roused { thread: other, by: thread });
@@ -279,7 +279,7 @@ impl Scheduler {
     }
 
     fn rouse(&mut self, thread: usize) {
-        let task: &mut Task = &mut self.lists.tasks[thread];
+        let task = &mut self.lists.tasks[thread];
         (task.spin.aside, self.lists.candidates[task.slot].ready) = (false, None);
     }
 
@@ -300,8 +300,8 @@ impl Scheduler {
     fn lull(&mut self) {
         self.observe(Event::Lull);
         let spinners = || self.living().filter(|(_, task)| task.spin.aside).map(|(index, _)| index);
-        let spinner: Option<usize> = spinners().find(|index| *index >= self.next_turn).or_else(|| spinners().next());
-        let alarm: Option<Duration> = self.living().filter_map(|(_, task)| task.deadline).min();
+        let spinner = spinners().find(|index| *index >= self.next_turn).or_else(|| spinners().next());
+        let alarm = self.living().filter_map(|(_, task)| task.deadline).min();
         self.epilogue = self.epilogue.map(|lulls| lulls.saturating_sub(1));
         match (spinner, alarm) {
             (None, None) => self.finish(if self.epilogue.is_some() { End::Finished } else { End::Stuck }),
@@ -317,12 +317,12 @@ impl Scheduler {
     /// Whether the spinners get another turn before `alarm`. One that may be at work would get far on a real machine
     /// before a deadline, so its steps count as a microsecond each, as long as the run can afford that.
     fn may_stall(&mut self, alarm: Duration) -> bool {
-        let since: u64 = self.stalling.filter(|(stalled, _)| *stalled == alarm).map_or(self.steps, |(_, since)| since);
+        let since = self.stalling.filter(|(stalled, _)| *stalled == alarm).map_or(self.steps, |(_, since)| since);
         self.stalling = Some((alarm, since));
-        let at_work: bool = self.living().any(|(_, task)| task.spin.aside && task.spin.may_be_working());
-        let fair_share: u64 = alarm.saturating_sub(self.clock).as_micros().min(self.patience.into()) as u64;
-        let spent: u64 = self.steps - since;
-        let may: bool = spent < STEPS_PER_TICK || (at_work && spent < fair_share);
+        let at_work = self.living().any(|(_, task)| task.spin.aside && task.spin.may_be_working());
+        let fair_share = alarm.saturating_sub(self.clock).as_micros().min(self.patience.into()) as u64;
+        let spent = self.steps - since;
+        let may = spent < STEPS_PER_TICK || (at_work && spent < fair_share);
         if !may {
             self.patience = self.patience.saturating_sub(spent / 2);
         }
@@ -332,8 +332,7 @@ impl Scheduler {
     fn tick(&mut self, alarm: Duration) {
         (self.clock, self.stalling) = (self.clock.max(alarm), None);
         for candidate in &mut self.lists.candidates {
-            let left: Option<Duration> =
-                self.lists.tasks[candidate.task].deadline.map(|due| due.saturating_sub(self.clock));
+            let left = self.lists.tasks[candidate.task].deadline.map(|due| due.saturating_sub(self.clock));
             self.lists.peeks[candidate.task].time_left = left.map(|left| left.as_nanos() as u64);
             if left == Some(Duration::ZERO) {
                 candidate.ready = None;

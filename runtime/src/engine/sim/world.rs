@@ -44,7 +44,7 @@ impl World {
     /// The step comes in parts, which travel in registers.
     #[inline(never)]
     fn untimed_turn(&self, object: u64, access: Access, site: Site, ready: Condition<'_>) -> Wake {
-        let op: Op = Op { object, access, site };
+        let op = Op { object, access, site };
         if !self.approach(op) {
             return Wake::Interrupted;
         }
@@ -61,8 +61,8 @@ impl World {
 
     #[cold]
     fn be_courteous(&self, object: u64, access: Access, site: Site) -> bool {
-        let op: Op = Op { object, access, site };
-        let courtesy: Courtesy = self.scheduler.borrow_mut().spin().courtesy(&op);
+        let op = Op { object, access, site };
+        let courtesy = self.scheduler.borrow_mut().spin().courtesy(&op);
         match courtesy {
             Courtesy::None => true,
             Courtesy::Yield => self.yield_now(op.site) != Wake::Interrupted,
@@ -90,9 +90,9 @@ impl World {
         if !self.approach(op) {
             return Wake::Interrupted;
         }
-        let due: Duration = deadline.saturating_duration_since(self.epoch);
-        let left: Duration = deadline.saturating_duration_since(self.now());
-        let may_fire: bool = {
+        let due = deadline.saturating_duration_since(self.epoch);
+        let left = deadline.saturating_duration_since(self.now());
+        let may_fire = {
             let scheduler: &mut Scheduler = &mut self.scheduler.borrow_mut();
             scheduler.lists.peeks[scheduler.running].time_left = Some(left.as_nanos() as u64);
             scheduler.task().deadline = Some(due);
@@ -117,7 +117,7 @@ impl World {
             task.overtime += 1;
             (task.overtime, task.pinned)
         });
-        let may_unwind: bool = !pinned && !crate::engine::panicking();
+        let may_unwind = !pinned && !crate::engine::panicking();
         loop {
             if pinned || overtime < 10 * PATIENCE {
                 if may_unwind && (ready.is_some() || overtime > PATIENCE) {
@@ -133,20 +133,21 @@ impl World {
     }
 
     pub fn yield_now(&self, site: Site) -> Wake {
-        let waits: bool = self.scheduler.borrow_mut().spin().end_round() || self.is_over();
+        let waits = self.scheduler.borrow_mut().spin().end_round() || self.is_over();
         if waits { self.stand_aside(site) } else { Wake::Ready }
     }
 
     fn stand_aside(&self, site: Site) -> Wake {
-        let waits: bool = {
-            let scheduler: &mut Scheduler = &mut self.scheduler.borrow_mut();
-            let waits: bool = scheduler.end.is_none() && scheduler.has_alternatives();
+        let waits = {
+            let scheduler = &mut self.scheduler.borrow_mut();
+            let waits = scheduler.end.is_none() && scheduler.has_alternatives();
             scheduler.set_aside |= waits;
             scheduler.task().spin.aside = waits;
             waits
         };
-        let (op, never): (Op, &dyn Fn() -> bool) = (Op { object: 0, access: Access::Follow, site }, &|| false);
-        let wake: Wake = self.turn(op, waits.then_some(never)).unwrap_or_else(|| self.wind_down(None, false));
+        let op = Op { object: 0, access: Access::Follow, site };
+        let never: &dyn Fn() -> bool = &|| false;
+        let wake = self.turn(op, waits.then_some(never)).unwrap_or_else(|| self.wind_down(None, false));
         self.with_task(|task| task.spin.resume());
         wake
     }
@@ -162,7 +163,7 @@ impl World {
     /// At most once per thread, so that a spurious wake-up is never the way out of a deadlock.
     #[inline]
     pub fn wakes_spuriously(&self) -> bool {
-        let possible: bool = self.scheduler.borrow().settings.spurious_wakeups;
+        let possible = self.scheduler.borrow().settings.spurious_wakeups;
         possible
             && !self.with_task(|task| task.woke_spuriously)
             && self.choose(2) == 1
@@ -171,7 +172,7 @@ impl World {
 
     #[inline]
     pub fn released(&self, object: u64, shared: bool) {
-        let scheduler: &Scheduler = &self.scheduler.borrow();
+        let scheduler = &self.scheduler.borrow();
         scheduler.observe(Event::Released { thread: scheduler.running, object, shared });
     }
 
@@ -191,7 +192,7 @@ impl World {
     }
 
     pub fn now(&self) -> Instant {
-        let scheduler: &Scheduler = &self.scheduler.borrow();
+        let scheduler = &self.scheduler.borrow();
         self.epoch + scheduler.clock.max(scheduler.lists.tasks[scheduler.running].clock)
     }
 
@@ -244,7 +245,7 @@ impl World {
     /// The driver puts the task's record back as it resumes it.
     #[inline(always)]
     fn suspend(&self) {
-        let unwinding: bool = std::thread::panicking() && self.is_unwinding();
+        let unwinding = std::thread::panicking() && self.is_unwinding();
         let yielder: *const Yielder<(), ()> = self.with_task(|task| {
             task.unwinding = unwinding;
             task.yielder

@@ -49,8 +49,7 @@ impl BreadthFirst {
 
     /// The next edge of the path; or else the next of the queue, if it happens to start here.
     fn take(&mut self, landmark: u32) -> Result<Option<usize>, ()> {
-        let next: Option<usize> =
-            self.path.pop().or_else(|| self.queue.pop_front_if(|edge| self.edges[*edge].parent == self.at));
+        let next = self.path.pop().or_else(|| self.queue.pop_front_if(|edge| self.edges[*edge].parent == self.at));
         let Some(edge) = next.map(|edge| self.edges[edge]) else { return Ok(None) };
         if edge.landmark != landmark {
             return Err(());
@@ -61,11 +60,11 @@ impl BreadthFirst {
 
     /// Queues the edges from the present state, and says whether it was new.
     fn expand(&mut self, view: &View<'_>) -> bool {
-        let fingerprint: Option<Fingerprint> = watching::fingerprint(view);
+        let fingerprint = watching::fingerprint(view);
         if fingerprint.as_ref().is_some_and(|fingerprint| !self.seen.insert(fingerprint.state)) {
             return false;
         }
-        let landmark: u32 = landmark(view);
+        let landmark = landmark(view);
         for (position, &thread) in view.enabled.iter().enumerate() {
             let has_twin = |fingerprint: &Fingerprint| {
                 view.enabled[..position].iter().any(|&other| fingerprint.threads[other] == fingerprint.threads[thread])

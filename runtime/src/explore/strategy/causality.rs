@@ -119,8 +119,8 @@ impl Causality {
     }
 
     fn meet(&mut self, thread: usize, object: u64) -> (&mut Actor, &mut History) {
-        let next: usize = self.slots.len();
-        let slot: usize = *self.slots.entry(object).or_insert(next);
+        let next = self.slots.len();
+        let slot = *self.slots.entry(object).or_insert(next);
         if slot == self.histories.len() {
             self.histories.push(History::default());
         }
@@ -128,7 +128,7 @@ impl Causality {
     }
 
     pub fn observe(&mut self, event: Event) {
-        let now: u32 = self.steps.len() as u32;
+        let now = self.steps.len() as u32;
         match event {
             Event::Roused { thread, by } => {
                 if self.actors.len() <= thread {
@@ -155,7 +155,7 @@ impl Causality {
 
     /// Notes that `thread` takes `op`, as `node` chose.
     pub fn record(&mut self, thread: usize, op: &Op, node: usize) {
-        let number: u32 = self.steps.len() as u32 + 1;
+        let number = self.steps.len() as u32 + 1;
         let (Actor { clock, steps }, history) = self.meet(thread, op.object);
         clock.join(&history.written);
         if may_block(op.access) {
@@ -190,17 +190,17 @@ impl Causality {
     pub fn reverse_races(&self, thread: usize, op: &Op, tree: &mut Tree) {
         let Some(history) = self.history(op.object).filter(|_| op.access != Access::Follow) else { return };
         let (clock, blocks) = (&self.actors[thread].clock, may_block(op.access));
-        let mut number: u32 = if op.access.writes() { history.last } else { history.last_write };
-        let nearest: u32 = number;
+        let mut number = if op.access.writes() { history.last } else { history.last_write };
+        let nearest = number;
         while number > self.floor {
-            let rival: &Step = self.step(number);
-            let is_ordered: bool = clock.of(rival.thread) >= number;
-            let race: Race<'_> = Race { rival: number, thread, op, overtakes_all: true };
+            let rival = self.step(number);
+            let is_ordered = clock.of(rival.thread) >= number;
+            let race = Race { rival: number, thread, op, overtakes_all: true };
             if rival.access.writes() {
                 if is_ordered || !(blocks || number == nearest) {
                     return;
                 }
-                let could_replace: bool = self.reverse(race, history, tree);
+                let could_replace = self.reverse(race, history, tree);
                 if !blocks || could_replace || rival.access == Access::Lock {
                     return;
                 }
@@ -219,20 +219,19 @@ impl Causality {
     /// Makes sure that the rival's node tries a thread that can begin the reversed order. Returns whether the racing
     /// step itself could have been taken there.
     fn reverse(&self, race: Race<'_>, history: &History, tree: &mut Tree) -> bool {
-        let branches: &mut [Branch] = tree.branches(self.step(race.rival).node);
-        let was_next: bool = self.actors[race.thread].clock.latest() < race.rival;
-        let was_enabled: bool = was_next && branches.iter().any(|branch| branch.choice as usize == race.thread);
+        let branches = tree.branches(self.step(race.rival).node);
+        let was_next = self.actors[race.thread].clock.latest() < race.rival;
+        let was_enabled = was_next && branches.iter().any(|branch| branch.choice as usize == race.thread);
         if was_next && !was_enabled && race.overtakes_all && history.last_release <= race.rival {
             // It was blocked there, and nothing but the steps that it is to overtake has happened to its object.
             return false;
         }
         let can_begin = |thread: usize| {
-            let steps: &[u32] = &self.actors[thread].steps;
+            let steps = &self.actors[thread].steps;
             match steps.get(steps.partition_point(|&number| number < race.rival)) {
                 Some(&first) => {
                     let Step { object, access, cause, .. } = *self.step(first);
-                    let is_overtaken: bool =
-                        race.overtakes_all && conflict(&Op { object, access, ..*race.op }, race.op);
+                    let is_overtaken = race.overtakes_all && conflict(&Op { object, access, ..*race.op }, race.op);
                     first != race.rival && cause < race.rival && !is_overtaken
                 }
                 None => thread == race.thread && was_next && race.overtakes_all,

@@ -49,7 +49,7 @@ impl DepthFirst {
         else {
             return false;
         };
-        let rest: Status = if self.causality.is_some() { Status::Idle } else { Status::Wanted };
+        let rest = if self.causality.is_some() { Status::Idle } else { Status::Wanted };
         let branch = |thread: &usize| Branch {
             choice: *thread as u32,
             status: match thread {
@@ -93,11 +93,11 @@ impl Chooser for DepthFirst {
             }
             _ => {}
         }
-        let node: usize = self.depth;
-        let thread: usize = self.tree.taken(node).filter(|thread| view.enabled.contains(thread))?;
+        let node = self.depth;
+        let thread = self.tree.taken(node).filter(|thread| view.enabled.contains(thread))?;
         self.depth += 1;
         if let Some(causality) = &mut self.causality {
-            let op: &Op = view.threads[thread].op.as_ref()?;
+            let op = view.threads[thread].op.as_ref()?;
             if self.depth >= self.given {
                 causality.reverse_races(thread, op, &mut self.tree);
             }

@@ -73,7 +73,7 @@ pub(super) fn usual(view: &View<'_>) -> usize {
 fn landmark(view: &View<'_>) -> u32 {
     let mut hash: u64 = 0;
     for &thread in view.enabled {
-        let line: u32 = view.threads[thread].op.map_or(0, |op| op.site.line());
+        let line = view.threads[thread].op.map_or(0, |op| op.site.line());
         hash = fold(hash, (thread as u64) << 32 | u64::from(line));
     }
     // Odd, unlike `value_landmark`.

@@ -21,8 +21,7 @@ impl Pct {
     /// `length` is how many choices a schedule is expected to have.
     pub fn new(mut dice: Dice, length: usize) -> Pct {
         let count: usize = 1 + dice.below(MOST_DROPS);
-        let drops: [i64; MOST_DROPS] =
-            std::array::from_fn(|n| if n < count { 1 + dice.below(length) as i64 } else { 0 });
+        let drops = std::array::from_fn(|n| if n < count { 1 + dice.below(length) as i64 } else { 0 });
         Pct { dice, priorities: Vec::with_capacity(16), drops, step: 0, turn: 0 }
     }
 
@@ -39,7 +38,7 @@ impl Chooser for Pct {
             self.priorities.push((self.dice.roll() >> 1) as i64);
         }
         self.step += 1;
-        let thread: usize = self.highest(view)?;
+        let thread = self.highest(view)?;
         self.turn = if thread == view.last { self.turn + 1 } else { 0 };
         if self.turn < LONGEST_TURN && !self.drops.contains(&self.step) {
             return Some(thread);

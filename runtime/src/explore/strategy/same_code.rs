@@ -36,9 +36,9 @@ impl Chooser for SameCode {
         if stage::holds_locks(&view.threads[view.last]) && view.is_enabled(view.last) {
             return Some(view.last);
         }
-        let code: Site = view.threads[view.last].spawned_at;
+        let code = view.threads[view.last].spawned_at;
         let is_kin = |thread: usize| is_same(view.threads[thread].spawned_at, code);
-        let any: usize = self.dice.pick(view.enabled);
+        let any = self.dice.pick(view.enabled);
         // A pick among all that happens to be in the group is a fair pick from the group.
         if is_kin(any) || self.dice.below(LOYALTY) == 0 {
             return Some(any);

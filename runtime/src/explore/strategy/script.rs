@@ -29,7 +29,7 @@ impl<'a> Exact<'a> {
     }
 
     fn departure(&mut self) -> Option<usize> {
-        let next: &Departure = self.left.first().filter(|next| next.at == self.made.len() as u64)?;
+        let next = self.left.first().filter(|next| next.at == self.made.len() as u64)?;
         self.left = &self.left[1..];
         Some(next.choice)
     }
@@ -37,7 +37,7 @@ impl<'a> Exact<'a> {
 
 impl Chooser for Exact<'_> {
     fn thread(&mut self, view: &View<'_>) -> Option<usize> {
-        let thread: usize = self.departure().unwrap_or_else(|| usual(view));
+        let thread = self.departure().unwrap_or_else(|| usual(view));
         if !view.enabled.contains(&thread) {
             self.stray.get_or_insert(Stray::at(self.made.len(), view));
         }
@@ -46,7 +46,7 @@ impl Chooser for Exact<'_> {
     }
 
     fn value(&mut self, count: usize) -> usize {
-        let value: usize = self.departure().unwrap_or(0);
+        let value = self.departure().unwrap_or(0);
         if value >= count {
             self.stray.get_or_insert(Stray { after: self.made.len(), site: None });
         }
@@ -81,7 +81,7 @@ impl Chooser for Lenient<'_> {
             Choice::Thread(thread) => view.enabled.contains(&thread).then_some(thread),
             Choice::Value(_) => None,
         };
-        let thread: usize = self.left.find_map(possible).unwrap_or_else(|| usual(view));
+        let thread = self.left.find_map(possible).unwrap_or_else(|| usual(view));
         self.made.push(Choice::Thread(thread));
         (self.made.len() <= self.limit).then_some(thread)
     }

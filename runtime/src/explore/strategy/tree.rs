@@ -43,7 +43,7 @@ impl Tree {
 
     #[inline]
     pub(super) fn branches(&mut self, node: usize) -> &mut [Branch] {
-        let end: usize = self.nodes.get(node + 1).map_or(self.branches.len(), |next| next.first);
+        let end = self.nodes.get(node + 1).map_or(self.branches.len(), |next| next.first);
         &mut self.branches[self.nodes[node].first..end]
     }
 
@@ -67,7 +67,7 @@ impl Tree {
 
     /// Leaves the last node's branch for the first that is `eligible`. False if none is.
     fn turn(&mut self, eligible: impl Fn(Status) -> bool) -> bool {
-        let branches: &mut [Branch] = self.branches(self.depth() - 1);
+        let branches = self.branches(self.depth() - 1);
         let Some(next) = branches.iter().position(|branch| eligible(branch.status)) else { return false };
         for branch in branches.iter_mut().filter(|branch| branch.status == Status::Taken) {
             branch.status = Status::Asleep;
@@ -91,12 +91,12 @@ impl Tree {
     /// of the races that the others find. Empty if that run was the only one.
     pub fn split(mut self) -> Vec<Tree> {
         let is_open = |status: Status| matches!(status, Status::Idle | Status::Wanted);
-        let fork: Option<usize> =
+        let fork =
             (self.root..self.depth()).find(|&node| self.branches(node).iter().any(|branch| is_open(branch.status)));
         let Some(fork) = fork else { return Vec::new() };
         self.truncate(fork + 1);
         self.root = fork + 1;
-        let mut parts: Vec<Tree> = vec![self.clone()];
+        let mut parts = vec![self.clone()];
         while self.turn(is_open) {
             parts.push(self.clone());
         }

@@ -11,10 +11,11 @@ use crate::report::{Edge, Kind, Label, Report};
 
 pub(in crate::monitor) fn relock(thread: &Thread, hold: &Hold, mode: Mode, site: Site) -> Report {
     let mut edge: Option<Edge> = None;
-    let mut report: Report = about(thread, |scene, me| {
-        let (lock, wants): (String, &str) = (scene.object(hold.tag()), purpose(mode, hold.label.noun));
+    let mut report = about(thread, |scene, me| {
+        let lock = scene.object(hold.tag());
+        let wants = purpose(mode, hold.label.noun);
         edge = Some(Edge { waiter: me.to_owned(), object: lock.clone(), holder: Some(me.to_owned()), marked: true });
-        let report: Report = if hold.mode == Mode::Init {
+        let report = if hold.mode == Mode::Init {
             Report::new(Kind::Deadlock, format!("`{me}` waits for `{lock}`, which it is initialising itself"))
                 .at(site, "this waits for the initialiser to finish")
                 .note("the initialiser is still running", [label(hold.site, "it starts here")])
@@ -35,7 +36,7 @@ pub(in crate::monitor) fn relock(thread: &Thread, hold: &Hold, mode: Mode, site:
 /// Turns the circle so that it starts with the thread to fail: one that can unwind, and if possible frees a lock.
 pub(in crate::monitor) fn offender_first(snapshot: &Snapshot, mut circle: Vec<usize>) -> Vec<usize> {
     let merit = |position: &usize| {
-        let actor: &Actor = &snapshot.actors[circle[*position]];
+        let actor = &snapshot.actors[circle[*position]];
         (actor.can_unwind(), actor.waiting.as_ref().is_some_and(|waiting| !waiting.target.is_join()), actor.thread.id)
     };
     let best: usize = (0..circle.len()).max_by_key(merit).unwrap_or(0);
@@ -44,32 +45,33 @@ pub(in crate::monitor) fn offender_first(snapshot: &Snapshot, mut circle: Vec<us
 }
 
 pub(in crate::monitor) fn circle(snapshot: &Snapshot, circle: &[usize]) -> Report {
-    let scene: Scene<'_> = Scene::around(snapshot, circle[0]);
+    let scene = Scene::around(snapshot, circle[0]);
     let wait =
         |index: usize| -> &Waiting { snapshot.actors[index].waiting.as_ref().expect("a circle is made of waits") };
-    let headline: String = match circle {
+    let headline = match circle {
         [only] => format!("`{}` waits for itself", scene.name(*only)),
         [first, second] => format!("`{}` and `{}` wait for each other", scene.name(*first), scene.name(*second)),
         _ => format!("{} threads wait for each other in a circle", circle.len()),
     };
-    let mut report: Report = Report::new(Kind::Deadlock, headline)
+    let mut report = Report::new(Kind::Deadlock, headline)
         .at(wait(circle[0]).site, format!("`{}` {}", scene.name(circle[0]), scene.action(wait(circle[0]))));
     for (position, &index) in circle.iter().enumerate() {
-        let (before, after): (usize, usize) =
-            (circle[(position + circle.len() - 1) % circle.len()], circle[(position + 1) % circle.len()]);
-        let (waiting, hold): (&Waiting, Option<&Hold>) = (wait(index), snapshot.contested(before, index));
-        let holding: String = hold.map_or(String::new(), |hold| {
+        let before = circle[(position + circle.len() - 1) % circle.len()];
+        let after = circle[(position + 1) % circle.len()];
+        let waiting = wait(index);
+        let hold = snapshot.contested(before, index);
+        let holding = hold.map_or(String::new(), |hold| {
             format!(
                 "{} `{}` and ",
                 if hold.mode == Mode::Init { "initialises" } else { "holds" },
                 scene.object(hold.tag())
             )
         });
-        let mut labels: Vec<Label> = Vec::from_iter(
+        let mut labels = Vec::from_iter(
             hold.map(|hold| label(hold.site, format!("`{}` {} here", scene.object(hold.tag()), taken(hold)))),
         );
         labels.push(label(waiting.site, "it waits here"));
-        let (because, help): (String, &str) = match (waiting.target, snapshot.contested(index, after)) {
+        let (because, help) = match (waiting.target, snapshot.contested(index, after)) {
             (Target::Lock { .. }, None) => (
                 format!(", behind the writer `{}`", scene.name(after)),
                 "a read waits behind a queued writer: reuse the read guard that is held, or drop it first",
@@ -86,12 +88,12 @@ pub(in crate::monitor) fn circle(snapshot: &Snapshot, circle: &[usize]) -> Repor
             }
             _ => (String::new(), "release the lock before joining"),
         };
-        let dying: bool = snapshot.actors[index].thread.phase() == Phase::Returned;
-        let stage: &str = if dying { ", in the destructor of a thread-local" } else { "" };
+        let dying = snapshot.actors[index].thread.phase() == Phase::Returned;
+        let stage = if dying { ", in the destructor of a thread-local" } else { "" };
         report =
             report.note(format!("`{}` {holding}{}{because}{stage}", scene.name(index), scene.action(waiting)), labels);
         // The plain advice is wrong where something more particular closes the circle.
-        let is_plain: bool = help.starts_with("take the locks");
+        let is_plain = help.starts_with("take the locks");
         if !is_plain || (position + 1 == circle.len() && report.0.help.is_empty()) {
             report = report.help(help);
         }
@@ -100,14 +102,14 @@ pub(in crate::monitor) fn circle(snapshot: &Snapshot, circle: &[usize]) -> Repor
 }
 
 pub(in crate::monitor) fn leaked(snapshot: &Snapshot, waiter: usize) -> Report {
-    let scene: Scene<'_> = Scene::around(snapshot, waiter);
-    let waiting: &Waiting = snapshot.actors[waiter].waiting.as_ref().expect("it waits behind the leak");
-    let holder: usize =
-        snapshot.blockers(waiter).into_iter().find(|&holder| snapshot.actors[holder].exited).unwrap_or(waiter);
-    let (name, lock): (String, String) = (scene.name(holder), scene.awaited(waiting));
-    let headline: String =
+    let scene = Scene::around(snapshot, waiter);
+    let waiting = snapshot.actors[waiter].waiting.as_ref().expect("it waits behind the leak");
+    let holder = snapshot.blockers(waiter).into_iter().find(|&holder| snapshot.actors[holder].exited).unwrap_or(waiter);
+    let name = scene.name(holder);
+    let lock = scene.awaited(waiting);
+    let headline =
         format!("`{}` {}, but `{name}` ended without releasing it", scene.name(waiter), scene.action(waiting));
-    let report: Report = Report::new(Kind::OrphanedWait, headline)
+    let report = Report::new(Kind::OrphanedWait, headline)
         .at(waiting.site, "this wait can never end")
         .note(
             format!("only the guard that `{name}` had could release `{lock}`"),

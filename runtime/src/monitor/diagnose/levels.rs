@@ -16,18 +16,18 @@ fn level(tag: Tag) -> u32 {
 
 /// `holds `a` (level 1)`.
 fn owing(scene: &Scene<'_>, owed: &Owed) -> String {
-    let verb: &str = if owed.origin.is_some() { "owes a signal on" } else { "holds" };
+    let verb = if owed.origin.is_some() { "owes a signal on" } else { "holds" };
     format!("{verb} `{}` (level {})", scene.object(owed.tag), level(owed.tag))
 }
 
 /// The note that says why it matters, and the help that needs no new levels.
 fn explain(scene: &Scene<'_>, report: Report, owed: &Owed) -> Report {
-    let name: String = scene.object(owed.tag);
-    let (place, help): (String, String) = match owed.origin {
+    let name = scene.object(owed.tag);
+    let (place, help) = match owed.origin {
         Some(origin) => (arose(origin, &name), format!("first add the item that is owed, and notify `{name}`")),
         None => (format!("`{name}` is taken here"), format!("release `{name}` first")),
     };
-    let reason: String = format!(
+    let reason = format!(
         "other threads may be waiting for `{name}`, so this one may block only below level {}, or waits could form a circle",
         level(owed.tag)
     );
@@ -36,17 +36,17 @@ fn explain(scene: &Scene<'_>, report: Report, owed: &Owed) -> Report {
 
 pub(in crate::monitor) fn too_high(thread: &Thread, blocking: Blocking, wanted: Tag, site: Site, owed: Owed) -> Report {
     about(thread, |scene, me| {
-        let (name, other): (String, String) = (scene.object(wanted), scene.object(owed.tag));
-        let (verb, state): (&str, &str) = match blocking {
+        let name = scene.object(wanted);
+        let other = scene.object(owed.tag);
+        let (verb, state) = match blocking {
             Blocking::Lock => ("takes", "about to take"),
             Blocking::Retake => ("waits, and so will take back", "about to wait with"),
             Blocking::Wait => ("waits on", "about to wait on"),
         };
-        let headline: String =
-            format!("`{me}` {verb} `{name}` (level {}) while it {}", level(wanted), owing(scene, &owed));
-        let report: Report = Report::new(Kind::LevelOrder, headline)
+        let headline = format!("`{me}` {verb} `{name}` (level {}) while it {}", level(wanted), owing(scene, &owed));
+        let report = Report::new(Kind::LevelOrder, headline)
             .at(site, format!("level {} is not below level {}", level(wanted), level(owed.tag)));
-        let mut report: Report = explain(scene, report, &owed);
+        let mut report = explain(scene, report, &owed);
         report = if wanted.id == owed.tag.id {
             report
                 .note("if every thread that owes an item waits here for another, none is left to add one", [])
@@ -60,31 +60,31 @@ pub(in crate::monitor) fn too_high(thread: &Thread, blocking: Blocking, wanted: 
 
 pub(in crate::monitor) fn join_too_high(thread: &Thread, child: &Thread, peak: Peak, site: Site, owed: Owed) -> Report {
     about(thread, |scene, me| {
-        let (joined, awaited): (String, String) = (scene.thread(child), scene.object(peak.tag));
-        let who: String =
-            if peak.by == child.id { format!("`{joined}`") } else { format!("a thread that `{joined}` joins") };
-        let report: Report =
-            Report::new(Kind::LevelOrder, format!("`{me}` joins `{joined}` while it {}", owing(scene, &owed)))
-                .at(
-                    site,
-                    format!(
-                        "this join is a wait at level {}, which is not below level {}",
-                        level(peak.tag),
-                        level(owed.tag)
-                    ),
-                )
-                .note(
-                    "a join waits for whatever the joined thread waits for",
-                    [label(peak.site, format!("{who} waits for `{awaited}` (level {}) here", level(peak.tag)))],
-                );
+        let joined = scene.thread(child);
+        let awaited = scene.object(peak.tag);
+        let who = if peak.by == child.id { format!("`{joined}`") } else { format!("a thread that `{joined}` joins") };
+        let report = Report::new(Kind::LevelOrder, format!("`{me}` joins `{joined}` while it {}", owing(scene, &owed)))
+            .at(
+                site,
+                format!(
+                    "this join is a wait at level {}, which is not below level {}",
+                    level(peak.tag),
+                    level(owed.tag)
+                ),
+            )
+            .note(
+                "a join waits for whatever the joined thread waits for",
+                [label(peak.site, format!("{who} waits for `{awaited}` (level {}) here", level(peak.tag)))],
+            );
         (explain(scene, report, &owed), Doing::new(format!("joining {joined}"), site))
     })
 }
 
 pub(in crate::monitor) fn both_exhausted(thread: &Thread, pair: &Siblings, site: Site) -> Report {
     about(thread, |scene, _| {
-        let (awaited, owed): (String, String) = (scene.object(pair.awaited.condvar), scene.object(pair.owed.condvar));
-        let report: Report =
+        let awaited = scene.object(pair.awaited.condvar);
+        let owed = scene.object(pair.owed.condvar);
+        let report =
             Report::new(Kind::LevelOrder, format!("the gauges of `{awaited}` and `{owed}` are both 0 or less, so their waiters could wait for each other"))
                 .at(site, "neither gauge is above 0 here")
                 .note(

@@ -65,9 +65,9 @@ pub(in crate::monitor) fn probe_panicked(
     panic: &Panic,
 ) -> Report {
     // An invariant that asserts has said that it is false.
-    let kind: Kind = if what == "invariant" { Kind::Invariant } else { Kind::Misuse };
+    let kind = if what == "invariant" { Kind::Invariant } else { Kind::Misuse };
     of(thread, mutex, site, |name| {
-        let report: Report = Report::new(kind, format!("the {what} of `{name}` panicked"))
+        let report = Report::new(kind, format!("the {what} of `{name}` panicked"))
             .at(site, format!("the {what} is read here, or when this lock is released"));
         quote(report, "its message was", panic)
             .note(

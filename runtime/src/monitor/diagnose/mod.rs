@@ -25,6 +25,6 @@ fn on_one_line(message: &str) -> String {
 
 /// Adds a note that quotes `panic`, after `lead`.
 fn quote(report: Report, lead: &str, panic: &Panic) -> Report {
-    let place: Option<Label> = panic.place.clone().map(|place| Label::new(place, "the panic"));
+    let place = panic.place.clone().map(|place| Label::new(place, "the panic"));
     report.note(format!("{lead}: {}", on_one_line(&panic.message)), place)
 }

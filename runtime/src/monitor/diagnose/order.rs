@@ -18,32 +18,33 @@ fn who(dependency: &Dependency) -> String {
 
 /// `thread` is about to take `lock` at `site`, which closes `circle`.
 pub(in crate::monitor) fn inversion(thread: &Thread, circle: &Circle, lock: Tag, site: Site) -> Report {
-    let mut edges: Vec<Edge> = Vec::new();
-    let mut report: Report = about(thread, |scene, me| {
+    let mut edges = Vec::new();
+    let mut report = about(thread, |scene, me| {
         let wanted = |leg: &Leg| scene.object(Tag { id: leg.id, label: leg.label });
-        let (first, name): (&Leg, String) = (&circle[0], scene.object(lock));
+        let first = &circle[0];
+        let name = scene.object(lock);
         let locks: Vec<String> = circle.iter().map(|leg| format!("`{}`", wanted(leg))).collect();
-        let headline: String = match locks.as_slice() {
+        let headline = match locks.as_slice() {
             [only] => format!("`{}` reads {only} twice at once, and another thread writes it", who(&first.dependency)),
             [one, other] => format!("{one} and {other} are taken in both orders, which can deadlock"),
             _ => format!("{} locks are taken in a ring, which can deadlock: {}", locks.len(), listed(&locks, 5)),
         };
-        let mut report: Report =
-            Report::new(Kind::LockOrder, headline).at(site, format!("`{me}` asks for `{name}` here"));
+        let mut report = Report::new(Kind::LockOrder, headline).at(site, format!("`{me}` asks for `{name}` here"));
         for (position, leg) in circle.iter().enumerate() {
-            let (actor, wants, held): (String, String, String) =
-                (who(&leg.dependency), wanted(leg), scene.object(leg.held.tag()));
-            let verb: &str = match leg.dependency.mode {
+            let actor = who(&leg.dependency);
+            let wants = wanted(leg);
+            let held = scene.object(leg.held.tag());
+            let verb = match leg.dependency.mode {
                 Mode::Write if purpose(Mode::Write, leg.label.noun) == "for" => "takes",
                 Mode::Write | Mode::Upgrade => "writes",
                 _ => "reads",
             };
-            let when: &str =
-                if leg.dependency.who.id == thread.id && std::ptr::eq(leg.dependency.site, site) && position == 0 {
-                    "now"
-                } else {
-                    "earlier"
-                };
+            let when = if leg.dependency.who.id == thread.id && std::ptr::eq(leg.dependency.site, site) && position == 0
+            {
+                "now"
+            } else {
+                "earlier"
+            };
             report = report.note(
                 format!("{when}: `{actor}` {verb} `{wants}` while it holds `{held}`"),
                 [
@@ -52,14 +53,13 @@ pub(in crate::monitor) fn inversion(thread: &Thread, circle: &Circle, lock: Tag,
                 ],
             );
             if let Some(writer) = &leg.writer {
-                let text: String =
-                    format!("`{}` writes `{wants}`, and a read waits behind a queued writer", who(writer));
+                let text = format!("`{}` writes `{wants}`, and a read waits behind a queued writer", who(writer));
                 report = report.note(text, [label(writer.site, "the write")]);
             }
-            let holder: Option<String> = Some(who(&circle[(position + circle.len() - 1) % circle.len()].dependency));
+            let holder = Some(who(&circle[(position + circle.len() - 1) % circle.len()].dependency));
             edges.push(Edge { waiter: actor, object: wants, holder, marked: true });
         }
-        let alone: bool = circle.len() > 1 && circle.iter().all(|leg| leg.dependency.who.id == first.dependency.who.id);
+        let alone = circle.len() > 1 && circle.iter().all(|leg| leg.dependency.who.id == first.dependency.who.id);
         report = report.note(
             match alone {
                 true => "one thread did all of this, so it could not hang; but two threads that run these lines at once will",
@@ -74,10 +74,9 @@ pub(in crate::monitor) fn inversion(thread: &Thread, circle: &Circle, lock: Tag,
             }
             _ => "take the locks in one order everywhere, or release one before taking the next",
         });
-        let spellings: Vec<Vec<String>> =
-            grouped(circle.iter().map(|leg| format!("{:?}", spelling(leg))), String::clone);
+        let spellings = grouped(circle.iter().map(|leg| format!("{:?}", spelling(leg))), String::clone);
         if spellings.len() <= MOST_SPELLINGS {
-            let list: String = spellings.iter().map(|same| same[0].as_str()).collect::<Vec<&str>>().join(", ");
+            let list = spellings.iter().map(|same| same[0].as_str()).collect::<Vec<&str>>().join(", ");
             report = report.help(format!(
                 "if they can never overlap, call `obligo::allow_inversion(&[{list}])`, or list these in Cargo.toml or OBLIGO_ALLOW"
             ));

@@ -17,12 +17,12 @@ const MOST_WAITS: usize = 8;
 const MOST_PLACES: usize = 4;
 
 pub(in crate::monitor) fn wait(snapshot: &Snapshot, offender: usize, outsiders: &[Outsider]) -> Report {
-    let scene: Scene<'_> = Scene::around(snapshot, offender);
-    let chain: Vec<usize> = snapshot.reach(offender, |_| true);
+    let scene = Scene::around(snapshot, offender);
+    let chain = snapshot.reach(offender, |_| true);
     let is_end = |index: &&usize| snapshot.actors[**index].blocked().is_some() && snapshot.blockers(**index).is_empty();
-    let culprit: usize = *chain.iter().find(is_end).unwrap_or(&offender);
-    let waiting: &Waiting = snapshot.actors[culprit].waiting.as_ref().expect("it is blocked");
-    let missing: &str = match waiting.target {
+    let culprit = *chain.iter().find(is_end).unwrap_or(&offender);
+    let waiting = snapshot.actors[culprit].waiting.as_ref().expect("it is blocked");
+    let missing = match waiting.target {
         Target::Condvar => "no thread is left that could notify it",
         Target::Recv => "no thread is left that could send",
         Target::Send => "no thread is left that could receive",
@@ -30,34 +30,34 @@ pub(in crate::monitor) fn wait(snapshot: &Snapshot, offender: usize, outsiders: 
         Target::Park => "no thread is left that could unpark it",
         _ => "no thread that could end the wait can run",
     };
-    let headline: String = format!("`{}` {}, but {missing}", scene.name(culprit), scene.action(waiting));
-    let mut report: Report =
+    let headline = format!("`{}` {}, but {missing}", scene.name(culprit), scene.action(waiting));
+    let mut report =
         explain(&scene, Report::new(Kind::OrphanedWait, headline).at(waiting.site, "this wait can never end"), waiting);
 
-    let involved: Vec<usize> = involved(&scene, culprit, &chain);
+    let involved = involved(&scene, culprit, &chain);
     for panic in panics(&scene, &involved) {
         report = quote(report, &format!("`{}` panicked earlier, which may be why", panic.thread), &panic);
     }
     report = other_waits(&scene, report, &involved, "is stuck too: it", "are stuck too: each");
-    let held_up: bool = involved.iter().any(|&other| other != culprit && snapshot.contested(other, culprit).is_some());
+    let held_up = involved.iter().any(|&other| other != culprit && snapshot.contested(other, culprit).is_some());
     if held_up {
         report.0.help.insert(
             0,
             format!("release the locks that `{}` holds before it waits: other threads need them", scene.name(culprit)),
         );
     }
-    let mut report: Report = scene.finish(report, &involved, &[culprit]);
+    let mut report = scene.finish(report, &involved, &[culprit]);
     if !outsiders.is_empty() {
         let names: Vec<String> = outsiders.iter().map(|other| format!("`{}`", other.name)).collect();
-        let text: String = format!(
+        let text = format!(
             "blocked for good in something that obligo cannot see, such as std's own types, parking_lot or a C library: {}",
             listed(&names, 4)
         );
         report = report.note(text, []);
     }
     for outsider in outsiders {
-        let known: Option<String> = outsider.record.and_then(|id| snapshot.find(id)).map(|index| scene.name(index));
-        let state: String = "blocked outside obligo".to_owned();
+        let known = outsider.record.and_then(|id| snapshot.find(id)).map(|index| scene.name(index));
+        let state = "blocked outside obligo".to_owned();
         match report.0.threads.iter_mut().find(|row| Some(&row.name) == known.as_ref()) {
             Some(row) => row.state = state,
             None => report.0.threads.push(ThreadRow {
@@ -72,15 +72,15 @@ pub(in crate::monitor) fn wait(snapshot: &Snapshot, offender: usize, outsiders: 
 
 /// The culprit, then the threads that lead to it, the rest of its session, and those that belong to no test.
 fn involved(scene: &Scene<'_>, culprit: usize, chain: &[usize]) -> Vec<usize> {
-    let actors: &[Actor] = &scene.snapshot.actors;
+    let actors = &scene.snapshot.actors;
     let is_stray = |&index: &usize| {
-        let session: Arc<Session> = actors[index].thread.session();
+        let session = actors[index].thread.session();
         let root_is_named =
             || scene.snapshot.find(session.root).is_some_and(|root| actors[root].thread.given_name().is_some());
-        let is_test: bool = !session.has_ended() && (session.purpose != Purpose::Implicit || root_is_named());
+        let is_test = !session.has_ended() && (session.purpose != Purpose::Implicit || root_is_named());
         actors[index].waiting.is_some() && !is_test
     };
-    let mut seen: Vec<bool> = vec![false; actors.len()];
+    let mut seen = vec![false; actors.len()];
     let all = [culprit]
         .into_iter()
         .chain(chain.iter().copied())
@@ -109,7 +109,7 @@ pub(super) fn other_waits(
     one: &str,
     several: &str,
 ) -> Report {
-    let actors: &[Actor] = &scene.snapshot.actors;
+    let actors = &scene.snapshot.actors;
     let holds = |index: usize| -> Vec<Label> {
         let (actor, newest) = (&actors[index], actors[index].holds.iter().rev().take(MOST_PLACES).rev());
         newest.map(|hold| label(hold.site, format!("`{}` {} here", scene.held(actor, hold), taken(hold)))).collect()
@@ -132,7 +132,8 @@ pub(super) fn other_waits(
     };
     let others = involved[1..].iter().copied().filter(matters).filter(|&index| places(index) != places(involved[0]));
     for same in grouped(others, |&index| places(index)).into_iter().take(MOST_WAITS) {
-        let (names, mut labels): (String, Vec<Label>) = (scene.names(&same), holds(same[0]));
+        let names = scene.names(&same);
+        let mut labels = holds(same[0]);
         report = match &actors[same[0]].waiting {
             Some(waiting) => {
                 labels.push(label(waiting.site, "it waits here"));
@@ -150,7 +151,7 @@ pub(super) fn other_waits(
 /// Adds what the object itself knows, and the help that fits it.
 pub(super) fn explain(scene: &Scene<'_>, report: Report, waiting: &Waiting) -> Report {
     const EVERY_CHANGE: &str = "notify after each change to what is waited for, and produce enough for every waiter";
-    let object: String = scene.awaited(waiting);
+    let object = scene.awaited(waiting);
     match (&waiting.clue, waiting.target) {
         (Clue::Notified(None), _) => report
             .note(format!("a notification would end it, but `{object}` has never been notified"), [])
@@ -175,7 +176,7 @@ pub(super) fn explain(scene: &Scene<'_>, report: Report, waiting: &Waiting) -> R
                 .iter()
                 .take(MOST_PLACES)
                 .map(|(site, count)| label(site, format!("{} made here", counted(*count as u64, "Sender"))));
-            let verb: &str = if alive == 1 { "is" } else { "are" };
+            let verb = if alive == 1 { "is" } else { "are" };
             report
                 .note(format!("a message would end it, or the drop of the last Sender, but {} {verb} still alive", counted(alive as u64, "Sender")), made)
                 .help("drop each Sender that will not send, the original too, before this wait; or send the message that it waits for")

@@ -30,8 +30,9 @@ fn about_to_wait(scene: &Scene<'_>, condvar: Tag, site: Site) -> Doing {
 
 pub(in crate::monitor) fn missing_credit(thread: &Thread, account: &Account, sleeps: bool, site: Site) -> Report {
     about(thread, |scene, me| {
-        let (condvar, grants): (String, Grants) = (scene.object(account.condvar), locked(&account.grants).clone());
-        let mut report: Report =
+        let condvar = scene.object(account.condvar);
+        let grants = locked(&account.grants).clone();
+        let mut report =
             Report::new(Kind::MissingCredit, format!("`{me}` waits on `{condvar}`, but nobody owes it a signal"))
                 .at(site, format!("no credit for `{condvar}` here"));
         let given = grants
@@ -60,7 +61,7 @@ pub(in crate::monitor) fn missing_credit(thread: &Thread, account: &Account, sle
             Some(_) => format!("spawn `{me}` with one more credit, `.credits(&{condvar}, 1)`, and produce one more item"),
             None => format!("spawn the thread that will add the item with `.obligations(&{condvar}, 1)`, which gives `{me}` the credit"),
         });
-        let shared: String =
+        let shared =
             format!("if any thread may wait here, as for a pool or a latch, call `{condvar}.share_credits(1)`");
         (report.help(shared), about_to_wait(scene, account.condvar, site))
     })
@@ -68,8 +69,8 @@ pub(in crate::monitor) fn missing_credit(thread: &Thread, account: &Account, sle
 
 pub(in crate::monitor) fn needless_wait(thread: &Thread, account: &Account, value: i64, site: Site) -> Report {
     about(thread, |scene, me| {
-        let condvar: String = scene.object(account.condvar);
-        let report: Report = Report::new(
+        let condvar = scene.object(account.condvar);
+        let report = Report::new(
             Kind::NeedlessWait,
             format!("`{me}` waits on `{condvar}`, though what it waits for is already there"),
         )
@@ -87,7 +88,7 @@ pub(in crate::monitor) fn needless_wait(thread: &Thread, account: &Account, valu
 pub(in crate::monitor) fn wrong_mutex(thread: &Thread, account: &Account, used: Tag, site: Site) -> Report {
     about(thread, |scene, me| {
         let (condvar, bound, used) = (scene.object(account.condvar), scene.object(account.mutex), scene.object(used));
-        let report: Report = Report::new(
+        let report = Report::new(
             Kind::WrongMutex,
             format!("`{me}` waits on `{condvar}` with `{used}`, but it is bound to `{bound}`"),
         )
@@ -110,15 +111,15 @@ pub(in crate::monitor) fn missing_signal(
     (due, site): (Due, Site),
 ) -> Report {
     about(thread, |scene, me| {
-        let condvar: String = scene.object(entry.account.condvar);
-        let (next, state): (String, &str) = match due {
+        let condvar = scene.object(entry.account.condvar);
+        let (next, state) = match due {
             Due::Lock(lock) => (format!("takes `{}`", scene.object(lock)), "about to lock"),
             Due::Wait => ("waits".to_owned(), "about to wait"),
             Due::Join => ("joins a thread".to_owned(), "about to join"),
             Due::End => ("ends".to_owned(), "ending"),
         };
-        let raised: Site = entry.raised.unwrap_or(site);
-        let report: Report = match how {
+        let raised = entry.raised.unwrap_or(site);
+        let report = match how {
             MissingSignal::NeverNotified => Report::new(
                 Kind::MissingSignal,
                 format!("`{me}` raised the gauge of `{condvar}` above 0, but did not notify"),
@@ -128,7 +129,7 @@ pub(in crate::monitor) fn missing_signal(
                 "call `{condvar}.notify_all()` in that critical section or after it, even if no thread seems to wait"
             )),
             MissingSignal::SleepersLeft => {
-                let sleepers: String = counted(asleep as u64, "thread");
+                let sleepers = counted(asleep as u64, "thread");
                 Report::new(
                     Kind::MissingSignal,
                     format!("`{me}` leaves {sleepers} asleep on `{condvar}`, though its gauge is {value}"),
@@ -137,7 +138,7 @@ pub(in crate::monitor) fn missing_signal(
                 .help(format!("use `{condvar}.notify_all()`, or call `notify_one()` once for each item"))
             }
         };
-        let when: &str = if matches!(due, Due::End) { "it starts here" } else { "due here" };
+        let when = if matches!(due, Due::End) { "it starts here" } else { "due here" };
         (report.note(format!("the signal is due before `{me}` {next}"), [label(site, when)]), Doing::new(state, site))
     })
 }
@@ -146,19 +147,20 @@ pub(in crate::monitor) fn missing_signal(
 pub(in crate::monitor) fn unpaid(thread: &Thread, debts: &[Entry], panic: Option<&Panic>) -> Report {
     about(thread, |scene, me| {
         let Entry { account, standing, origin, .. } = &debts[0];
-        let (condvar, amount): (String, u64) = (scene.object(account.condvar), standing.balance.unsigned_abs());
-        let (origin, site): (Origin, Site) = origin.unwrap_or((Origin::Tracked, account.tracked_at));
-        let ends: &str = if panic.is_some() { "panicked" } else { "ends" };
-        let headline: String = format!("`{me}` {ends} with {} for `{condvar}` unpaid", counted(amount, "obligation"));
-        let mut report: Report = Report::new(Kind::UnpaidObligation, headline).at(site, arose(origin, &condvar));
+        let condvar = scene.object(account.condvar);
+        let amount = standing.balance.unsigned_abs();
+        let (origin, site) = origin.unwrap_or((Origin::Tracked, account.tracked_at));
+        let ends = if panic.is_some() { "panicked" } else { "ends" };
+        let headline = format!("`{me}` {ends} with {} for `{condvar}` unpaid", counted(amount, "obligation"));
+        let mut report = Report::new(Kind::UnpaidObligation, headline).at(site, arose(origin, &condvar));
         if let Some(panic) = panic {
             report =
                 quote(report, "the cause is its panic", panic).help("mend the panic: the debt is only its consequence");
         }
         for other in &debts[1..] {
-            let (name, amount): (String, u64) =
-                (scene.object(other.account.condvar), other.standing.balance.unsigned_abs());
-            let place: Option<Label> = other.origin.map(|(origin, site)| label(site, arose(origin, &name)));
+            let name = scene.object(other.account.condvar);
+            let amount = other.standing.balance.unsigned_abs();
+            let place = other.origin.map(|(origin, site)| label(site, arose(origin, &name)));
             report = report.note(format!("it also has {} for `{name}`", counted(amount, "obligation")), place);
         }
         report = report.note(format!("an obligation is a promise to add an item, as counted by the gauge of `{condvar}`; a thread that relies on it could wait for ever"), []);
@@ -178,8 +180,8 @@ pub(in crate::monitor) fn unpaid(thread: &Thread, debts: &[Entry], panic: Option
 
 pub(in crate::monitor) fn never_released(thread: &Thread, hold: &Hold) -> Report {
     about(thread, |scene, me| {
-        let lock: String = scene.object(hold.tag());
-        let report: Report = Report::new(Kind::UnpaidObligation, format!("`{me}` ends while it holds `{lock}`"))
+        let lock = scene.object(hold.tag());
+        let report = Report::new(Kind::UnpaidObligation, format!("`{me}` ends while it holds `{lock}`"))
             .at(hold.site, "this guard is never dropped")
             .note(format!("a held lock is an obligation: a thread that wants `{lock}` would wait for ever"), [])
             .help("drop the guard, and do not pass it to `mem::forget` or `Box::leak`");
@@ -189,12 +191,11 @@ pub(in crate::monitor) fn never_released(thread: &Thread, hold: &Hold) -> Report
 
 pub(in crate::monitor) fn invariant(thread: &Thread, mutex: Tag, given_at: Site, site: Site) -> Report {
     about(thread, |scene, me| {
-        let lock: String = scene.object(mutex);
-        let report: Report =
-            Report::new(Kind::Invariant, format!("`{me}` releases `{lock}` while its invariant is false"))
-                .at(site, "it is false at the end of this critical section")
-                .note("the next thread to take the lock relies on it", [label(given_at, "the invariant")])
-                .help("restore the invariant before the guard is dropped, and before each wait");
+        let lock = scene.object(mutex);
+        let report = Report::new(Kind::Invariant, format!("`{me}` releases `{lock}` while its invariant is false"))
+            .at(site, "it is false at the end of this critical section")
+            .note("the next thread to take the lock relies on it", [label(given_at, "the invariant")])
+            .help("restore the invariant before the guard is dropped, and before each wait");
         (report, Doing::new(format!("releasing {lock}"), site))
     })
 }

@@ -42,16 +42,16 @@ impl Doing {
 
 /// A report by the running `thread` about itself, with the table of its session.
 pub(super) fn about(thread: &Thread, write: impl FnOnce(&Scene<'_>, &str) -> (Report, Doing)) -> Report {
-    let session: Arc<Session> = thread.session();
+    let session = thread.session();
     let others = session.members().into_iter().filter(|other| other.id != thread.id);
-    let snapshot: Snapshot = Snapshot::of(std::iter::once(thread.share()).chain(others));
-    let scene: Scene<'_> = Scene::new(&snapshot, session);
-    let (report, doing): (Report, Doing) = write(&scene, &scene.thread(thread));
-    let mut report: Report = scene.finish(report, &[0], &[]);
-    let row: &mut ThreadRow = &mut report.0.threads[0];
+    let snapshot = Snapshot::of(std::iter::once(thread.share()).chain(others));
+    let scene = Scene::new(&snapshot, session);
+    let (report, doing) = write(&scene, &scene.thread(thread));
+    let mut report = scene.finish(report, &[0], &[]);
+    let row = &mut report.0.threads[0];
     (row.state, row.place) = (doing.state, doing.site.map(Into::into));
     row.backtrace = scene.session.backtraces.then(own_backtrace);
-    let waiter: String = row.name.clone();
+    let waiter = row.name.clone();
     report.0.edges.extend(doing.in_vain.map(|tag| Edge {
         waiter,
         object: scene.object(tag),
@@ -63,8 +63,7 @@ pub(super) fn about(thread: &Thread, write: impl FnOnce(&Scene<'_>, &str) -> (Re
 
 impl<'a> Scene<'a> {
     pub fn new(snapshot: &'a Snapshot, session: Arc<Session>) -> Scene<'a> {
-        let mut names: Names =
-            session.recorder.as_ref().map(|recorder| locked(recorder).names.clone()).unwrap_or_default();
+        let mut names = session.recorder.as_ref().map(|recorder| locked(recorder).names.clone()).unwrap_or_default();
         let mut by_age: Vec<&ThreadRef> = snapshot.actors.iter().map(|actor| &actor.thread).collect();
         sort_by(&mut by_age, |thread| u128::from(!session.includes(thread)) << 64 | u128::from(thread.id));
         by_age.into_iter().for_each(|thread| drop(names.thread(thread)));
@@ -100,8 +99,7 @@ impl<'a> Scene<'a> {
         }
         let waiter =
             self.snapshot.actors.iter().filter_map(|other| other.waiting.as_ref()).find(|wait| wait.object == hold.id);
-        let known: Option<String> =
-            waiter.map(|wait| self.object(wait.tag())).or_else(|| self.names.borrow().known(hold.id));
+        let known = waiter.map(|wait| self.object(wait.tag())).or_else(|| self.names.borrow().known(hold.id));
         known.unwrap_or_else(|| format!("the lock from line {}", hold.site.line()))
     }
 
@@ -119,7 +117,7 @@ impl<'a> Scene<'a> {
 
     /// The wait as the rest of a sentence: `waits to write `config``.
     pub fn action(&self, waiting: &Waiting) -> String {
-        let object: String = self.awaited(waiting);
+        let object = self.awaited(waiting);
         match waiting.target {
             Target::Lock { mode, .. } => format!("waits {} `{object}`", purpose(mode, waiting.label.noun)),
             Target::Join => format!("joins `{object}`"),
@@ -136,11 +134,11 @@ impl<'a> Scene<'a> {
 
     fn state(&self, actor: &Actor) -> String {
         let Some(waiting) = &actor.waiting else {
-            let states: [&str; 4] = ["starting", "running", "ending", "ended"];
+            let states = ["starting", "running", "ending", "ended"];
             return states[if actor.exited { Phase::Exited } else { actor.thread.phase() } as usize].to_owned();
         };
-        let object: String = self.awaited(waiting);
-        let state: String = match waiting.target {
+        let object = self.awaited(waiting);
+        let state = match waiting.target {
             Target::Lock { mode, .. } => format!("waiting {} {object}", purpose(mode, waiting.label.noun)),
             Target::Join => format!("joining {object}"),
             Target::Scope(_) => "ending its scope".to_owned(),
@@ -170,7 +168,7 @@ impl<'a> Scene<'a> {
     /// The threads of the session that are alive or have left something behind.
     pub fn members(&self) -> Vec<usize> {
         let matters = |actor: &Actor| {
-            let gone: bool = actor.waiting.is_none() && actor.thread.phase() >= Phase::Returned;
+            let gone = actor.waiting.is_none() && actor.thread.phase() >= Phase::Returned;
             self.session.includes(&actor.thread)
                 && (!gone || !actor.holds.is_empty() || !ledger::entries(&actor.thread).is_empty())
         };
@@ -188,9 +186,9 @@ impl<'a> Scene<'a> {
     /// Adds the table, with `first` first, and the graph, in which the waits of `marked` are marked. Each of those
     /// waits for the next, if it waits for any.
     pub fn finish(&self, mut report: Report, first: &[usize], marked: &[usize]) -> Report {
-        let actors: &[Actor] = &self.snapshot.actors;
-        let (mut listed, mut next): (Vec<bool>, Vec<Option<usize>>) =
-            (vec![false; actors.len()], vec![None; actors.len()]);
+        let actors = &self.snapshot.actors;
+        let mut listed = vec![false; actors.len()];
+        let mut next = vec![None; actors.len()];
         let shown: Vec<usize> = first
             .iter()
             .copied()
@@ -201,7 +199,7 @@ impl<'a> Scene<'a> {
         report.0.threads = shown.iter().map(|&index| self.row(&actors[index])).collect();
         let mut debtors: std::collections::HashMap<u64, Vec<usize>> = Default::default();
         for (index, waiting) in shown.iter().filter_map(|&index| Some((index, actors[index].waiting.as_ref()?))) {
-            let mut holders: Vec<usize> = match waiting.target {
+            let mut holders = match waiting.target {
                 Target::Condvar => {
                     debtors.entry(waiting.object).or_insert_with(|| self.debtors(waiting.object)).clone()
                 }
@@ -218,8 +216,7 @@ impl<'a> Scene<'a> {
             report.0.edges.extend((holders.is_empty() && waiting.target != Target::Sleep).then(|| edge(None)));
         }
         if self.session.backtraces {
-            let backtraces: Vec<Option<Backtrace>> =
-                backtraces(shown.iter().take(MOST_BACKTRACES).map(|&index| &actors[index]), &report);
+            let backtraces = backtraces(shown.iter().take(MOST_BACKTRACES).map(|&index| &actors[index]), &report);
             report.0.threads.iter_mut().zip(backtraces).for_each(|(row, backtrace)| row.backtrace = backtrace);
         }
         report
@@ -248,20 +245,20 @@ pub(super) fn taken(hold: &Hold) -> &'static str {
 /// Asks each sleeping thread for its backtrace. A simulated one has left it already, if it was asked to.
 fn backtraces<'a>(actors: impl Iterator<Item = &'a Actor>, report: &Report) -> Vec<Option<Backtrace>> {
     // Waking a parked thread could swallow an unpark, which a program that goes on may need.
-    let goes_on: bool = report.kind() == crate::Kind::Stalled
+    let goes_on = report.kind() == crate::Kind::Stalled
         || crate::base::config::get().on_violation == crate::base::config::OnViolation::Warn;
     let ask = |actor: &'a Actor| {
-        let waiting: Option<&Waiting> = actor.waiting.as_ref().filter(|wait| !(goes_on && wait.target == Target::Park));
-        let native: bool = actor.thread.stage == 0;
+        let waiting = actor.waiting.as_ref().filter(|wait| !(goes_on && wait.target == Target::Park));
+        let native = actor.thread.stage == 0;
         if native {
             locked(&actor.thread.wait.backtrace).take();
         }
         (actor, native && waiting.is_some_and(|waiting| actor.thread.give(waiting.epoch, Order::Backtrace)))
     };
-    let (asked, deadline): (Vec<(&Actor, bool)>, Instant) =
-        (actors.map(ask).collect(), Instant::now() + BACKTRACE_PATIENCE);
+    let asked: Vec<(&Actor, bool)> = actors.map(ask).collect();
+    let deadline = Instant::now() + BACKTRACE_PATIENCE;
     let collect = |(actor, answers): (&Actor, bool)| loop {
-        let answer: Option<Backtrace> = locked(&actor.thread.wait.backtrace).take();
+        let answer = locked(&actor.thread.wait.backtrace).take();
         if answer.is_some() || !answers || Instant::now() > deadline || actor.thread.nap().is_none() {
             return answer;
         }

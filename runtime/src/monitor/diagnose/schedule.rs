@@ -14,7 +14,7 @@ use std::sync::Arc;
 
 /// A circle, or a leaked guard that somebody waits for.
 pub(in crate::monitor) fn owned_hang(snapshot: &Snapshot) -> Option<Report> {
-    let circle: Option<Vec<usize>> = snapshot.circle(|_| true).map(|circle| hang::offender_first(snapshot, circle));
+    let circle = snapshot.circle(|_| true).map(|circle| hang::offender_first(snapshot, circle));
     circle
         .map(|circle| hang::circle(snapshot, &circle))
         .or_else(|| snapshot.behind_leaks().next().map(|waiter| hang::leaked(snapshot, waiter)))
@@ -33,7 +33,7 @@ pub(in crate::monitor) fn stuck(snapshot: &Snapshot) -> Option<Report> {
     if let Some(waiting) = snapshot.reach(0, |_| true).into_iter().find(needs_outsider).and_then(wait) {
         return Some(shared(waiting.tag(), waiting.site));
     }
-    let offender: usize =
+    let offender =
         snapshot.needed(0).into_iter().find(|&index| wait(index).is_some_and(|wait| !wait.target.is_join()))?;
     Some(orphan::wait(snapshot, offender, &[]))
 }
@@ -51,8 +51,8 @@ pub(in crate::monitor) fn shared(object: Tag, site: Site) -> Report {
 
 /// `first` is the first panic of the schedule, and `last` the one that reached the top.
 pub(in crate::monitor) fn panicked(session: &Arc<Session>, first: &Panic, last: &Panic, site: Site) -> Report {
-    let snapshot: Snapshot = Snapshot::of(session.members());
-    let mut report: Report = Report::new(
+    let snapshot = Snapshot::of(session.members());
+    let mut report = Report::new(
         Kind::Panic,
         format!("`{}` panics in this schedule: {}", first.thread, on_one_line(&first.message)),
     );
@@ -69,8 +69,8 @@ pub(in crate::monitor) fn panicked(session: &Arc<Session>, first: &Panic, last: 
 
 /// A panic that the threads which run for ever keep from reaching the top.
 pub(in crate::monitor) fn unheard(session: &Arc<Session>) -> Option<Report> {
-    let first: Panic = locked(&session.first_panic).clone()?;
-    let report: Report = panicked(session, &first, &first, Location::caller());
+    let first = locked(&session.first_panic).clone()?;
+    let report = panicked(session, &first, &first, Location::caller());
     Some(report.note("the other threads go on for ever, so nobody would hear of it", None))
 }
 
@@ -82,7 +82,7 @@ pub(in crate::monitor) fn with_threads(session: &Arc<Session>, report: Report) -
 /// `spinners` are the threads that can still run, with where each is.
 pub(in crate::monitor) fn livelock(snapshot: &Snapshot, spinners: &[(usize, Site)]) -> Option<Report> {
     let (&(first, site), scene) = (spinners.first()?, Scene::around(snapshot, 0));
-    let mut report: Report = Report::new(Kind::Livelock, format!("`{}` spins for ever: nothing changes what it looks at", scene.name(first)))
+    let mut report = Report::new(Kind::Livelock, format!("`{}` spins for ever: nothing changes what it looks at", scene.name(first)))
         .at(site, "this loop never ends")
         .help("make some thread fulfil the loop's condition on every path; waiting on a condvar or with `obligo::wait_until` spares the spinning")
         .help("if the loop ends by a count of its own, raise `Explorer::max_steps`; the real clock cannot end it, since time is virtual here");
@@ -90,7 +90,7 @@ pub(in crate::monitor) fn livelock(snapshot: &Snapshot, spinners: &[(usize, Site
         report = report.note(format!("`{}` spins too", scene.name(other)), [label(site, "its loop")]);
     }
     let order: Vec<usize> = spinners.iter().map(|(index, _)| *index).collect();
-    let mut report: Report = scene.finish(report, &order, &[]);
+    let mut report = scene.finish(report, &order, &[]);
     for (row, (_, site)) in report.0.threads.iter_mut().zip(spinners) {
         (row.state, row.place) = ("spinning".to_owned(), Some((*site).into()));
     }

@@ -13,11 +13,11 @@ use std::time::Duration;
 const MAY_END: &str = "some thread can still run, or obligo cannot tell, so the wait may yet end";
 
 fn with_waits(scene: &Scene<'_>, mut report: Report, waiter: usize) -> Report {
-    let mut involved: Vec<usize> = scene.snapshot.reach(waiter, |_| true);
+    let mut involved = scene.snapshot.reach(waiter, |_| true);
     involved.extend(scene.members().into_iter().filter(|member| !involved.contains(member)).collect::<Vec<usize>>());
     if let Some(waiting) = scene.snapshot.actors[waiter].waiting.as_ref().filter(|waiting| !waiting.target.has_owner())
     {
-        let help: Vec<String> = std::mem::take(&mut report.0.help);
+        let help = std::mem::take(&mut report.0.help);
         report = explain(scene, report, waiting);
         report.0.help = help;
     }
@@ -30,9 +30,9 @@ fn with_waits(scene: &Scene<'_>, mut report: Report, waiter: usize) -> Report {
 
 /// With `fatal`, `span` is the user's timeout.
 pub(in crate::monitor) fn long_wait(snapshot: &Snapshot, waiter: usize, span: Duration, fatal: bool) -> Report {
-    let scene: Scene<'_> = Scene::around(snapshot, waiter);
-    let waiting: &Waiting = snapshot.actors[waiter].waiting.as_ref().expect("it is blocked");
-    let report: Report =
+    let scene = Scene::around(snapshot, waiter);
+    let waiting = snapshot.actors[waiter].waiting.as_ref().expect("it is blocked");
+    let report =
         Report::new(Kind::Stalled, format!("`{}` still {} after {span:?}", scene.name(waiter), scene.action(waiting)))
             .at(waiting.site, "it waits here")
             .note(MAY_END, [])
@@ -45,15 +45,15 @@ pub(in crate::monitor) fn long_wait(snapshot: &Snapshot, waiter: usize, span: Du
 
 /// A test has passed its deadline.
 pub(in crate::monitor) fn out_of_time(session: &Arc<Session>, limit: Duration, site: Site) -> Report {
-    let snapshot: Snapshot = Snapshot::of(session.neighbours());
-    let scene: Scene<'_> = Scene::new(&snapshot, Arc::clone(session));
-    let report: Report = Report::new(Kind::Stalled, format!("the test has not ended after its timeout of {limit:?}"))
+    let snapshot = Snapshot::of(session.neighbours());
+    let scene = Scene::new(&snapshot, Arc::clone(session));
+    let report = Report::new(Kind::Stalled, format!("the test has not ended after its timeout of {limit:?}"))
         .help("see what the running threads are doing, or give the test more time");
-    let needed: Vec<usize> = snapshot.find(session.root).map(|root| snapshot.needed(root)).unwrap_or_default();
+    let needed = snapshot.find(session.root).map(|root| snapshot.needed(root)).unwrap_or_default();
     let waits = needed.iter().filter_map(|&index| Some((index, snapshot.actors[index].waiting.as_ref()?)));
     match waits.min_by_key(|(_, waiting)| waiting.target.is_join()) {
         Some((waiter, waiting)) => {
-            let text: String = format!("`{}` still {}", scene.name(waiter), scene.action(waiting));
+            let text = format!("`{}` still {}", scene.name(waiter), scene.action(waiting));
             with_waits(&scene, report.at(waiting.site, text).note(MAY_END, []), waiter)
         }
         None => {

@@ -21,7 +21,7 @@ fn is_at(text: &str, site: Site) -> bool {
     let before = |text: &'_ str, number: u32| -> Option<usize> {
         text.rsplit_once(':').filter(|(_, digits)| digits.parse() == Ok(number)).map(|(rest, _)| rest.len())
     };
-    let without_column: Option<usize> = before(text, site.column()).and_then(|end| before(&text[..end], site.line()));
+    let without_column = before(text, site.column()).and_then(|end| before(&text[..end], site.line()));
     [without_column, before(text, site.line())].into_iter().flatten().any(|end| {
         let mut actual = site.file().rsplit(['/', '\\']);
         text[..end].trim_start_matches("./").rsplit(['/', '\\']).all(|part| actual.next() == Some(part))
@@ -33,10 +33,10 @@ pub(in crate::monitor) fn spelling(leg: &Leg) -> String {
     if let Some(name) = leg.label.name() {
         return name.to_owned();
     }
-    let site: Site = leg.label.made().unwrap_or(leg.dependency.site);
+    let site = leg.label.made().unwrap_or(leg.dependency.site);
     // A dependency's path starts with this machine's folders.
-    let tail: Option<usize> = site.file().rfind("/src/").and_then(|end| site.file()[..end].rfind('/'));
-    let start: usize = tail.filter(|_| std::path::Path::new(site.file()).is_absolute()).map_or(0, |slash| slash + 1);
+    let tail = site.file().rfind("/src/").and_then(|end| site.file()[..end].rfind('/'));
+    let start = tail.filter(|_| std::path::Path::new(site.file()).is_absolute()).map_or(0, |slash| slash + 1);
     format!("{}:{}", &site.file()[start..], site.line())
 }
 

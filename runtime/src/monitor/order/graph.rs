@@ -31,7 +31,7 @@ pub(in crate::monitor) struct Graph {
 
 /// Where `dependency` belongs among a lock's; `None` if it adds nothing.
 fn vacancy(known: &Map<Shared<Dependency>>, label: Label, shape: u64, dependency: &Dependency) -> Option<u64> {
-    let thread_matters: bool = label.noun == Noun::RwLock || dependency.context.as_ref().is_some_and(|link| link.reads);
+    let thread_matters = label.noun == Noun::RwLock || dependency.context.as_ref().is_some_and(|link| link.reads);
     let keys = (0..if thread_matters { WITNESSES } else { 1 }).map(|n| fold(fold(shape, dependency.mode as u64), n));
     keys.take_while(|key| known.get(key).is_none_or(|old| old.who.id != dependency.who.id))
         .find(|key| !known.contains_key(key))
@@ -45,7 +45,7 @@ impl Graph {
     /// The lock's node. One with no dependencies yet is lowest of all.
     fn node(&mut self, id: u64, label: Label) -> &mut Node {
         self.reach += SPACING;
-        let height: i64 = -self.reach;
+        let height = -self.reach;
         let new = || Node { label, height, is_source: false, tangled: false, dependencies: sys_map(), sweep_at: 16 };
         self.nodes.entry(id).or_insert_with(new)
     }
@@ -75,9 +75,9 @@ impl Graph {
         allowed: &dyn Fn(&Circle) -> bool,
         keep_anyway: bool,
     ) -> Result<bool, Circle> {
-        let top: i64 = self.reach + SPACING;
-        let node: &mut Node = self.node(id, label);
-        let shape: u64 = dependency.context.as_ref().map_or(0, |link| link.shape);
+        let top = self.reach + SPACING;
+        let node = self.node(id, label);
+        let shape = dependency.context.as_ref().map_or(0, |link| link.shape);
         let Some(key) = vacancy(&node.dependencies, label, shape, &dependency) else { return Ok(false) };
         node.dependencies.insert(key, dependency.clone());
         let mut circle: Option<Circle> = None;
@@ -100,7 +100,7 @@ impl Graph {
 
     /// A new writer can make an old read of `id` wait.
     fn circle_behind_writer(&self, id: u64, allowed: &dyn Fn(&Circle) -> bool) -> Option<Circle> {
-        let node: &Node = self.nodes.get(&id).filter(|node| node.tangled)?;
+        let node = self.nodes.get(&id).filter(|node| node.tangled)?;
         let reads = node.dependencies.values().filter(|read| read.mode.queues_behind_writers());
         reads.into_iter().find_map(|read| search::circle_through(self, id, read, allowed))
     }
@@ -112,13 +112,14 @@ impl Graph {
 
     /// Restores the heights after `dependency` was added to `id`. Returns whether it may lie on a circle.
     fn reorder(&mut self, id: u64, dependency: &Dependency) -> bool {
-        let (height, tangled): (i64, bool) = (self.nodes[&id].height, self.nodes[&id].tangled);
-        let mut open: SysVec<u64> = sys_vec();
+        let height = self.nodes[&id].height;
+        let tangled = self.nodes[&id].tangled;
+        let mut open = sys_vec();
         open.extend(self.sources(dependency).filter(|(_, node)| node.height >= height).map(|(source, _)| source));
         if open.iter().all(|source| tangled && self.nodes[source].tangled && self.nodes[source].height == height) {
             return !open.is_empty();
         }
-        let mut region: Map<()> = sys_map();
+        let mut region = sys_map();
         while let Some(lock) = open.pop() {
             if region.insert(lock, ()).is_none() {
                 let sources = self.nodes[&lock].dependencies.values().flat_map(|earlier| self.sources(earlier));
@@ -127,7 +128,7 @@ impl Graph {
                 );
             }
         }
-        let circular: bool = region.contains_key(&id);
+        let circular = region.contains_key(&id);
         for lock in region.keys().filter(|_| circular) {
             self.nodes.entry(*lock).and_modify(|node| node.tangled = true);
         }
@@ -137,13 +138,14 @@ impl Graph {
 
     /// Moves down, breadth first, whatever is not below the locks that were taken under it.
     fn lower_sources(&mut self, id: u64) {
-        let (mut round, mut moves): (Map<()>, SysVec<(u64, i64)>) = (sys_map(), sys_vec());
+        let mut round = sys_map();
+        let mut moves = sys_vec();
         round.insert(id, ());
         while !round.is_empty() {
             for (lock, ()) in round.drain() {
-                let node: &Node = &self.nodes[&lock];
+                let node = &self.nodes[&lock];
                 for (source, above) in node.dependencies.values().flat_map(|dependency| self.sources(dependency)) {
-                    let limit: i64 = node.height - i64::from(!(node.tangled && above.tangled));
+                    let limit = node.height - i64::from(!(node.tangled && above.tangled));
                     moves.extend((above.height > limit).then_some((source, limit)));
                 }
             }
@@ -156,17 +158,17 @@ impl Graph {
 
     /// Drops the dependencies that say nothing more now that some of their locks are gone.
     fn sweep(&mut self, id: u64) {
-        let node: &Node = &self.nodes[&id];
+        let node = &self.nodes[&id];
         if node.dependencies.len() < node.sweep_at {
             return;
         }
-        let mut kept: Map<Shared<Dependency>> = sys_map();
+        let mut kept = sys_map();
         for dependency in node.dependencies.values() {
             let live = || dependency.holds().filter(|hold| self.nodes.contains_key(&hold.id));
-            let is_whole: bool = live().count() == dependency.holds().count();
-            let is_writer: bool = node.label.noun == Noun::RwLock && dependency.mode.writes();
+            let is_whole = live().count() == dependency.holds().count();
+            let is_writer = node.label.noun == Noun::RwLock && dependency.mode.writes();
             // A remnant keeps its dropped locks as gates, so it must not stand in for the same set without them.
-            let shape: u64 = live().map(shape_of).fold(u64::from(!is_whole), u64::wrapping_add);
+            let shape = live().map(shape_of).fold(u64::from(!is_whole), u64::wrapping_add);
             if (is_writer || live().next().is_some())
                 && let Some(key) = vacancy(&kept, node.label, shape, dependency)
             {

@@ -24,22 +24,22 @@ impl Known {
 
     #[inline(always)]
     pub fn contains(&self, context: u64, id: u64) -> bool {
-        let pair: u64 = pair(context, id);
+        let pair = pair(context, id);
         // SAFETY: only the owning thread uses the table, and no reference to it outlives a call.
-        let table: &[u64] = unsafe { &*self.table.get() };
+        let table = unsafe { &*self.table.get() };
         table.get((pair >> 32) as usize & table.len().wrapping_sub(1)) == Some(&pair)
     }
 
     pub fn insert(&self, context: u64, id: u64, graph_had_it: bool) {
-        let pair: u64 = pair(context, id);
+        let pair = pair(context, id);
         // SAFETY: as in `contains`.
-        let table: &mut SysVec<u64> = unsafe { &mut *self.table.get() };
+        let table = unsafe { &mut *self.table.get() };
         self.misses.set(self.misses.get() + usize::from(graph_had_it));
         if table.is_empty() || (self.misses.get() > table.len() / 4 && table.len() < LARGEST) {
             table.resize((4 * table.len()).clamp(SMALLEST, LARGEST), 0);
             self.misses.set(0);
         }
-        let index: usize = (pair >> 32) as usize & (table.len() - 1);
+        let index = (pair >> 32) as usize & (table.len() - 1);
         table[index] = pair;
     }
 }

@@ -91,7 +91,7 @@ struct Recent {
 
 impl Learner {
     pub fn new() -> Learner {
-        let state: RefCell<Recent> = RefCell::new(Recent { chain: sys_vec(), last: None, who: None });
+        let state = RefCell::new(Recent { chain: sys_vec(), last: None, who: None });
         Learner { known: Known::new(), newest: Plain::new(0), spare: Spare::new(), state }
     }
 
@@ -110,14 +110,14 @@ impl Recent {
     /// Brings the chain up to date with the held locks, and enters them in the graph.
     #[cold]
     fn extend_chain(&mut self, thread: &Thread) {
-        let depth: usize = thread.held.depth();
+        let depth = thread.held.depth();
         let valid = |&count: &usize| thread.held.has_flag(count - 1, SOURCE);
         let start: usize = (1..=depth.min(self.chain.len())).rev().find(valid).unwrap_or(0);
         for position in start..depth {
-            let below: Option<Shared<Link>> = position.checked_sub(1).and_then(|under| self.chain[under].clone());
-            let hold: Option<Hold> = thread.held.get(position);
+            let below = position.checked_sub(1).and_then(|under| self.chain[under].clone());
+            let hold = thread.held.get(position);
             thread.held.mark_source(position);
-            let old: Option<&Link> = self.chain.get(position).and_then(Option::as_deref);
+            let old = self.chain.get(position).and_then(Option::as_deref);
             let same = |(old, new): (&Link, Hold)| {
                 (old.hold.id, old.hold.mode) == (new.id, new.mode)
                     && std::ptr::eq(old.hold.site, new.site)
@@ -132,7 +132,7 @@ impl Recent {
                 continue;
             };
             if hold.mode != Mode::Init {
-                let first: Option<Shared<Dependency>> = match hold.flags & FRESH {
+                let first = match hold.flags & FRESH {
                     0 => None,
                     _ if hold.id == thread.learner.newest.get() => self.last.clone(),
                     // The locks below it are still those that it was taken under: see `before_release`.
@@ -140,7 +140,7 @@ impl Recent {
                 };
                 with_graph(thread, |graph| graph.add_source(&hold, first));
             }
-            let (shape, reads): (u64, bool) = below.as_deref().map_or((0, false), |link| (link.shape, link.reads));
+            let (shape, reads) = below.as_deref().map_or((0, false), |link| (link.shape, link.reads));
             let (shape, reads) = (shape.wrapping_add(shape_of(&hold)), reads || hold.mode != Mode::Write);
             self.chain.push(Some(Shared::new(Link { hold, below, shape, reads })));
         }
@@ -154,8 +154,8 @@ impl Recent {
         mode: Mode,
         site: Site,
     ) -> Shared<Dependency> {
-        let who: &Shared<Who> = self.who.get_or_insert_with(|| {
-            let mut name: SysVec<u8> = sys_vec();
+        let who = self.who.get_or_insert_with(|| {
+            let mut name = sys_vec();
             let _ = write!(name, "{}", thread.name());
             Shared::new(Who { id: thread.id, name })
         });
@@ -177,14 +177,14 @@ pub(super) fn before_release(thread: &Thread, id: u64) {
 /// The dependency of taking a new mutex now, if one is at hand.
 #[inline(always)]
 pub(super) fn spare_dependency(thread: &Thread, id: u64, site: Site) -> Option<Shared<Dependency>> {
-    let first: Shared<Dependency> = thread.learner.spare.take(thread.held.sum(), site)?;
+    let first = thread.learner.spare.take(thread.held.sum(), site)?;
     thread.learner.newest.set(id);
     Some(first)
 }
 
 /// The dependency of taking a new mutex now.
 pub(super) fn first_dependency(thread: &Thread, id: u64, site: Site) -> Shared<Dependency> {
-    let first: Shared<Dependency> = dependency(thread, Mode::Write, site);
+    let first = dependency(thread, Mode::Write, site);
     thread.learner.spare.expect(&first, thread.held.sum());
     thread.learner.newest.set(id);
     first
@@ -193,12 +193,12 @@ pub(super) fn first_dependency(thread: &Thread, id: u64, site: Site) -> Shared<D
 /// The dependency of taking a lock now.
 #[inline(always)]
 fn dependency(thread: &Thread, mode: Mode, site: Site) -> Shared<Dependency> {
-    let recent: &mut Recent = &mut thread.learner.state.borrow_mut();
-    let top: Option<usize> = thread.held.depth().checked_sub(1);
+    let recent = &mut thread.learner.state.borrow_mut();
+    let top = thread.held.depth().checked_sub(1);
     if top.is_some_and(|top| top >= recent.chain.len() || !thread.held.has_flag(top, SOURCE)) {
         recent.extend_chain(thread);
     }
-    let context: Option<&Shared<Link>> = top.and_then(|top| recent.chain[top].as_ref());
+    let context = top.and_then(|top| recent.chain[top].as_ref());
     match &recent.last {
         Some(last)
             if last.mode == mode
@@ -208,7 +208,7 @@ fn dependency(thread: &Thread, mode: Mode, site: Site) -> Shared<Dependency> {
             last.clone()
         }
         _ => {
-            let context: Option<Shared<Link>> = context.cloned();
+            let context = context.cloned();
             recent.make_dependency(thread, context, mode, site)
         }
     }
@@ -225,9 +225,9 @@ pub(super) fn give_back(dependency: Shared<Dependency>) {
 /// Learns that `lock` is wanted now. A circle that this closes is returned, and the dependency is then left out, so
 /// that the threads which keep to the older order are not blamed later.
 pub(super) fn learn(thread: &Thread, lock: &Object, mode: Mode, site: Site) -> Result<bool, Circle> {
-    let dependency: Shared<Dependency> = dependency(thread, mode, site);
+    let dependency = dependency(thread, mode, site);
     let session = thread.open_session();
-    let keep_anyway: bool = config::get().on_violation == OnViolation::Warn;
+    let keep_anyway = config::get().on_violation == OnViolation::Warn;
     if thread.stage == 0 {
         lock.set(LISTED);
     }
@@ -238,11 +238,10 @@ pub(super) fn learn(thread: &Thread, lock: &Object, mode: Mode, site: Site) -> R
 /// Moves the dependency that a mutex carries in `slot` to the graph.
 #[cold]
 pub(super) fn publish(lock: &Object, slot: &AtomicPtr<()>) {
-    let graph: &mut Graph = &mut locked(&GRAPH);
+    let graph = &mut locked(&GRAPH);
     if lock.has(PENDING) {
         // SAFETY: while `PENDING` is set, the slot owns a count of a dependency, and it is cleared under this lock.
-        let first: Shared<Dependency> =
-            unsafe { Shared::from_raw(slot.swap(std::ptr::null_mut(), Ordering::AcqRel).cast()) };
+        let first = unsafe { Shared::from_raw(slot.swap(std::ptr::null_mut(), Ordering::AcqRel).cast()) };
         graph.add_first(lock.id(), lock.label, first);
         lock.set(LISTED);
         lock.clear(PENDING);

@@ -38,7 +38,7 @@ impl Claims {
 
     fn count(&mut self, dependency: &Dependency, change: i32) {
         for hold in dependency.holds() {
-            let count: &mut u32 = &mut self.0.entry(hold.id).or_default()[hold.mode as usize];
+            let count = &mut self.0.entry(hold.id).or_default()[hold.mode as usize];
             *count = count.wrapping_add_signed(change);
         }
     }
@@ -75,7 +75,8 @@ fn writers<'g>(
     waiter: &Dependency,
     holder: &Dependency,
 ) -> impl Iterator<Item = &'g Shared<Dependency>> {
-    let (queues, readers): (bool, [u64; 2]) = (waiter.mode.queues_behind_writers(), [waiter.who.id, holder.who.id]);
+    let queues = waiter.mode.queues_behind_writers();
+    let readers = [waiter.who.id, holder.who.id];
     let candidates = node.dependencies.values().take_while(move |_| queues);
     candidates.filter(move |write| write.mode.writes() && !readers.contains(&write.who.id))
 }
@@ -91,7 +92,7 @@ pub(super) fn circle_through<'g>(
     dependency: &'g Shared<Dependency>,
     allowed: &dyn Fn(&Circle) -> bool,
 ) -> Option<Circle> {
-    let mut search: Search<'g> = Search {
+    let mut search = Search {
         graph,
         floor: graph.nodes.get(&id)?.height,
         path: sys_vec(),
@@ -102,7 +103,7 @@ pub(super) fn circle_through<'g>(
         detours: 0,
     };
     search.first.count(dependency, 1);
-    let mut next: Option<(&Shared<Dependency>, u64)> = Some((dependency, id));
+    let mut next = Some((dependency, id));
     while let Some((dependency, wants)) = next.filter(|_| search.detours < BUDGET) {
         search.push(dependency, wants);
         match search.close() {
@@ -120,7 +121,7 @@ impl<'g> Search<'g> {
         self.all.count(dependency, 1);
         self.on_path.insert(wants, ());
         let in_reach = |hold: &&Hold| self.graph.nodes.get(&hold.id).is_some_and(|node| node.height >= self.floor);
-        let mut holds: SysVec<&Hold> = sys_vec();
+        let mut holds = sys_vec();
         holds.extend(
             dependency.holds().filter(in_reach).filter(|hold| hold.id != self.path.first().map_or(wants, |f| f.wants)),
         );
@@ -129,23 +130,23 @@ impl<'g> Search<'g> {
 
     /// The next dependency that can extend the path, backing out as far as it takes.
     fn advance(&mut self) -> Option<(&'g Shared<Dependency>, u64)> {
-        let goal: u64 = self.path.first()?.wants;
+        let goal = self.path.first()?.wants;
         loop {
-            let frame: &mut Frame<'g> = self.path.last_mut()?;
+            let frame = self.path.last_mut()?;
             let Some(&hold) = frame.holds.last() else {
                 self.all.count(frame.dependency, -1);
                 self.on_path.remove(&frame.wants);
                 self.path.pop();
                 continue;
             };
-            let node: &'g Node = &self.graph.nodes[&hold.id];
+            let node = &self.graph.nodes[&hold.id];
             // Whether a read blocks depends on who holds it.
-            let memo: u64 = fold(
+            let memo = fold(
                 hold.id,
                 if hold.mode == Mode::Write { 0 } else { frame.dependency.who.id << 2 | hold.mode as u64 },
             );
-            let waiters: &mut SysVec<&Shared<Dependency>> = frame.waiters.get_or_insert_with(|| {
-                let mut waiters: SysVec<&Shared<Dependency>> = sys_vec();
+            let waiters = frame.waiters.get_or_insert_with(|| {
+                let mut waiters = sys_vec();
                 frame.detours = self.detours;
                 if self.on_path.contains_key(&hold.id) {
                     self.detours += 1;
@@ -158,7 +159,7 @@ impl<'g> Search<'g> {
                     waiters.extend(node.dependencies.values().filter(possible));
                     // Those that close the circle go first, for a short circle is the easiest to read.
                     sort_by(&mut waiters, |waiter| {
-                        let closes: bool = waiter.holds().any(|hold| hold.id == goal);
+                        let closes = waiter.holds().any(|hold| hold.id == goal);
                         u128::from(closes) << 96 | u128::from(!waiter.who.id) << 32 | u128::from(!waiter.site.line())
                     });
                 }
@@ -180,17 +181,18 @@ impl<'g> Search<'g> {
 
     /// The path as a circle, if its last dependency holds what its first wants.
     fn close(&mut self) -> Option<Circle> {
-        let (first, last): (&Frame<'g>, &Frame<'g>) = (self.path.first()?, self.path.last()?);
-        let goal: &Node = &self.graph.nodes[&first.wants];
+        let first = self.path.first()?;
+        let last = self.path.last()?;
+        let goal = &self.graph.nodes[&first.wants];
         let closes = |hold: &&Hold| hold.id == first.wants && can_block(goal, first.dependency, last.dependency, hold);
-        let closing: &Hold = last.dependency.holds().find(closes)?;
-        let mut circle: Circle = sys_vec();
+        let closing = last.dependency.holds().find(closes)?;
+        let mut circle = sys_vec();
         for (index, frame) in self.path.iter().enumerate() {
-            let held: Hold = if index + 1 == self.path.len() { *closing } else { **frame.holds.last()? };
-            let label: Label = self.graph.nodes[&frame.wants].label;
+            let held = if index + 1 == self.path.len() { *closing } else { **frame.holds.last()? };
+            let label = self.graph.nodes[&frame.wants].label;
             circle.push(Leg { dependency: frame.dependency.clone(), id: frame.wants, label, held, writer: None });
         }
-        let complete: bool = (0..circle.len()).all(|index| self.find_writer(&mut circle, index));
+        let complete = (0..circle.len()).all(|index| self.find_writer(&mut circle, index));
         circle.iter().filter_map(|leg| leg.writer.as_ref()).for_each(|writer| self.all.count(writer, -1));
         self.detours += usize::from(!complete);
         complete.then_some(circle)
@@ -198,11 +200,12 @@ impl<'g> Search<'g> {
 
     /// Gives the leg at `index` the writer that it needs in order to block, if it needs one and there is one.
     fn find_writer(&mut self, circle: &mut Circle, index: usize) -> bool {
-        let (leg, holder): (&Leg, &Leg) = (&circle[index], &circle[(index + circle.len() - 1) % circle.len()]);
+        let leg = &circle[index];
+        let holder = &circle[(index + circle.len() - 1) % circle.len()];
         if leg.dependency.mode.conflicts_with(holder.held.mode) {
             return true;
         }
-        let node: &Node = &self.graph.nodes[&leg.id];
+        let node = &self.graph.nodes[&leg.id];
         let writer = writers(node, &leg.dependency, &holder.dependency).find(|writer| self.all.admit(writer)).cloned();
         writer.iter().for_each(|writer| self.all.count(writer, 1));
         circle[index].writer = writer;

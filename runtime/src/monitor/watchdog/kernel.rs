@@ -44,24 +44,26 @@ impl Prover {
         let alive = glances.iter().filter(|glance| glance.thread.phase() != Phase::Exited);
         let known: HashMap<Tid, &Glance> =
             alive.map(|glance| (glance.thread.tid.load(Ordering::Acquire), glance)).collect();
-        let (tids, me): (Vec<Tid>, Tid) = (os::all_tids()?, os::current_tid());
+        let tids = os::all_tids()?;
+        let me = os::current_tid();
         // std's own `Thread` can end a park without a trace here.
         let is_plain =
             |tid: &Tid| known.get(tid).and_then(|glance| glance.nap).is_some_and(|nap| nap.target != Target::Park);
-        let mut looks: Vec<Look> = Vec::new();
-        let mut outsiders: Vec<Outsider> = Vec::new();
+        let mut looks = Vec::new();
+        let mut outsiders = Vec::new();
         for &tid in tids.iter().filter(|&tid| *tid != me && !is_plain(tid)) {
-            let (look, glance): (Look, Option<&&Glance>) = (os::look(tid)?, known.get(&tid));
-            let thread: Option<&Thread> = glance.map(|glance| &*glance.thread);
-            let asleep_here: bool = glance.is_some_and(|glance| glance.nap.is_some());
-            let looks_on: bool = !asleep_here && !is_lively(look) && is_onlooker(tid, thread, &tids, &known);
+            let look = os::look(tid)?;
+            let glance = known.get(&tid);
+            let thread = glance.map(|glance| &*glance.thread);
+            let asleep_here = glance.is_some_and(|glance| glance.nap.is_some());
+            let looks_on = !asleep_here && !is_lively(look) && is_onlooker(tid, thread, &tids, &known);
             if is_lively(look) || (look.activity == Activity::WaitingTimed && !looks_on) {
                 self.lively = Some(tid);
                 return None;
             }
-            let joins: Option<Tid> = if let Activity::Joining(other) = look.activity { Some(other) } else { None };
+            let joins = if let Activity::Joining(other) = look.activity { Some(other) } else { None };
             if !asleep_here && !looks_on {
-                let name: String = thread.map(|thread| thread.name().to_string()).or_else(|| os::thread_name(tid))?;
+                let name = thread.map(|thread| thread.name().to_string()).or_else(|| os::thread_name(tid))?;
                 outsiders.push(Outsider { tid, name, joins, record: thread.map(|thread| thread.id) });
             }
             looks.push(look);
@@ -71,7 +73,7 @@ impl Prover {
         for &tid in tids.iter().filter(|&tid| !outsiders.is_empty() && is_plain(tid)) {
             looks.push(os::look(tid).filter(|look| look.activity != Activity::Runnable)?);
         }
-        let unchanged: bool = looks.iter().all(|look| os::look(look.tid) == Some(*look))
+        let unchanged = looks.iter().all(|look| os::look(look.tid) == Some(*look))
             && glances.iter().all(|glance| glance.thread.nap() == glance.nap)
             && os::all_tids()? == tids;
         (unchanged && !os::handles_signals()).then_some(outsiders)
@@ -85,7 +87,7 @@ fn is_onlooker(tid: Tid, thread: Option<&Thread>, tids: &[Tid], known: &HashMap<
     }
     // A doctest links libtest too, and runs on the main thread. The harness gives each test a thread with a name.
     let is_test = |other: &Tid| {
-        let foreign: bool = known.get(other).is_none_or(|glance| glance.thread.birth.is_none());
+        let foreign = known.get(other).is_none_or(|glance| glance.thread.birth.is_none());
         *other != tid && *other != os::current_tid() && foreign && os::thread_name(*other) != os::thread_name(tid)
     };
     Some(tid) == os::main_tid()

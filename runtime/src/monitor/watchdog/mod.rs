@@ -84,14 +84,16 @@ struct Watchdog {
 
 fn run() {
     internally(|| {
-        let mut watchdog: Watchdog =
+        let mut watchdog =
             Watchdog { sleeps: sys_map(), cleared: 0, orphans: Default::default(), stalls: Default::default() };
-        let (mut tick, mut idle, mut count): (Duration, u32, usize) = (FIRST_TICK, 0, 0);
+        let mut tick = FIRST_TICK;
+        let mut idle: u32 = 0;
+        let mut count: usize = 0;
         loop {
             os::sleep_on(&HURRY, 0, Some(tick + TICK_PER_THREAD * count.min(10_000) as u32));
             tick =
                 if HURRY.swap(0, Ordering::SeqCst) == 1 { SHORTEST_TICK } else { (tick + tick / 8).min(LONGEST_TICK) };
-            let glances: SysVec<Glance> = watchdog.glance();
+            let glances = watchdog.glance();
             count = glances.len();
             idle = if watchdog.round(&glances) { 0 } else { idle + 1 };
             if idle >= IDLE_ROUNDS && retires() {
@@ -105,15 +107,16 @@ fn run() {
 fn retires() -> bool {
     RUNNING.store(false, Ordering::SeqCst);
     let blocked = |thread: &ThreadRef| thread.nap().is_some_and(|nap| nap.deadline.is_none());
-    let needed: bool = HURRY.load(Ordering::SeqCst) == 1 || thread::all_native().iter().any(blocked);
+    let needed = HURRY.load(Ordering::SeqCst) == 1 || thread::all_native().iter().any(blocked);
     !needed || RUNNING.swap(true, Ordering::SeqCst)
 }
 
 impl Watchdog {
     fn glance(&mut self) -> SysVec<Glance> {
-        let (now, mut glances): (Instant, SysVec<Glance>) = (Instant::now(), sys_vec());
+        let now = Instant::now();
+        let mut glances = sys_vec();
         glances.extend(thread::all_native().into_iter().map(|thread| {
-            let nap: Option<Nap> = thread.nap();
+            let nap = thread.nap();
             let same = |(epoch, _): &&(u64, Instant)| nap.is_some_and(|nap| nap.epoch == *epoch);
             Glance { since: self.sleeps.get(&thread.id).filter(same).map(|(_, since)| *since), nap, thread }
         }));
@@ -125,7 +128,7 @@ impl Watchdog {
 
     /// Returns whether there is anything left to watch.
     fn round(&mut self, glances: &[Glance]) -> bool {
-        let rescue: rescue::Progress = rescue::round(glances);
+        let rescue = rescue::round(glances);
         if rescue != rescue::Progress::Made && !self.circles(glances) && !self.orphans.round(glances) {
             self.stalls.round(glances);
         }
@@ -134,7 +137,8 @@ impl Watchdog {
     }
 
     fn circles(&mut self, glances: &[Glance]) -> bool {
-        let (mut state, mut any): (u64, bool) = (0, false);
+        let mut state: u64 = 0;
+        let mut any = false;
         for glance in glances {
             if let Some(nap) = glance.settled().filter(|nap| nap.target.has_owner()) {
                 (state, any) = (fold(fold(state, glance.thread.id), nap.epoch), true);
@@ -145,8 +149,8 @@ impl Watchdog {
         if !any || state == self.cleared {
             return false;
         }
-        let snapshot: Snapshot = Snapshot::of(glances.iter().map(|glance| glance.thread.clone()));
-        let found: bool = break_circle(&snapshot) || break_leak(&snapshot);
+        let snapshot = Snapshot::of(glances.iter().map(|glance| glance.thread.clone()));
+        let found = break_circle(&snapshot) || break_leak(&snapshot);
         self.cleared = if found { 0 } else { state };
         found
     }
@@ -156,7 +160,7 @@ impl Watchdog {
 pub(super) fn break_circle(snapshot: &Snapshot) -> bool {
     let Some(circle) = snapshot.circle(|actor| !actor.thread.condemned.load(Ordering::Relaxed)) else { return false };
     if snapshot.still_holds(circle.iter().copied()) {
-        let circle: Vec<usize> = diagnose::hang::offender_first(snapshot, circle);
+        let circle = diagnose::hang::offender_first(snapshot, circle);
         condemn(snapshot, circle[0], || diagnose::hang::circle(snapshot, &circle));
     }
     true
@@ -173,9 +177,9 @@ fn break_leak(snapshot: &Snapshot) -> bool {
 
 /// Makes a stuck thread fail. If it cannot unwind, its session fails without it.
 fn condemn(snapshot: &Snapshot, offender: usize, diagnosis: impl FnOnce() -> Report) {
-    let actor: &Actor = &snapshot.actors[offender];
-    let session: Arc<Session> = actor.thread.session();
-    let earlier: Option<Arc<Failure>> = session.failure().filter(|_| !session.has_ended());
+    let actor = &snapshot.actors[offender];
+    let session = actor.thread.session();
+    let earlier = session.failure().filter(|_| !session.has_ended());
     match &actor.waiting {
         Some(waiting) if waiting.can_unwind => {
             actor.thread.give(waiting.epoch, earlier.map_or_else(|| Order::Fail(diagnosis()), Order::Follow));
@@ -189,7 +193,7 @@ fn condemn(snapshot: &Snapshot, offender: usize, diagnosis: impl FnOnce() -> Rep
 
 /// Whether the thread runs a check, `main` or, by the look of it, a plain test.
 fn is_root(thread: &Thread) -> bool {
-    let watched: bool = thread.open_session().is_some_and(|session| session.is_watched() && session.root == thread.id);
+    let watched = thread.open_session().is_some_and(|session| session.is_watched() && session.root == thread.id);
     let is_plain = || thread.is_main() || (thread.given_name().is_some() && os::links_libtest());
     watched || (thread.birth.is_none() && !thread.bystander.load(Ordering::SeqCst) && is_plain())
 }

@@ -24,7 +24,7 @@ impl Search {
     /// Returns whether the process was stuck.
     pub fn round(&mut self, glances: &[Glance]) -> bool {
         let Some(outsiders) = self.prover.prove(glances) else { return false };
-        let snapshot: Snapshot = Snapshot::of(glances.iter().map(|glance| glance.thread.clone()));
+        let snapshot = Snapshot::of(glances.iter().map(|glance| glance.thread.clone()));
         let is_same = |(actor, glance): (&Actor, &Glance)| {
             actor.waiting.as_ref().map(|waiting| waiting.epoch) == glance.nap.map(|nap| nap.epoch)
         };
@@ -69,7 +69,7 @@ impl Search {
     }
 
     fn remember(&mut self, snapshot: &Snapshot, offender: usize) {
-        let object: Option<u64> = snapshot.actors[offender].waiting.as_ref().map(|waiting| waiting.object);
+        let object = snapshot.actors[offender].waiting.as_ref().map(|waiting| waiting.object);
         let sleep = |actor: &Actor| {
             actor.waiting.as_ref().filter(|wait| Some(wait.object) == object).map(|wait| (actor.thread.id, wait.epoch))
         };
@@ -95,12 +95,12 @@ fn is_test_or_main(actor: &Actor) -> bool {
 
 /// What has to end before `root` can, through std's joins as well.
 fn needed(snapshot: &Snapshot, root: usize, outsiders: &[Outsider]) -> Vec<usize> {
-    let mut found: Vec<usize> = snapshot.needed(root);
+    let mut found = snapshot.needed(root);
     let mut next: usize = 0;
     while let Some(&index) = found.get(next) {
         let joins =
             outsiders.iter().find(|other| other.tid == tid(&snapshot.actors[index])).and_then(|other| other.joins);
-        let child: Option<usize> = joins.and_then(|child| snapshot.actors.iter().position(|actor| tid(actor) == child));
+        let child = joins.and_then(|child| snapshot.actors.iter().position(|actor| tid(actor) == child));
         found.extend(
             child.filter(|child| !found.contains(child)).map(|child| snapshot.needed(child)).unwrap_or_default(),
         );

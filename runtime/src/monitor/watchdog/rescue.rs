@@ -30,19 +30,19 @@ pub(super) enum Progress {
 }
 
 pub(super) fn add(session: &Arc<Session>) {
-    let failed: &mut Vec<(Arc<Session>, Instant)> = &mut locked(&FAILED);
+    let failed = &mut locked(&FAILED);
     failed.retain(|(other, _)| !Arc::ptr_eq(other, session));
     failed.push((Arc::clone(session), Instant::now()));
 }
 
 pub(super) fn round(glances: &[Glance]) -> Progress {
-    let failed: Vec<(Arc<Session>, Instant)> = {
-        let failed: &mut Vec<(Arc<Session>, Instant)> = &mut locked(&FAILED);
+    let failed = {
+        let failed = &mut locked(&FAILED);
         failed.retain(|(session, _)| session.has_failed() && !session.has_ended());
         failed.clone()
     };
     let progress = failed.iter().map(|(session, since)| {
-        let made: bool = session.failure().is_some_and(|failure| rescue(session, &failure, since.elapsed(), glances));
+        let made = session.failure().is_some_and(|failure| rescue(session, &failure, since.elapsed(), glances));
         if made { Progress::Made } else { Progress::Awaited }
     });
     progress.max().unwrap_or(Progress::NoneNeeded)
@@ -51,14 +51,14 @@ pub(super) fn round(glances: &[Glance]) -> Progress {
 fn rescue(session: &Session, failure: &Arc<Failure>, age: Duration, glances: &[Glance]) -> bool {
     let is_member = |glance: &&Glance| glance.thread.phase() != Phase::Exited && session.includes(&glance.thread);
     let members: Vec<&Glance> = glances.iter().filter(is_member).collect();
-    let due: bool = age >= WHILE_BUSY
+    let due = age >= WHILE_BUSY
         || failure.report.kind() == Kind::Stalled
         || members.iter().all(|glance| glance.settled().is_some())
         || (age >= WHILE_TIMED
             && members.iter().all(|glance| glance.nap.is_some() || glance.thread.id == session.root));
     let Some(root) = members.iter().find(|glance| glance.thread.id == session.root) else { return false };
-    let reached: bool = session.reached.load(Ordering::Acquire);
-    let is_program: bool = root.thread.is_main() && session.purpose != Purpose::Check && session.test().is_none();
+    let reached = session.reached.load(Ordering::Acquire);
+    let is_program = root.thread.is_main() && session.purpose != Purpose::Check && session.test().is_none();
     // A root that has the report and is not blocked has caught it, or is on its way out.
     if age >= if is_program { PROGRAM_LIMIT } else { TEST_LIMIT }
         && (!reached || root.settled().is_some())
@@ -72,7 +72,7 @@ fn rescue(session: &Session, failure: &Arc<Failure>, age: Duration, glances: &[G
 /// Unwinds the needed threads that wait for no other needed one. Where that does not help, or is `overdue`, their
 /// joiner leaves them behind.
 fn unwind_needed(session: &Session, failure: &Arc<Failure>, overdue: bool, glances: &[Glance]) -> bool {
-    let snapshot: Snapshot = Snapshot::of(glances.iter().map(|glance| glance.thread.clone()));
+    let snapshot = Snapshot::of(glances.iter().map(|glance| glance.thread.clone()));
     let Some(root) = snapshot.find(session.root) else { return false };
     let needed: Vec<&Actor> = snapshot.needed(root).into_iter().map(|index| &snapshot.actors[index]).collect();
     let unwind = |actor: &Actor| {
@@ -80,11 +80,11 @@ fn unwind_needed(session: &Session, failure: &Arc<Failure>, overdue: bool, glanc
         actor.can_unwind() && actor.waiting.as_ref().is_some_and(give)
     };
     let joins = |actor: &Actor| actor.waiting.as_ref().is_some_and(|waiting| waiting.target.is_join());
-    let unwound: usize = needed.iter().filter(|actor| !joins(actor) && unwind(actor)).count();
+    let unwound = needed.iter().filter(|actor| !joins(actor) && unwind(actor)).count();
     let running: Vec<&&Actor> = needed.iter().filter(|actor| actor.waiting.is_none()).collect();
     if !session.reached.load(Ordering::Acquire) || session.purpose != Purpose::Implicit {
         running.iter().for_each(|actor| actor.thread.recalled.store(true, Ordering::Release));
     }
-    let gives_up: bool = overdue || (unwound == 0 && running.is_empty());
+    let gives_up = overdue || (unwound == 0 && running.is_empty());
     (gives_up && needed.iter().rev().any(|actor| joins(actor) && unwind(actor))) || unwound > 0
 }

@@ -22,9 +22,9 @@ pub(super) struct Warned {
 
 impl Warned {
     pub fn round(&mut self, glances: &[Glance]) {
-        let config: &Config = config::get();
+        let config = config::get();
         let age = |glance: &Glance| glance.settled().and(glance.since).map_or(Duration::ZERO, |since| since.elapsed());
-        let shortest: Duration = config.timeout.map_or(config.stall_after, |limit| limit.min(config.stall_after));
+        let shortest = config.timeout.map_or(config.stall_after, |limit| limit.min(config.stall_after));
         if !glances.iter().any(|glance| age(glance) >= shortest) || self.looked.is_some_and(|at| at.elapsed() < PERIOD)
         {
             return;
@@ -32,23 +32,24 @@ impl Warned {
         self.looked = Some(Instant::now());
         let sleep = |glance: &Glance| glance.nap.map(|nap| (glance.thread.id, nap.epoch));
         self.sleeps = glances.iter().filter_map(sleep).filter(|sleep| self.sleeps.contains(sleep)).collect();
-        let snapshot: Snapshot = Snapshot::of(glances.iter().map(|glance| glance.thread.clone()));
+        let snapshot = Snapshot::of(glances.iter().map(|glance| glance.thread.clone()));
         let is_fresh = |&index: &usize| sleep(&glances[index]).is_some_and(|sleep| !self.sleeps.contains(&sleep));
         let waits_for = |index: usize, test: fn(Target) -> bool| {
             snapshot.actors[index].blocked().is_some_and(|wait| test(wait.target))
         };
 
-        let mut stalled: Vec<usize> = Vec::new();
+        let mut stalled = Vec::new();
         for root in (0..glances.len())
             .filter(|&index| snapshot.actors[index].blocked().is_some() && is_root(&glances[index].thread))
         {
-            let (session, needed): (Arc<Session>, Vec<usize>) = (glances[root].thread.session(), snapshot.needed(root));
+            let session = glances[root].thread.session();
+            let needed = snapshot.needed(root);
             let leaves = || needed.iter().copied().filter(|&index| waits_for(index, |target| !target.is_join()));
             // A test has a deadline instead.
             if let Some(limit) =
                 config.timeout.filter(|&limit| age(&glances[root]) >= limit && session.test().is_none())
             {
-                let offender: usize = leaves().next().unwrap_or(root);
+                let offender = leaves().next().unwrap_or(root);
                 return condemn(&snapshot, offender, || diagnose::stall::long_wait(&snapshot, offender, limit, true));
             }
             stalled.extend(leaves());
@@ -67,7 +68,7 @@ impl Warned {
         if let Some(index) =
             stalled.into_iter().filter(is_due).find(|&index| !glances[index].thread.session().has_failed())
         {
-            let session: Arc<Session> = glances[index].thread.session();
+            let session = glances[index].thread.session();
             self.sleeps.extend(glances.iter().filter(|glance| session.includes(&glance.thread)).filter_map(sleep));
             fail::warn(&session, diagnose::stall::long_wait(&snapshot, index, config.stall_after, false));
         }

@@ -113,7 +113,7 @@ fn with_native<'a, T: ?Sized, R>(
     // SAFETY: `RawMutex` is transparent, and a `Mutex<()>` of the same size and alignment is nothing but its raw lock.
     // This thread holds that lock. The second guard covers no data and never unlocks, and a wait ends with the lock
     // held again.
-    let mut native: ManuallyDrop<parking_lot::MutexGuard<'a, ()>> = unsafe {
+    let mut native = unsafe {
         let raw: *const RawMutex = ptr::from_ref(MutexGuard::mutex(guard).raw());
         ManuallyDrop::new((*raw.cast::<parking_lot::Mutex<()>>()).make_guard_unchecked())
     };

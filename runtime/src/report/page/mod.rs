@@ -25,8 +25,8 @@ const CONTEXT: u32 = 3;
 const LONGEST_CODE: usize = 200;
 
 pub(super) fn report(body: &Body, surroundings: &Surroundings) -> String {
-    let stacks: Vec<Stack<'_>> = frames::stacks(body, surroundings);
-    let notes: Vec<Note> = frames::notes(body, &stacks, surroundings);
+    let stacks = frames::stacks(body, surroundings);
+    let notes = frames::notes(body, &stacks, surroundings);
     let labels = body.primary.iter().chain(notes.iter().flat_map(|note| &note.labels));
     let steps = body.trace.iter().flat_map(|trace| &trace.steps);
     let places = labels.map(|label| &label.place).chain(steps.filter_map(|step| step.place.as_ref()));
@@ -48,29 +48,29 @@ pub(super) fn passing(title: &str, trace: &Trace, surroundings: &Surroundings) -
 
 fn assemble(data: &Value) -> String {
     // With no `<` in it, the data can neither close its script element nor open a comment there.
-    let data: String = data.to_string().replace('<', "\\u003c");
+    let data = data.to_string().replace('<', "\\u003c");
     // The data goes in last, so that nothing in it is taken for a slot.
     TEMPLATE.replacen("/*STYLE*/", STYLE, 1).replacen("/*SCRIPT*/", SCRIPT, 1).replacen("/*DATA*/", &data, 1)
 }
 
 /// The trace as its distinct steps and their order. A long run repeats a few steps, so this keeps its page small.
 fn packed(trace: &Trace) -> Value {
-    let mut positions: HashMap<&Step, usize> = HashMap::new();
-    let mut distinct: Vec<Value> = Vec::new();
-    let mut order: Vec<usize> = Vec::with_capacity(trace.steps.len());
+    let mut positions = HashMap::new();
+    let mut distinct = Vec::new();
+    let mut order = Vec::with_capacity(trace.steps.len());
     for step in &trace.steps {
         order.push(*positions.entry(step).or_insert_with(|| {
             distinct.push(json::step(step).with("state", Value::Text(ledger::state(step))));
             distinct.len() - 1
         }));
     }
-    let packed: Value = object! { "threads": trace.threads, "omitted": trace.omitted, "order": order };
+    let packed = object! { "threads": trace.threads, "omitted": trace.omitted, "order": order };
     packed.with("distinct", Value::Array(distinct))
 }
 
 /// The code around each place whose source can be read, by `FILE:LINE:COLUMN`.
 fn code<'a>(places: impl Iterator<Item = &'a Place>, surroundings: &Surroundings) -> Value {
-    let mut sources: Sources<'_> = Sources::new(surroundings);
+    let mut sources = Sources::new(surroundings);
     let distinct = words::grouped(places, |place| *place).into_iter().map(|same| same[0]);
     Value::Object(
         distinct.filter_map(|place| Some((place.to_string(), surrounding_code(place, &mut sources)?))).collect(),
@@ -78,7 +78,7 @@ fn code<'a>(places: impl Iterator<Item = &'a Place>, surroundings: &Surroundings
 }
 
 fn surrounding_code(place: &Place, sources: &mut Sources<'_>) -> Option<Value> {
-    let excerpt: Excerpt = sources.excerpt(place)?;
+    let excerpt = sources.excerpt(place)?;
     let mut lines = |numbers: std::ops::Range<u32>| -> Vec<String> {
         let shown = |line: &str| words::printable_code(&words::shortened(line, LONGEST_CODE));
         numbers.filter_map(|number| sources.line(&place.file, number).map(shown)).collect()

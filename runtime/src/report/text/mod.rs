@@ -32,7 +32,7 @@ impl Pen {
     }
 
     fn heading(self, text: &str) -> String {
-        let style: Style = if self.colour { AnsiColor::BrightBlue.on_default().bold() } else { Style::new() };
+        let style = if self.colour { AnsiColor::BrightBlue.on_default().bold() } else { Style::new() };
         format!("{style}{text}{style:#}")
     }
 
@@ -43,22 +43,22 @@ impl Pen {
 }
 
 pub(super) fn render(body: &Body, surroundings: &Surroundings, colour: bool) -> String {
-    let stacks: Vec<Stack<'_>> = frames::stacks(body, surroundings);
+    let stacks = frames::stacks(body, surroundings);
     render_resolved(body, &stacks, surroundings, colour)
 }
 
 /// [`render`], for a caller that has resolved the backtraces already.
 pub(super) fn render_resolved(body: &Body, stacks: &[Stack<'_>], surroundings: &Surroundings, colour: bool) -> String {
-    let pen: Pen = Pen { colour };
-    let notes: Vec<Note> = frames::notes(body, stacks, surroundings);
-    let mut parts: Vec<String> = vec![snippets::render(body, &notes, surroundings, pen)];
+    let pen = Pen { colour };
+    let notes = frames::notes(body, stacks, surroundings);
+    let mut parts = vec![snippets::render(body, &notes, surroundings, pen)];
     if !body.threads.is_empty() {
         parts.push(format!("\n{}\n", threads::render(&body.threads, pen)));
     }
     if surroundings.backtraces {
         parts.extend(backtraces(stacks, pen));
     }
-    let help: Vec<Vec<&String>> = words::grouped(&body.help, |text| *text);
+    let help = words::grouped(&body.help, |text| *text);
     parts.extend(help.iter().take(MOST_HELP).map(|same| pen.remark(Level::HELP, same[0])));
     if help.len() > MOST_HELP {
         parts.push(pen.remark(Level::HELP, &left_out(help.len() - MOST_HELP, "more suggestion")));
@@ -71,7 +71,7 @@ pub(super) fn render_resolved(body: &Body, stacks: &[Stack<'_>], surroundings: &
 }
 
 fn backtraces(stacks: &[Stack<'_>], pen: Pen) -> Vec<String> {
-    let mut lines: Vec<String> = Vec::new();
+    let mut lines = Vec::new();
     for stack in stacks.iter().take(MOST_STACKS) {
         let names: Vec<String> = stack.threads.iter().map(|row| format!("`{}`", line(&row.name))).collect();
         lines.push(pen.remark(Level::NOTE, &format!("backtrace of {}", words::listed(&names, 3))));
@@ -103,7 +103,7 @@ fn line(text: &str) -> String {
 fn paragraph(text: &str) -> String {
     let mut lines: Vec<String> = text.lines().map(line).collect();
     if lines.len() > MOST_PARAGRAPH_LINES {
-        let rest: usize = lines.drain(MOST_PARAGRAPH_LINES..).count();
+        let rest = lines.drain(MOST_PARAGRAPH_LINES..).count();
         lines.push(left_out(rest, "more line"));
     }
     lines.join("\n")

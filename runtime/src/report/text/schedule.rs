@@ -10,13 +10,13 @@ const FIRST_STEPS: usize = 40;
 const LAST_STEPS: usize = 200;
 
 pub(super) fn render(body: &Body, schedule: &Schedule, surroundings: &Surroundings, pen: Pen) -> String {
-    let searched: String = format!("found after searching {}", words::counted(schedule.searched, "schedule"));
-    let mut lines: Vec<String> = Vec::new();
+    let searched = format!("found after searching {}", words::counted(schedule.searched, "schedule"));
+    let mut lines = Vec::new();
     match &body.trace {
         Some(trace) => {
-            let length: String = words::counted(trace.omitted.saturating_add(trace.steps.len() as u64), "step");
-            let sections: String = words::counted(trace.critical_sections() as u64, "critical section");
-            let bound: &str = if trace.omitted > 0 { "at least " } else { "" };
+            let length = words::counted(trace.omitted.saturating_add(trace.steps.len() as u64), "step");
+            let sections = words::counted(trace.critical_sections() as u64, "critical section");
+            let bound = if trace.omitted > 0 { "at least " } else { "" };
             lines.push(format!("The failing schedule has {length} ({bound}{sections}), {searched}:"));
             lines.extend(steps(trace, pen));
         }
@@ -31,7 +31,7 @@ fn steps(trace: &Trace, pen: Pen) -> Vec<String> {
     if trace.steps.is_empty() {
         return Vec::new();
     }
-    let elided: usize = trace.steps.len().saturating_sub(FIRST_STEPS + LAST_STEPS);
+    let elided = trace.steps.len().saturating_sub(FIRST_STEPS + LAST_STEPS);
     let kept = trace.steps.iter().enumerate().filter(|(index, _)| !(FIRST_STEPS..FIRST_STEPS + elided).contains(index));
     let rows: Vec<[String; 4]> = kept
         .map(|(index, step)| {
@@ -43,7 +43,7 @@ fn steps(trace: &Trace, pen: Pen) -> Vec<String> {
             ]
         })
         .collect();
-    let mut lines: Vec<String> = table::lines(["step", "thread", "action", "at"], &rows, pen);
+    let mut lines = table::lines(["step", "thread", "action", "at"], &rows, pen);
     if elided > 0 {
         lines.insert(1 + FIRST_STEPS, format!("  {}", left_out(elided, "step")));
     }
@@ -55,13 +55,13 @@ fn steps(trace: &Trace, pen: Pen) -> Vec<String> {
 
 pub(in crate::report) fn replay_command(body: &Body, schedule: &Schedule, surroundings: &Surroundings) -> String {
     if let Some(arguments) = surroundings.run_arguments.as_ref().filter(|_| body.test.is_none()) {
-        let cargo: &str = if surroundings.under_cargo_obligo { "cargo obligo run" } else { "cargo run" };
+        let cargo = if surroundings.under_cargo_obligo { "cargo obligo run" } else { "cargo run" };
         let arguments: Vec<String> = arguments.iter().map(|word| quoted(word)).collect();
         return format!("OBLIGO_REPLAY={} {cargo} {}", quoted(&schedule.token), arguments.join(" "));
     }
-    let cargo: &str = if surroundings.under_cargo_obligo { "cargo obligo test --explore" } else { "cargo test" };
+    let cargo = if surroundings.under_cargo_obligo { "cargo obligo test --explore" } else { "cargo test" };
     // Without `--exact`, a test whose name merely contains this one would be given a token that is not its own.
-    let filter: String = body.test.as_deref().map(|test| format!(" {} -- --exact", quoted(test))).unwrap_or_default();
+    let filter = body.test.as_deref().map(|test| format!(" {} -- --exact", quoted(test))).unwrap_or_default();
     format!("OBLIGO_REPLAY={} {cargo}{filter}", quoted(&schedule.token))
 }
 

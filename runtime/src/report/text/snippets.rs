@@ -18,22 +18,21 @@ const MOST_TEXTS_AT_A_PLACE: usize = 3;
 const MOST_BARE_PLACES: usize = 60;
 
 pub(super) fn render(body: &Body, notes: &[Note], surroundings: &Surroundings, pen: Pen) -> String {
-    let level: Level<'static> = match body.severity {
+    let level = match body.severity {
         Severity::Error => Level::ERROR,
         Severity::Warning => Level::WARNING,
     };
-    let mut writer: Writer<'_> = Writer {
+    let mut writer = Writer {
         sources: Sources::new(surroundings),
         groups: Vec::new(),
         cited: HashSet::new(),
         snippets: 0,
         shows_code: false,
     };
-    let headline: Title<'static> =
-        level.clone().primary_title(line(&body.headline)).id(format!("obligo::{}", body.kind));
+    let headline = level.clone().primary_title(line(&body.headline)).id(format!("obligo::{}", body.kind));
     writer.section(level, headline, body.primary.as_slice());
 
-    let shown: Vec<&Note> = selection(notes);
+    let shown = selection(notes);
     for note in &shown {
         writer.section(Level::NOTE, Level::NOTE.secondary_title(paragraph(&note.text)), &note.labels);
     }
@@ -52,7 +51,7 @@ fn selection(notes: &[Note]) -> Vec<&Note> {
         return notes.iter().collect();
     }
     let places = |index: &usize| -> Vec<&Place> { notes[*index].labels.iter().map(|label| &label.place).collect() };
-    let last: usize = notes.len() - 1;
+    let last = notes.len() - 1;
     let mut chosen: Vec<usize> = words::grouped(0..last, places)
         .into_iter()
         .flat_map(|alike| alike.into_iter().take(MOST_NOTES_ALIKE))
@@ -75,12 +74,12 @@ struct Writer<'a> {
 impl<'a> Writer<'a> {
     /// Each place gets a group of its own, because a group cites only one place in full after `-->`.
     fn section(&mut self, level: Level<'static>, title: Title<'static>, labels: &'a [Label]) {
-        let mut first: Option<Group<'static>> = Some(Group::with_title(title));
-        let room: usize = MOST_SNIPPETS.saturating_sub(self.snippets).max(1);
-        let places: Vec<Vec<&'a Label>> = words::grouped(labels, |label| &label.place);
+        let mut first = Some(Group::with_title(title));
+        let room = MOST_SNIPPETS.saturating_sub(self.snippets).max(1);
+        let places = words::grouped(labels, |label| &label.place);
         for here in places.iter().take(room) {
-            let group: Group<'static> = first.take().unwrap_or_else(|| Group::with_level(level.clone()));
-            let elements: Vec<Element<'static>> = self.snippet(&here[0].place, texts(here));
+            let group = first.take().unwrap_or_else(|| Group::with_level(level.clone()));
+            let elements = self.snippet(&here[0].place, texts(here));
             self.groups.push(group.elements(elements));
         }
         self.groups.extend(first);
@@ -93,7 +92,7 @@ impl<'a> Writer<'a> {
         self.cited.insert(place);
         self.snippets += 1;
         let Some(excerpt) = self.sources.excerpt(place) else {
-            let origin: Origin<'static> = Origin::path(words::printable(&place.to_string()));
+            let origin = Origin::path(words::printable(&place.to_string()));
             let messages = texts.into_iter().map(|text| Level::NOTE.no_name().message(text).into());
             return std::iter::once(origin.into()).chain(messages).collect();
         };
@@ -117,7 +116,7 @@ impl<'a> Writer<'a> {
         if rest.is_empty() {
             return;
         }
-        let mut lines: Vec<String> = vec!["what was left out is at".to_owned()];
+        let mut lines = vec!["what was left out is at".to_owned()];
         lines.extend(rest[..rest.len().min(MOST_BARE_PLACES)].chunks(3).map(|places| places.join("  ")));
         if rest.len() > MOST_BARE_PLACES {
             lines.push(format!("and {}", words::counted((rest.len() - MOST_BARE_PLACES) as u64, "more place")));
@@ -132,9 +131,8 @@ impl<'a> Writer<'a> {
 
 /// The distinct texts of labels that share a place.
 fn texts(labels: &[&Label]) -> Vec<String> {
-    let distinct: Vec<Vec<&&Label>> =
-        words::grouped(labels.iter().filter(|label| !label.text.is_empty()), |label| &label.text);
-    let shown: usize = if distinct.len() > MOST_TEXTS_AT_A_PLACE { MOST_TEXTS_AT_A_PLACE - 1 } else { distinct.len() };
+    let distinct = words::grouped(labels.iter().filter(|label| !label.text.is_empty()), |label| &label.text);
+    let shown = if distinct.len() > MOST_TEXTS_AT_A_PLACE { MOST_TEXTS_AT_A_PLACE - 1 } else { distinct.len() };
     let mut texts: Vec<String> = distinct[..shown].iter().map(|same| line(&same[0].text)).collect();
     if shown < distinct.len() {
         texts.push(format!("and {} more here", words::number((distinct.len() - shown) as u64)));

@@ -10,12 +10,11 @@ const MOST_NAMES: usize = 3;
 const MOST_OBJECTS: usize = 4;
 
 pub(super) fn render(threads: &[ThreadRow], pen: Pen) -> String {
-    let groups: Vec<Vec<&ThreadRow>> =
-        words::grouped(threads, |row| (&row.state, &row.place, &row.holds, &row.balances));
-    let shown: Vec<&[&ThreadRow]> = selection(&groups);
+    let groups = words::grouped(threads, |row| (&row.state, &row.place, &row.holds, &row.balances));
+    let shown = selection(&groups);
     let rows: Vec<[String; 6]> = shown.iter().map(|group| cells(group)).collect();
-    let mut lines: Vec<String> = table::lines(["thread", "state", "holds", "owes", "credits", "at"], &rows, pen);
-    let rest: usize = threads.len() - shown.iter().map(|group| group.len()).sum::<usize>();
+    let mut lines = table::lines(["thread", "state", "holds", "owes", "credits", "at"], &rows, pen);
+    let rest = threads.len() - shown.iter().map(|group| group.len()).sum::<usize>();
     if rest > 0 {
         lines.push(format!("  {}", left_out(rest, "more thread")));
     }
@@ -25,7 +24,7 @@ pub(super) fn render(threads: &[ThreadRow], pen: Pen) -> String {
 /// The groups to show, in their order. Each place gets a row before any gets a second, so that the one thread that
 /// stands elsewhere is not lost behind a thousand in a circle.
 fn selection<'a, 'b>(groups: &'a [Vec<&'b ThreadRow>]) -> Vec<&'a [&'b ThreadRow]> {
-    let by_place: Vec<Vec<usize>> = words::grouped(0..groups.len(), |index| &groups[*index][0].place);
+    let by_place = words::grouped(0..groups.len(), |index| &groups[*index][0].place);
     let mut ranked: Vec<(usize, usize)> =
         by_place.into_iter().flat_map(|indices| indices.into_iter().enumerate()).collect();
     sort_by(&mut ranked, |&(rank, index)| (rank as u128) << 64 | index as u128);
@@ -35,7 +34,7 @@ fn selection<'a, 'b>(groups: &'a [Vec<&'b ThreadRow>]) -> Vec<&'a [&'b ThreadRow
 }
 
 fn cells(group: &[&ThreadRow]) -> [String; 6] {
-    let row: &ThreadRow = group[0];
+    let row = group[0];
     let names: Vec<&str> = group.iter().map(|row| row.name.as_str()).collect();
     [
         cell(&words::listed(&names, MOST_NAMES)),
@@ -49,8 +48,8 @@ fn cells(group: &[&ThreadRow]) -> [String; 6] {
 
 /// A downloaded dependency's place starts at its package. The whole path would make every row wrap.
 fn brief(place: &Place) -> String {
-    let whole: String = place.to_string();
-    let registry: Option<usize> = whole.replace('\\', "/").find("/registry/src/").map(|at| at + "/registry/src/".len());
+    let whole = place.to_string();
+    let registry = whole.replace('\\', "/").find("/registry/src/").map(|at| at + "/registry/src/".len());
     registry.and_then(|start| Some(whole[start..].split_once(['/', '\\'])?.1.to_owned())).unwrap_or(whole)
 }
 

@@ -13,7 +13,7 @@ use std::time::Duration;
 
 /// Sleeps while `word` holds `expected`. It may return early.
 pub(crate) fn sleep_on(word: &AtomicU32, expected: u32, timeout: Option<Duration>) {
-    let span: Option<libc::timespec> = timeout.map(|span| {
+    let span = timeout.map(|span| {
         // SAFETY: all zeroes is a valid `timespec`; some targets have padding fields that cannot be named.
         let mut time: libc::timespec = unsafe { std::mem::zeroed() };
         time.tv_sec = span.as_secs().min(i32::MAX as u64) as _;
@@ -58,8 +58,8 @@ pub(crate) fn at_thread_exit(hook: fn()) {
         }
     }
 
-    let made: &Option<Registration> = KEY.get_or_init(|| {
-        let mut key: libc::pthread_key_t = 0;
+    let made = KEY.get_or_init(|| {
+        let mut key = 0;
         // SAFETY: `key` is valid for writing.
         (unsafe { libc::pthread_key_create(&mut key, Some(destroy)) } == 0).then_some((key, hook))
     });
@@ -105,7 +105,7 @@ pub(crate) fn spawn_service(run: fn()) -> bool {
         let (mut all, mut before, mut thread): (libc::sigset_t, libc::sigset_t, libc::pthread_t) = std::mem::zeroed();
         libc::sigfillset(&mut all);
         libc::pthread_sigmask(libc::SIG_SETMASK, &all, &mut before);
-        let started: bool = libc::pthread_create(&mut thread, null(), start, run as *mut c_void) == 0;
+        let started = libc::pthread_create(&mut thread, null(), start, run as *mut c_void) == 0;
         libc::pthread_sigmask(libc::SIG_SETMASK, &before, null_mut());
         started && libc::pthread_detach(thread) == 0
     }
@@ -113,7 +113,7 @@ pub(crate) fn spawn_service(run: fn()) -> bool {
 
 /// Writes to standard error without taking std's lock, which a stuck thread may hold.
 pub(crate) fn write_stderr(text: &str) {
-    let mut rest: &[u8] = text.as_bytes();
+    let mut rest = text.as_bytes();
     while !rest.is_empty() {
         // SAFETY: `rest` is valid for reading.
         match usize::try_from(unsafe { libc::write(2, rest.as_ptr().cast(), rest.len()) }) {
@@ -167,6 +167,6 @@ pub(crate) fn is_in_c_library(code: *const c_void) -> bool {
             (libc::dladdr(code, &mut info) != 0).then_some(info.dli_fbase)
         }
     };
-    let file: Option<*mut c_void> = file_of(code);
+    let file = file_of(code);
     file == file_of(libc::getpid as *const c_void) && file != file_of(is_in_c_library as *const c_void)
 }

@@ -34,10 +34,10 @@ pub(crate) fn thread_name(tid: Tid) -> Option<String> {
 }
 
 pub(crate) fn look(tid: Tid) -> Option<Look> {
-    let status: String = task_file(tid, "status")?;
+    let status = task_file(tid, "status")?;
     let count = |name: &str| field(&status, name)?.parse::<u64>().ok();
-    let switches: u64 = count("voluntary_ctxt_switches:")? + count("nonvoluntary_ctxt_switches:")?;
-    let activity: Activity = match field(&status, "State:")?.chars().next()? {
+    let switches = count("voluntary_ctxt_switches:")? + count("nonvoluntary_ctxt_switches:")?;
+    let activity = match field(&status, "State:")?.chars().next()? {
         'S' => task_file(tid, "syscall").and_then(|call| sleep_in(&call)).unwrap_or(Activity::Sleeping),
         // A main thread that has called `pthread_exit`.
         'Z' if Some(tid) == main_tid() => Activity::Waiting,
@@ -62,7 +62,7 @@ fn sleep_in(line: &str) -> Option<Activity> {
         libc::SYS_clock_nanosleep => return Some(Activity::Pausing),
         _ => return None,
     }
-    let command: c_int = futex_command(operation);
+    let command = futex_command(operation);
     if command != libc::FUTEX_WAIT && command != libc::FUTEX_WAIT_BITSET {
         None
     } else if operation & libc::FUTEX_PRIVATE_FLAG != 0 {
@@ -81,16 +81,15 @@ pub(crate) fn time_left(tid: Tid) -> Option<Duration> {
     std::fs::File::open("/proc/self/mem").ok()?.read_exact_at(&mut bytes, timeout).ok()?;
     // SAFETY: a `timespec` is plain integers.
     let given: libc::timespec = unsafe { std::mem::transmute(bytes) };
-    let mut from: libc::timespec = given;
-    let clock: libc::clockid_t =
-        if operation & libc::FUTEX_CLOCK_REALTIME != 0 { libc::CLOCK_REALTIME } else { libc::CLOCK_MONOTONIC };
+    let mut from = given;
+    let clock = if operation & libc::FUTEX_CLOCK_REALTIME != 0 { libc::CLOCK_REALTIME } else { libc::CLOCK_MONOTONIC };
     // SAFETY: `from` is valid for writing.
     unsafe { libc::clock_gettime(clock, &mut from) };
     let span = |time: libc::timespec| {
         Duration::from_secs(time.tv_sec.try_into().ok()?)
             .checked_add(Duration::from_nanos(time.tv_nsec.try_into().ok()?))
     };
-    let is_absolute: bool = futex_command(operation) == libc::FUTEX_WAIT_BITSET;
+    let is_absolute = futex_command(operation) == libc::FUTEX_WAIT_BITSET;
     Some(span(given)?.saturating_sub(if is_absolute { span(from)? } else { Duration::ZERO }))
 }
 
@@ -101,10 +100,10 @@ fn futex_command(operation: c_int) -> c_int {
 /// Whether a signal handler might end a wait.
 pub(crate) fn handles_signals() -> bool {
     // Faults do not strike a sleeping process, and 32 and 33 are the C library's own.
-    let harmless: u64 = [libc::SIGSEGV, libc::SIGBUS, libc::SIGABRT, libc::SIGILL, libc::SIGFPE, 32, 33]
+    let harmless = [libc::SIGSEGV, libc::SIGBUS, libc::SIGABRT, libc::SIGILL, libc::SIGFPE, 32, 33]
         .iter()
         .fold(0, |mask, signal| mask | 1 << (signal - 1));
-    let caught: Option<u64> =
+    let caught =
         task_file(current_tid(), "status").and_then(|status| u64::from_str_radix(field(&status, "SigCgt:")?, 16).ok());
     caught.is_none_or(|caught| caught & !harmless != 0)
 }
@@ -120,7 +119,7 @@ pub(crate) fn links_libtest() -> bool {
 }
 
 fn contains(mut file: impl Read, marker: &[u8]) -> bool {
-    let mut window: Vec<u8> = Vec::new();
+    let mut window = Vec::new();
     while file.by_ref().take(1 << 20).read_to_end(&mut window).is_ok_and(|read| read > 0) {
         // SAFETY: both slices are valid for reading.
         if !unsafe { libc::memmem(window.as_ptr().cast(), window.len(), marker.as_ptr().cast(), marker.len()) }
