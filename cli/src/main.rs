@@ -3,6 +3,7 @@
 //! The same binary has two parts. The user starts it as a cargo subcommand, and [`check`] then has cargo start it
 //! again in front of each rustc and rustdoc, where [`wrapper`] swaps std.
 
+mod adapters;
 mod allow;
 mod annotations;
 mod arguments;
