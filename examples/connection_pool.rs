@@ -4,7 +4,7 @@
 //! one owes it back. With the argument `greedy`, a client asks for a second while it has one: two such clients would
 //! deadlock, and one is enough for a `level-order` report.
 
-use obligo::sync::{Condvar, Mutex, MutexGuard};
+use obligo::sync::{Condvar, Mutex};
 use obligo::thread;
 
 const CLIENTS: usize = 5;

@@ -3,7 +3,7 @@
 //! The gauge is `1 - remaining`, which is above 0 only when the latch is open. Each service owes one step of the count.
 //! The waiters take nothing away, so one shared credit serves them all.
 
-use obligo::sync::{Condvar, Mutex, MutexGuard};
+use obligo::sync::{Condvar, Mutex};
 use obligo::thread::{self, Builder};
 
 const SERVICES: [&str; 3] = ["cache", "database", "mail"];

@@ -3,7 +3,7 @@
 //! With the argument `left-first`, everyone takes the left fork first. That seldom hangs, but one philosopher then goes
 //! up the levels, so every run ends in a `level-order` report.
 
-use obligo::sync::{Mutex, MutexGuard};
+use obligo::sync::Mutex;
 use obligo::thread::{self, Builder};
 
 const PHILOSOPHERS: [&str; 5] = ["Aristotle", "Hypatia", "Kant", "Laozi", "Spinoza"];

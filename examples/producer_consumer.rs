@@ -7,8 +7,8 @@
 //! cargo run --example producer_consumer -- cycle           # level-order
 //! ```
 
-use obligo::sync::{Condvar, Mutex, MutexGuard};
-use obligo::thread::{self, Builder, ScopedJoinHandle};
+use obligo::sync::{Condvar, Mutex};
+use obligo::thread::{self, Builder};
 use std::collections::VecDeque;
 use std::process::ExitCode;
 

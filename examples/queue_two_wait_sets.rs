@@ -3,7 +3,7 @@
 //!
 //!     cargo run --release --example queue_two_wait_sets
 
-use obligo::sync::{Condvar, Mutex, MutexGuard};
+use obligo::sync::{Condvar, Mutex};
 use obligo::{Explorer, Watch, thread};
 
 /// The specification's variables. It speaks of who waits, which a condvar does not tell, so the threads keep count.

@@ -2,7 +2,7 @@
 //!
 //! Run it with `cargo run -p exercises --bin exercise2`.
 
-use obligo::sync::{Mutex, MutexGuard};
+use obligo::sync::Mutex;
 use obligo::thread::{self, Builder};
 
 fn transfer(accounts: &[Mutex<i64>], from: usize, to: usize, amount: i64) {

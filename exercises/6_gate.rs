@@ -3,7 +3,7 @@
 //! Run it with `cargo run -p exercises --bin exercise6`.
 
 use obligo::sync::{Condvar, Mutex};
-use obligo::thread::{self, Builder, ScopedJoinHandle};
+use obligo::thread::{self, Builder};
 
 #[obligo::main]
 fn main() {

@@ -3,7 +3,7 @@
 //!
 //! Run it with `cargo run -p exercises --bin exercise8`.
 
-use obligo::sync::{Condvar, Mutex, MutexGuard};
+use obligo::sync::{Condvar, Mutex};
 use obligo::thread::{self, Builder};
 
 fn sale() {

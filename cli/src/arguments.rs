@@ -1,6 +1,6 @@
 //! The command line. obligo's flags may stand anywhere before `--`; every other word is cargo's.
 
-use clap::{Args, Command, CommandFactory, Parser, Subcommand, ValueEnum};
+use clap::{Args, CommandFactory, Parser, Subcommand, ValueEnum};
 use std::ffi::OsString;
 use std::num::NonZeroUsize;
 use std::path::PathBuf;

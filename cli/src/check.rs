@@ -14,7 +14,7 @@ use clap::ValueEnum;
 use std::ffi::OsString;
 use std::io::{BufRead, BufReader};
 use std::path::{self, PathBuf};
-use std::process::{Child, ChildStderr, Command, ExitCode, ExitStatus, Stdio};
+use std::process::{Command, ExitCode, Stdio};
 use std::{env, fs, thread};
 use tempfile::TempDir;
 

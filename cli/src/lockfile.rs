@@ -7,7 +7,7 @@ use anyhow::Result;
 use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
-use std::process::{Command, ExitStatus, Stdio};
+use std::process::Stdio;
 use std::time::SystemTime;
 
 /// Undoes, when dropped, what cargo's resolver did to the lock file.

@@ -4,9 +4,8 @@ use crate::cargo_arguments::CargoArguments;
 use crate::toolchain::Toolchain;
 use crate::{allow, process};
 use anyhow::{Context, Result};
-use cargo_metadata::{Metadata, MetadataCommand};
+use cargo_metadata::MetadataCommand;
 use std::path::PathBuf;
-use std::process::Command;
 
 pub struct Project {
     pub root: PathBuf,

@@ -8,7 +8,7 @@ use anyhow::{Context, Result, ensure};
 use cargo_metadata::{Artifact, Message};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeSet;
-use std::fs::{self, File};
+use std::fs::{self};
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::io::{BufReader, Seek};
 use std::path::{Path, PathBuf};

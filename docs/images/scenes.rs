@@ -1,6 +1,6 @@
 //! The failures that `remake` takes pictures of, beside those of the examples. The argument names one.
 
-use obligo::sync::{Barrier, Condvar, Mutex, MutexGuard};
+use obligo::sync::{Barrier, Condvar, Mutex};
 use obligo::thread::{self, Builder};
 use std::time::Duration;
 

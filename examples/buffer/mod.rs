@@ -1,6 +1,6 @@
 //! A bounded buffer with one condvar for each side, so that `notify_one` always wakes the right kind of thread.
 
-use obligo::sync::{Condvar, Mutex, MutexGuard};
+use obligo::sync::{Condvar, Mutex};
 use obligo::thread::Builder;
 use std::collections::VecDeque;
 

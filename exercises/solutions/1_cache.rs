@@ -1,6 +1,6 @@
 //! A guard made in the head of a `match` lives through its arms. So take the lock once, and name the guard.
 
-use obligo::sync::{Mutex, MutexGuard};
+use obligo::sync::Mutex;
 use std::collections::HashMap;
 
 fn square(cache: &Mutex<HashMap<u64, u64>>, n: u64) -> u64 {

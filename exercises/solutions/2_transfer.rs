@@ -1,6 +1,6 @@
 //! Every transfer locks the account with the lower number first, whichever way the money goes.
 
-use obligo::sync::{Mutex, MutexGuard};
+use obligo::sync::Mutex;
 use obligo::thread::{self, Builder};
 
 fn transfer(accounts: &[Mutex<i64>], from: usize, to: usize, amount: i64) {

@@ -1,7 +1,7 @@
 //! A join waits for whatever the joined thread waits for, so `main` has to pay first.
 
 use obligo::sync::{Condvar, Mutex};
-use obligo::thread::{self, Builder, ScopedJoinHandle};
+use obligo::thread::{self, Builder};
 
 #[obligo::main]
 fn main() {

@@ -1,6 +1,6 @@
 //! Taking a letter raises the gauge of `emptied`, so the reader is a producer too, and has to notify.
 
-use obligo::sync::{Condvar, Mutex, MutexGuard};
+use obligo::sync::{Condvar, Mutex};
 use obligo::thread::{self, Builder};
 
 const LETTERS: usize = 100;

@@ -1,6 +1,6 @@
 //! Between a notification and the waiter's turn at the lock, another thread can take the ticket. So look again.
 
-use obligo::sync::{Condvar, Mutex, MutexGuard};
+use obligo::sync::{Condvar, Mutex};
 use obligo::thread::{self, Builder};
 
 fn sale() {

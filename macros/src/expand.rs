@@ -6,7 +6,7 @@ use crate::arguments::Arguments;
 use crate::attributes::{self, Role};
 use crate::function::Function;
 use crate::serial;
-use proc_macro2::{Delimiter, Group, Ident, TokenStream};
+use proc_macro2::{Delimiter, Group, TokenStream};
 use quote::{ToTokens, quote};
 use syn::{Attribute, Error, Result, parse_quote};
 

@@ -5,7 +5,7 @@
 mod os;
 
 use anyhow::{Context, Result, bail};
-use std::process::{Child, Command, ExitCode, ExitStatus, Output};
+use std::process::{Child, Command, ExitCode, ExitStatus};
 
 pub use os::{die_if_interrupted, is_interrupted, watch_for_interruption};
 

@@ -5,7 +5,6 @@
 use allocator_api2::alloc::System;
 use allocator_api2::boxed::Box;
 use std::hash::{BuildHasherDefault, Hasher};
-use std::mem::MaybeUninit;
 use std::ops::Deref;
 use std::ptr::NonNull;
 use std::sync::atomic::{AtomicUsize, Ordering, fence};

@@ -1,13 +1,11 @@
 //! What `#[obligo::test]` and `#[obligo::main]` expand to. It is not for use by hand.
 
-use crate::base::{Site, config};
-use crate::monitor::fail::Failure;
+use crate::base::config;
 use crate::monitor::session::Purpose;
 use crate::monitor::watch;
 use crate::{explore, raw};
 use std::panic::{Location, resume_unwind};
 use std::process::Termination;
-use std::sync::{Arc, MutexGuard};
 use std::time::Duration;
 
 /// An attribute's arguments.

@@ -1,7 +1,7 @@
 //! A thread's own ledger, to assert on or to print.
 
 use crate::monitor::object::Tag;
-use crate::monitor::thread::{self, Thread};
+use crate::monitor::thread::{self};
 use crate::report::{self, Balance, Step};
 use crate::sync::Condvar;
 use std::fmt;

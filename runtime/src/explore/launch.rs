@@ -7,15 +7,15 @@ use super::search::Search;
 use super::token::Token;
 use super::{Stats, lookout, mistakes, verdict};
 use crate::base::Site;
-use crate::base::config::{self, Config};
-use crate::engine::os::{self, Tid};
+use crate::base::config::{self};
+use crate::engine::os::{self};
 use crate::engine::sim::{Detail, Settings};
 use crate::monitor::stage::Audience;
 use crate::report::{Kind, Report};
 use std::cell::Cell;
 use std::num::NonZeroUsize;
 use std::sync::atomic::{AtomicU32, Ordering};
-use std::sync::mpsc::{Receiver, Sender, channel};
+use std::sync::mpsc::channel;
 
 std::thread_local! {
     /// How many explorations this thread's test has passed, or is inside of. `OBLIGO_REPLAY` is meant for one of them.

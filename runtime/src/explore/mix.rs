@@ -1,7 +1,7 @@
 //! The randomised search: the strategies take turns, in batches that depend on nothing but the seed and their number.
 
 use super::crew::{Budget, Crew, Halt, Part, Tally};
-use super::runner::{Run, Runner};
+use super::runner::Runner;
 use super::strategy::{Dice, Pct, SameCode, Uniform};
 use crate::base::config::Shard;
 use crate::engine::sim::Settings;

@@ -4,7 +4,7 @@
 use super::crew::{Budget, Crew, Halt, Part, Tally};
 use super::explorer::{Explorer, Plan};
 use super::mix::Mix;
-use super::runner::{Run, Runner};
+use super::runner::Runner;
 use super::stats::{Coverage, Stats};
 use super::strategy::{BreadthFirst, DepthFirst, Systematic, Tree};
 use super::watching::Watched;

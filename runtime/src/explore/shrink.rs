@@ -1,6 +1,6 @@
 //! Makes a failing schedule easier to read: fewer steps first, then fewer switches between threads.
 
-use super::runner::{Failure, Run, Runner};
+use super::runner::{Failure, Runner};
 use super::strategy::{Choice, Exact, Lenient};
 use super::token::Schedule;
 use crate::engine::sim::Settings;

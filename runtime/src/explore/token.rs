@@ -3,7 +3,7 @@
 //! People store tokens, so version 1 must always be readable: a new format gets a new number.
 
 use super::strategy::Departure;
-use crate::base::config::{self, Config};
+use crate::base::config::{self};
 use crate::base::{fold, scramble};
 use crate::engine::sim::{Detail, Settings};
 use std::fmt::{self, Write};

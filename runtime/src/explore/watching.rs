@@ -1,7 +1,7 @@
 //! The watches of the schedule that runs on this OS thread.
 
 use super::{Watch, mistakes};
-use crate::base::{Site, fold, scramble};
+use crate::base::{fold, scramble};
 use crate::engine::context::internally;
 use crate::engine::sim::{self, Peek, View};
 use crate::monitor::{hook, stage};

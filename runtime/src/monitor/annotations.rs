@@ -9,7 +9,7 @@ use super::object::Tag;
 use super::thread::Thread;
 use super::{diagnose, trace};
 use crate::base::Site;
-use crate::discipline::{Gauge, Overflow, ghost, rules};
+use crate::discipline::{Overflow, ghost, rules};
 use crate::engine::context::internally;
 use crate::engine::{self, sim};
 use crate::report::Report;

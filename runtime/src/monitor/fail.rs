@@ -12,7 +12,7 @@ use crate::report::{Kind, Place, Report, Severity};
 use std::any::Any;
 use std::panic::{Location, resume_unwind};
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock};
 
 /// The exit status of a Rust program that panics.
 pub(super) const STATUS: i32 = 101;

@@ -5,8 +5,8 @@ use crate::base::{Label, Noun, Plain, Relax, Site, SysVec, locked, sys_vec};
 use std::cell::UnsafeCell;
 use std::panic::Location;
 use std::ptr::null_mut;
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicPtr, AtomicU64, Ordering::Relaxed};
-use std::sync::{Mutex, MutexGuard};
 
 /// How a lock is held or wanted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -1,6 +1,6 @@
 //! The panic hook: it notes each panic for later reports, and keeps follow-up panics from burying a report.
 
-use super::session::{Purpose, Session};
+use super::session::Purpose;
 use super::stage;
 use super::thread::{self, Thread};
 use crate::base::locked;
@@ -9,7 +9,6 @@ use crate::engine::sim::{self, World};
 use crate::report::Place;
 use std::any::Any;
 use std::panic::PanicHookInfo;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 /// What `unwrap` prints for a failed join, a poisoned lock or a closed channel.

@@ -5,11 +5,11 @@ use super::object::Tag;
 use super::thread::Thread;
 use super::{diagnose, fail, trace};
 use crate::base::{Site, locked};
-use crate::discipline::rules::{self, MissingSignal};
+use crate::discipline::rules::{self};
 use crate::discipline::{Gauge, Overflow, Standing, ghost};
 use crate::engine::context::internally;
+use std::sync::Arc;
 use std::sync::atomic::Ordering;
-use std::sync::{Arc, MutexGuard};
 
 /// Up to this many entries are kept while they are blank, for they will be needed again.
 const KEPT: usize = 8;

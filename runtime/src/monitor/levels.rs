@@ -2,7 +2,7 @@
 
 use super::ledger::{self, Entry, Origin};
 use super::object::Tag;
-use super::thread::{Thread, ThreadRef};
+use super::thread::Thread;
 use super::{diagnose, fail};
 use crate::base::{Site, locked};
 use crate::discipline::rules;

@@ -1,11 +1,10 @@
 //! A thread's life: its spawn, its end, and the join that waits for it.
 
 use super::fail::{self, Failure, Payload};
-use super::held::Hold;
 use super::hook::{self, Panic};
 use super::ledger::{self, Due, Entry, Grant};
 use super::levels::{self, Owed, Peak};
-use super::session::{Purpose, Session};
+use super::session::Purpose;
 use super::thread::{self, Birth, Phase, Thread, ThreadRef};
 use super::wait::{self, Target, Wait};
 use super::{diagnose, stage, trace, watch};

@@ -5,8 +5,8 @@ use crate::engine::os;
 use crate::report::{self, Report, files};
 use once_cell::race::OnceBool;
 use std::path::{Path, PathBuf};
+use std::sync::Mutex;
 use std::sync::mpsc::channel;
-use std::sync::{Mutex, MutexGuard};
 use std::time::Duration;
 
 /// The reports, by session, that would be lost if the process died now.

@@ -9,7 +9,7 @@ use super::thread::{self, Thread, ThreadRef};
 use crate::base::config::{self, Config, Tracing};
 use crate::base::locked;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard};
+use std::sync::{Arc, Mutex};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Purpose {

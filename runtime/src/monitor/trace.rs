@@ -14,7 +14,7 @@ use crate::discipline::ghost::Ghost;
 use crate::engine::context::internally;
 use crate::engine::os;
 use crate::report::{Report, Severity, Step, Trace};
-use std::sync::{Arc, Mutex, MutexGuard};
+use std::sync::{Mutex, MutexGuard};
 use tracing::level_filters::LevelFilter;
 
 #[inline(always)]

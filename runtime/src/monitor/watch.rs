@@ -1,6 +1,6 @@
 //! Runs a closure as a session of its own, and waits for the verdict.
 
-use super::fail::{self, Failure, Payload};
+use super::fail::{self, Failure};
 use super::life::{self, Defaulting, Start};
 use super::session::{Purpose, Session};
 use super::thread::{self, Thread};

@@ -1,7 +1,7 @@
 use std::fmt;
 
 use super::OnceState;
-use crate::{raw, sync};
+use crate::sync;
 
 /// [`sync::Once`](crate::sync::Once) with `parking_lot`'s API.
 ///

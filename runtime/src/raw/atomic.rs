@@ -3,7 +3,7 @@
 use crate::base::{Label, Noun, Site};
 use crate::engine::sim::{self, Detail};
 use crate::engine::{Access, Ticket};
-use crate::monitor::thread::{self, Thread};
+use crate::monitor::thread::{self};
 use crate::monitor::wait::{self, Target, Wait};
 use crate::monitor::{fail, stage, trace};
 use std::panic::{AssertUnwindSafe, catch_unwind};

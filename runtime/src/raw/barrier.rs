@@ -4,7 +4,6 @@ use crate::base::{Noun, Site};
 use crate::engine::{self, Access, Bell};
 use crate::monitor::account::line_key;
 use crate::monitor::object::Object;
-use crate::monitor::thread::Thread;
 use crate::monitor::wait::{self, Clue, Target, Wait};
 use crate::monitor::{locks, trace};
 use std::sync::atomic::{AtomicU64, Ordering};

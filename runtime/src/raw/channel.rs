@@ -10,7 +10,7 @@ use crate::monitor::object::Object;
 use crate::monitor::thread::Thread;
 use crate::monitor::wait::{self, Clue, Target, Wait};
 use crate::monitor::{locks, trace};
-use std::cell::{Cell, RefCell, RefMut};
+use std::cell::{Cell, RefCell};
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering};
 use std::sync::mpsc::{RecvTimeoutError, SendError, TryRecvError, TrySendError};

@@ -4,7 +4,7 @@ use super::poison::Poison;
 use super::{Flavour, Mode, Probe};
 use crate::base::{Noun, Relax, Site};
 use crate::engine::{self, Gate};
-use crate::monitor::annotations::{Annotations, Breach, Held};
+use crate::monitor::annotations::{Annotations, Held};
 use crate::monitor::locks::{self, Request};
 use crate::monitor::object::{ANNOTATED, LISTED, Object, PENDING, SIMULATED, UNUSED};
 use crate::monitor::thread::{self, Thread};

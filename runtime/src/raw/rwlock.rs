@@ -4,7 +4,6 @@ use super::poison::Poison;
 use super::{Flavour, Mode};
 use crate::base::{Noun, Relax, Site};
 use crate::engine::{self, Access, Gate};
-use crate::monitor::held::Hold;
 use crate::monitor::locks::{self, Request};
 use crate::monitor::object::{LISTED, Object, SIMULATED};
 use crate::monitor::thread::{self, Thread};

@@ -7,7 +7,7 @@ use crate::monitor::fail::{self, Payload};
 use crate::monitor::ids::fresh_id;
 use crate::monitor::life::{self, Defaulting};
 use crate::monitor::stage;
-use crate::monitor::thread::{self, Thread, ThreadRef};
+use crate::monitor::thread::{self, ThreadRef};
 use crate::monitor::wait::Target;
 use std::collections::VecDeque;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};

@@ -5,7 +5,7 @@ use super::{Place, words};
 use std::collections::HashMap;
 use std::fs::{self, Metadata};
 use std::ops::Range;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 /// How much of a line is kept after the place, in characters. Generated code can have megabytes on one line.
 const LONGEST_TAIL: usize = 400;

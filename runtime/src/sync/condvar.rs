@@ -1,7 +1,7 @@
 use std::fmt;
 use std::mem::ManuallyDrop;
 use std::panic::Location;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use super::{LockResult, Mutex, MutexGuard, lock_result};
 use crate::raw::{self, Probe, Site};

@@ -3,7 +3,7 @@ use std::panic::Location;
 use std::{fmt, io};
 
 use super::{JoinHandle, Scope, ScopedJoinHandle};
-use crate::raw::thread::{self as raw, Join, Spec};
+use crate::raw::thread::{self as raw, Spec};
 use crate::sync::Condvar;
 
 /// Runs `f` on a new thread. Dropping the handle lets the thread run on by itself.

@@ -8,7 +8,7 @@ use crate::base::Site;
 use crate::engine::{Access, Op, Wake, context};
 use corosensei::Yielder;
 use std::cell::{Cell, RefCell};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 /// After the end, a task that takes this many more steps is unwound, and after ten times as many, abandoned.
 const PATIENCE: u32 = 100;

@@ -4,7 +4,6 @@
 use super::causality::{Causality, conflict};
 use super::tree::{Branch, Status, Tree};
 use super::{Strategy, Stray, Systematic, landmark, usual, value_landmark};
-use crate::engine::Op;
 use crate::engine::sim::{Chooser, Event, Peek, View};
 use crate::explore::watching::Watched;
 

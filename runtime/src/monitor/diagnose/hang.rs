@@ -4,10 +4,10 @@ use super::label;
 use super::scene::{Doing, Scene, about, purpose, taken};
 use crate::base::Site;
 use crate::monitor::held::{Hold, Mode};
-use crate::monitor::snapshot::{Actor, Snapshot};
+use crate::monitor::snapshot::Snapshot;
 use crate::monitor::thread::{Phase, Thread};
 use crate::monitor::wait::{Target, Waiting};
-use crate::report::{Edge, Kind, Label, Report};
+use crate::report::{Edge, Kind, Report};
 
 pub(in crate::monitor) fn relock(thread: &Thread, hold: &Hold, mode: Mode, site: Site) -> Report {
     let mut edge: Option<Edge> = None;

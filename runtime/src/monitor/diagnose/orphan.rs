@@ -5,13 +5,12 @@ use super::{label, quote};
 use crate::base::{Site, locked};
 use crate::monitor::held::Mode;
 use crate::monitor::hook::Panic;
-use crate::monitor::session::{Purpose, Session};
-use crate::monitor::snapshot::{Actor, Snapshot};
+use crate::monitor::session::Purpose;
+use crate::monitor::snapshot::Snapshot;
 use crate::monitor::wait::{Clue, Target, Waiting};
 use crate::monitor::watchdog::Outsider;
 use crate::report::words::{counted, grouped, listed, number};
 use crate::report::{Kind, Label, Report, ThreadRow};
-use std::sync::Arc;
 
 const MOST_WAITS: usize = 8;
 const MOST_PLACES: usize = 4;

@@ -4,14 +4,14 @@ use super::scene::{Doing, Scene, about};
 use super::{label, quote};
 use crate::base::{Site, locked};
 use crate::discipline::rules::MissingSignal;
-use crate::monitor::account::{Account, Grants};
+use crate::monitor::account::Account;
 use crate::monitor::held::Hold;
 use crate::monitor::hook::Panic;
 use crate::monitor::ledger::{Due, Entry, Origin};
 use crate::monitor::object::Tag;
 use crate::monitor::thread::Thread;
 use crate::report::words::counted;
-use crate::report::{Kind, Label, Report};
+use crate::report::{Kind, Report};
 
 /// How a debt on `condvar` arose, as a label.
 pub(super) fn arose(origin: Origin, condvar: &str) -> String {

@@ -5,7 +5,6 @@ use super::scene::Scene;
 use crate::base::Site;
 use crate::monitor::session::Session;
 use crate::monitor::snapshot::Snapshot;
-use crate::monitor::wait::Waiting;
 use crate::report::{Kind, Report};
 use std::sync::Arc;
 use std::time::Duration;

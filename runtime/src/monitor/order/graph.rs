@@ -5,7 +5,7 @@
 
 use super::search::{self, Circle};
 use super::{Dependency, shape_of};
-use crate::base::{Label, Map, Noun, Shared, SysVec, fold, sys_map, sys_vec};
+use crate::base::{Label, Map, Noun, Shared, fold, sys_map, sys_vec};
 use crate::monitor::held::Hold;
 
 /// Room between new heights, so that moving one lock seldom moves the rest.

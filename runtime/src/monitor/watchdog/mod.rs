@@ -10,9 +10,8 @@ mod stalls;
 
 pub(super) use kernel::Outsider;
 
-use super::fail::Failure;
 use super::session::Session;
-use super::snapshot::{Actor, Snapshot};
+use super::snapshot::Snapshot;
 use super::thread::{self, Phase, Thread, ThreadRef};
 use super::wait::{Nap, Order};
 use super::{diagnose, fail};

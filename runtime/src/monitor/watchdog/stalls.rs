@@ -1,13 +1,11 @@
 //! Long waits that cannot be proved endless: a warning, or an error past the user's timeout.
 
 use super::{Glance, condemn, is_root};
-use crate::base::config::{self, Config};
-use crate::monitor::session::Session;
+use crate::base::config::{self};
 use crate::monitor::snapshot::{Actor, Snapshot};
 use crate::monitor::wait::Target;
 use crate::monitor::{diagnose, fail};
 use std::collections::HashSet;
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 /// How often the long sleeps are looked at again, for a test may since have come to need one.

@@ -1,10 +1,10 @@
 //! The report as one HTML page. The page's script draws it from the data that is embedded here.
 
-use super::frames::{self, Stack};
-use super::source::{Excerpt, Sources};
+use super::frames::{self};
+use super::source::Sources;
 use super::surroundings::Surroundings;
 use super::value::{Value, object};
-use super::{Body, Note, Place, Step, Trace, json, ledger, words};
+use super::{Body, Place, Trace, json, ledger, words};
 use std::collections::HashMap;
 
 const TEMPLATE: &str = include_str!("page.html");

@@ -9,7 +9,7 @@ pub(super) use schedule::replay_command;
 
 use super::frames::{self, Stack};
 use super::surroundings::Surroundings;
-use super::{Body, Note, words};
+use super::{Body, words};
 use annotate_snippets::renderer::{AnsiColor, Style};
 use annotate_snippets::{Group, Level, Renderer};
 
