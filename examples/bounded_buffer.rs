@@ -4,7 +4,7 @@ mod buffer;
 
 use buffer::Buffer;
 use obligo::sync::Condvar;
-use obligo::thread::{self, Builder, ScopedJoinHandle};
+use obligo::thread::{self, Builder};
 
 const CAPACITY: usize = 3;
 const PRODUCERS: usize = 4;
@@ -20,13 +20,17 @@ fn main() {
     let mut received: Vec<usize> = thread::scope(|s| {
         for first in 0..PRODUCERS {
             let producer = Builder::new().name(format!("producer-{first}"));
-            let produce = move || (first..ITEMS).step_by(PRODUCERS).for_each(|item| buffer.put(item));
+            let produce = move || {
+                for item in (first..ITEMS).step_by(PRODUCERS) {
+                    buffer.put(item);
+                }
+            };
             buffer.will_put(ITEMS / PRODUCERS, producer).spawn_scoped(s, produce).unwrap();
         }
-        let mut consumers: Vec<ScopedJoinHandle<Vec<usize>>> = Vec::new();
+        let mut consumers = Vec::new();
         for index in 0..CONSUMERS {
             let consumer = Builder::new().name(format!("consumer-{index}"));
-            let consume = || (0..ITEMS / CONSUMERS).map(|_| buffer.take()).collect();
+            let consume = || (0..ITEMS / CONSUMERS).map(|_| buffer.take()).collect::<Vec<_>>();
             consumers.push(buffer.will_take(ITEMS / CONSUMERS, consumer).spawn_scoped(s, consume).unwrap());
         }
         consumers.into_iter().flat_map(|consumer| consumer.join().unwrap()).collect()

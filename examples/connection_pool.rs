@@ -22,7 +22,7 @@ struct Pool {
 
 impl Pool {
     fn new(size: usize) -> Pool {
-        let connections: Vec<Connection> = (0..size).map(|_| Connection::default()).collect();
+        let connections = Vec::from_iter((0..size).map(|_| Connection::default()));
         let idle = Mutex::new(connections).named("idle").with_level(1);
         let returned = Condvar::new().named("returned").with_level(2);
         returned.track(&idle, |idle| idle.len() as i64);
@@ -56,7 +56,11 @@ fn main() {
 
     thread::scope(|s| {
         for _ in 0..CLIENTS {
-            s.spawn(|| (0..QUERIES).for_each(|_| query()));
+            s.spawn(|| {
+                for _ in 0..QUERIES {
+                    query();
+                }
+            });
         }
     });
 

@@ -31,8 +31,15 @@ fn main() {
     thread::scope(|s| {
         for (right, name) in PHILOSOPHERS.into_iter().enumerate() {
             let left = (right + 1) % FORKS.len();
-            let (first, second) = if left_first || left > right { (left, right) } else { (right, left) };
-            let dine = move || (0..MEALS).for_each(|_| eat(first, second));
+            let dine = move || {
+                for _ in 0..MEALS {
+                    if left_first || left > right {
+                        eat(left, right);
+                    } else {
+                        eat(right, left);
+                    }
+                }
+            };
             Builder::new().name(name.to_owned()).spawn_scoped(s, dine).unwrap();
         }
     });

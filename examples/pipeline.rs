@@ -12,15 +12,23 @@ const INPUT: &str = "every wait has somebody who owes it a signal";
 fn main() {
     // The middle stage waits for items in the first buffer and for space in the second, while it owes space in the
     // first and items in the second. So the two that it waits on have the lower level.
-    let condvar = |name: &'static str, level: u32| Condvar::new().named(name).with_level(level);
+    let condvar = |name, level| Condvar::new().named(name).with_level(level);
     let first = Buffer::new("first", 2, condvar("first.items", 2), condvar("first.space", 3));
     let second = Buffer::new("second", 3, condvar("second.items", 3), condvar("second.space", 2));
 
     let count = INPUT.chars().count();
     let stage = |name: &str| Builder::new().name(name.to_owned());
     let output: String = thread::scope(|s| {
-        let push = || INPUT.chars().for_each(|letter| first.put(letter));
-        let transfer = || (0..count).for_each(|_| second.put(first.take()));
+        let push = || {
+            for letter in INPUT.chars() {
+                first.put(letter);
+            }
+        };
+        let transfer = || {
+            for _ in 0..count {
+                second.put(first.take());
+            }
+        };
         let pop = || (0..count).map(|_| second.take()).collect();
 
         first.will_put(count, stage("push")).spawn_scoped(s, push).unwrap();

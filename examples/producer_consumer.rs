@@ -94,7 +94,7 @@ fn cycle(requests: &Buffer) {
 
 #[obligo::main]
 fn main() -> ExitCode {
-    let program: fn(&Buffer) = match std::env::args().nth(1).as_deref() {
+    let program = match std::env::args().nth(1).as_deref() {
         None => one_of_each,
         Some("two-consumers") => two_consumers,
         Some("needless-wait") => needless_wait,

@@ -17,7 +17,8 @@ struct State {
 /// Runs the queue for ever.
 pub fn queue(capacity: usize, producers: usize, consumers: usize) {
     let state = Mutex::new(State::default()).named("state");
-    let (not_full, not_empty) = (Condvar::new().named("not_full"), Condvar::new().named("not_empty"));
+    let not_full = Condvar::new().named("not_full");
+    let not_empty = Condvar::new().named("not_empty");
     let put = || loop {
         let mut state = state.lock().unwrap();
         while state.length == capacity {
@@ -42,7 +43,8 @@ pub fn queue(capacity: usize, producers: usize, consumers: usize) {
     let now = || *state.lock().unwrap();
     let inductive_invariant = || {
         let State { length, waiting_producers, waiting_consumers } = now();
-        let (a_producer_runs, a_consumer_runs) = (waiting_producers < producers, waiting_consumers < consumers);
+        let a_producer_runs = waiting_producers < producers;
+        let a_consumer_runs = waiting_consumers < consumers;
         let type_ok = length <= capacity && waiting_producers <= producers && waiting_consumers <= consumers;
         type_ok
             && (a_producer_runs || a_consumer_runs)

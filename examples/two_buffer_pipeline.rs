@@ -96,11 +96,23 @@ impl Pipeline<'_> {
 
     /// Passes all items through, and compares the output with the input.
     pub fn run(&self) {
-        let all: Range<usize> = 0..self.input.len();
+        let all = 0..self.input.len();
         thread::scope(|s| {
-            s.spawn(|| all.clone().for_each(|n| self.push(n)));
-            s.spawn(|| all.clone().for_each(|n| self.transfer(n)));
-            s.spawn(|| all.clone().for_each(|n| self.pop(n)));
+            s.spawn(|| {
+                for n in all.clone() {
+                    self.push(n);
+                }
+            });
+            s.spawn(|| {
+                for n in all.clone() {
+                    self.transfer(n);
+                }
+            });
+            s.spawn(|| {
+                for n in all.clone() {
+                    self.pop(n);
+                }
+            });
         });
         assert_eq!(self.output.items(all), self.input);
     }
@@ -117,7 +129,7 @@ impl Pipeline<'_> {
 }
 
 fn main() {
-    let input: [usize; 5] = [31, 41, 59, 26, 53];
+    let input = [31, 41, 59, 26, 53];
     let explore = |early: bool| Explorer::exhaustive().check(|| Pipeline::new(&input, [2, 3], early).run_watched());
     println!("As proved: {}\n", explore(false).unwrap());
     println!("With the index published early:\n\n{}", explore(true).unwrap_err());

@@ -8,7 +8,7 @@ use obligo::thread::{self, Builder};
 
 #[obligo::main]
 fn main() {
-    let remaining: Mutex<i64> = Mutex::new(3).named("remaining").with_level(1);
+    let remaining = Mutex::new(3_i64).named("remaining").with_level(1);
     let done = Condvar::new().named("done").with_level(2);
 
     let check_in = || {

@@ -12,7 +12,7 @@ const LINES: [&str; 3] = ["20", "twelve", "22"];
 #[obligo::main]
 fn main() {
     let results: Mutex<Vec<Result<u32, ParseIntError>>> = Mutex::new(Vec::new()).named("results").with_level(1);
-    let parsed: Condvar = Condvar::new().named("parsed").with_level(2);
+    let parsed = Condvar::new().named("parsed").with_level(2);
     parsed.track(&results, |results| results.len() as i64);
 
     let parse = || {

@@ -16,7 +16,7 @@ fn main() {
     filled.track(&mailbox, |slot| i64::from(slot.is_some()));
     emptied.track(&mailbox, |slot| i64::from(slot.is_none()));
 
-    let put = |letter: usize| {
+    let put = |letter| {
         let mut slot = emptied.wait_while(mailbox.lock().unwrap(), |slot| slot.is_some()).unwrap();
         *slot = Some(letter);
         filled.notify_one();
@@ -27,8 +27,15 @@ fn main() {
     };
     thread::scope(|s| {
         let reader = Builder::new().name("reader".into()).credits(&filled, LETTERS).obligations(&emptied, LETTERS);
-        reader.spawn_scoped(s, || (0..LETTERS).for_each(|letter| assert_eq!(take(), Some(letter)))).unwrap();
-        (0..LETTERS).for_each(put);
+        let read = || {
+            for letter in 0..LETTERS {
+                assert_eq!(take(), Some(letter));
+            }
+        };
+        reader.spawn_scoped(s, read).unwrap();
+        for letter in 0..LETTERS {
+            put(letter);
+        }
     });
     println!("Solved.");
 }

@@ -38,8 +38,7 @@ fn missing_credit() {
     let named = |name: &str| Builder::new().name(name.to_owned());
     let pause = || std::thread::sleep(Duration::from_millis(300));
     thread::scope(|s| {
-        let first = named("consumer-1");
-        let first = first.credits(&ready, 1);
+        let first = named("consumer-1").credits(&ready, 1);
         first.spawn_scoped(s, consume).unwrap();
         pause();
         named("consumer-2").spawn_scoped(s, consume).unwrap();

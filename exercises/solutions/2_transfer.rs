@@ -4,11 +4,11 @@ use obligo::sync::Mutex;
 use obligo::thread::{self, Builder};
 
 fn transfer(accounts: &[Mutex<i64>], from: usize, to: usize, amount: i64) {
-    let first = accounts[from.min(to)].lock().unwrap();
-    let second = accounts[from.max(to)].lock().unwrap();
-    let (mut source, mut target) = if from < to { (first, second) } else { (second, first) };
-    *source -= amount;
-    *target += amount;
+    let mut first = accounts[from.min(to)].lock().unwrap();
+    let mut second = accounts[from.max(to)].lock().unwrap();
+    let first_to_second = if from < to { amount } else { -amount };
+    *first -= first_to_second;
+    *second += first_to_second;
 }
 
 #[obligo::main]

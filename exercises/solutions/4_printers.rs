@@ -10,7 +10,7 @@ fn main() {
     ready.track(&jobs, |jobs| jobs.len() as i64);
 
     let print = || ready.wait_while(jobs.lock().unwrap(), |jobs| jobs.is_empty()).unwrap().pop();
-    let queue = |job: &'static str| {
+    let queue = |job| {
         jobs.lock().unwrap().push(job);
         ready.notify_one();
     };
