@@ -1,5 +1,6 @@
 //! One run of `cargo obligo test`, `run` or `nextest run`, from start to exit status.
 
+use crate::adapters::Adapters;
 use crate::arguments::{Job, OnViolation, Options, Runner};
 use crate::cargo_arguments::CargoArguments;
 use crate::findings::{self, Finding};
@@ -8,7 +9,7 @@ use crate::project::Project;
 use crate::runtime::{Atomics, Runtime};
 use crate::toolchain::{Toolchain, config_override};
 use crate::wrapper::Plan;
-use crate::{allow, annotations, process, summary};
+use crate::{allow, annotations, harness, process, summary};
 use anyhow::{Context, Result, bail};
 use clap::ValueEnum;
 use std::ffi::OsString;
@@ -89,8 +90,11 @@ impl Check {
     }
 
     fn plan(&self, atomics: Atomics) -> Result<Plan> {
+        let runtime = Runtime::get(&self.toolchain, atomics, self.arguments.is_offline(), &self.state.join("runtime"))?;
         Ok(Plan {
-            runtime: Runtime::get(&self.toolchain, atomics, self.arguments.is_offline(), &self.state.join("runtime"))?,
+            adapters: Adapters::get(&self.toolchain, &runtime)?,
+            harness: harness::get(&self.toolchain, &runtime),
+            runtime,
             target: self.toolchain.target.clone(),
             rustdoc: self.toolchain.rustdoc.clone(),
             users_wrapper: self.toolchain.wrapper.clone(),

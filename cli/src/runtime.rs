@@ -8,7 +8,8 @@ use anyhow::{Context, Result, ensure};
 use cargo_metadata::{Artifact, Message};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeSet;
-use std::fs::{self};
+use std::ffi::OsString;
+use std::fs;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::io::{BufReader, Seek};
 use std::path::{Path, PathBuf};
@@ -18,7 +19,10 @@ use tempfile::{NamedTempFile, TempDir};
 const BUNDLE: &[(&str, &[u8])] = include!(concat!(env!("OUT_DIR"), "/bundle.rs"));
 
 /// These take the place of the user's flags, which are meant for the user's code.
-const RUSTFLAGS: [&str; 3] = [
+const RUSTFLAGS: [&str; 5] = [
+    "--cfg=obligo_tool",
+    // The chain of callers is read from the frame pointers, which the runtime must not break.
+    "-Cforce-frame-pointers=yes",
     // The project may use the very same version of a dependency, and rustc refuses two crates of one identity.
     "-Cmetadata=obligo-runtime",
     // A project with link-time optimisation needs bitcode in every library.
@@ -41,6 +45,10 @@ pub struct Runtime {
     pub search_dirs: BTreeSet<PathBuf>,
     /// The source of a crate that only re-exports the crate named `forwarded`.
     pub forwarder: PathBuf,
+    /// The unpacked `runtime/adapters`.
+    pub adapter_sources: PathBuf,
+    /// Where to keep what is made for this runtime and toolchain alone. It may not exist yet.
+    pub adapter_dir: PathBuf,
     /// Changes whenever code that was compiled against the runtime must be compiled again.
     pub fingerprint: String,
 }
@@ -66,6 +74,47 @@ impl Runtime {
         serde_json::to_writer(&mut draft, &runtime)?;
         draft.persist(&record)?;
         Ok(runtime)
+    }
+
+    /// Compiles `source`, a file of `runtime/adapters`, on the real std and with `obligo` as its one dependency, unless
+    /// that has been done. Returns the library. `adjust` may add to rustc's arguments and environment.
+    pub fn compile_adapter(
+        &self,
+        toolchain: &Toolchain,
+        crate_name: &str,
+        source: &str,
+        adjust: impl FnOnce(&mut Command),
+    ) -> Result<PathBuf> {
+        let file_name = format!("lib{crate_name}.rlib");
+        let library = self.adapter_dir.join(&file_name);
+        if library.is_file() {
+            return Ok(library);
+        }
+        fs::create_dir_all(&self.adapter_dir)?;
+        let draft = TempDir::new_in(&self.adapter_dir)?;
+        let mut dependency = OsString::from("obligo=");
+        dependency.push(&self.obligo);
+        let mut rustc = Command::new(&toolchain.rustc);
+        rustc
+            .current_dir(draft.path())
+            .arg(self.adapter_sources.join(source))
+            .args(["--crate-name", crate_name, "--crate-type=rlib", "--edition=2024", "--target", &toolchain.target])
+            .args(["-Copt-level=1", "-Cdebuginfo=line-tables-only"])
+            .args(RUSTFLAGS)
+            .arg("--extern")
+            .arg(dependency);
+        for folder in &self.search_dirs {
+            let mut search = OsString::from("-Ldependency=");
+            search.push(folder);
+            rustc.arg(search);
+        }
+        adjust(&mut rustc);
+        process::output(&mut rustc)?;
+        // If another run was faster, crates may have been compiled against its library already, so that one stays.
+        if fs::hard_link(draft.path().join(&file_name), &library).is_err() && !library.is_file() {
+            fs::rename(draft.path().join(&file_name), &library)?;
+        }
+        Ok(library)
     }
 
     fn recorded(record: &Path) -> Option<Runtime> {
@@ -135,11 +184,14 @@ fn build(toolchain: &Toolchain, atomics: Atomics, offline: bool, source: &Path, 
     };
     let libraries = files.iter().filter(|(name, _)| name != "obligo_driver" && !name.starts_with("build-script"));
     let facade = file("obligo_std")?;
+    let fingerprint = fingerprint(&facade)?;
     Ok(Runtime {
         obligo: file("obligo")?,
         search_dirs: libraries.filter_map(|(_, path)| Some(path.parent()?.to_owned())).collect(),
         forwarder: source.join("forward.rs"),
-        fingerprint: fingerprint(&facade)?,
+        adapter_sources: source.join("runtime").join("adapters"),
+        adapter_dir: source.join(format!("adapters-{fingerprint}")),
+        fingerprint,
         facade,
     })
 }

@@ -26,12 +26,34 @@ pub fn hang() {
 ";
 
 /// The package `app`, in a folder whose path has spaces in it. Other packages can be put beside it.
-pub struct Project(TempDir);
+pub struct Project {
+    root: PathBuf,
+    /// Removes the folder when the test ends. A fixture has none.
+    throwaway: Option<TempDir>,
+}
 
 impl Project {
     /// `manifest` follows the keys of `[package]`.
     pub fn new(manifest: &str) -> Project {
-        Project(TempDir::with_prefix("my project ").unwrap()).package(".", "app", manifest)
+        let folder = TempDir::with_prefix("my project ").unwrap();
+        Project { root: folder.path().to_owned(), throwaway: Some(folder) }.package(".", "app", manifest)
+    }
+
+    /// The package `name`, which stays from run to run, for tests that need real crates or have many cases.
+    ///
+    /// All fixtures share one target directory, so each dependency is built once; no two may have the same name. Keep
+    /// one in a `static LazyLock`, add its cases with [`Project::file`], and let each test run its own with a filter.
+    pub fn fixture(name: &str, manifest: &str) -> Project {
+        let root = scratch().join("fixtures").join(name);
+        let project = Project { root, throwaway: None }.package(".", name, &format!("{manifest}\n[workspace]\n"));
+        let project = if project.path("src/lib.rs").exists() { project } else { project.file("src/lib.rs", "") };
+        // A crate that the repository uses too keeps the version that is locked there.
+        if !project.path("Cargo.lock").exists() {
+            fs::copy(concat!(env!("CARGO_MANIFEST_DIR"), "/../Cargo.lock"), project.path("Cargo.lock")).unwrap();
+        }
+        // Runs that overlap must find the lock file settled. A path dependency that is added later makes this fail.
+        Command::new(env!("CARGO")).current_dir(project.path(".")).args(["tree", "--depth=0"]).output().unwrap();
+        project
     }
 
     pub fn package(self, folder: &str, name: &str, manifest: &str) -> Project {
@@ -42,7 +64,10 @@ impl Project {
     pub fn file(self, path: &str, contents: &str) -> Project {
         let path = self.path(path);
         fs::create_dir_all(path.parent().unwrap()).unwrap();
-        fs::write(path, contents).unwrap();
+        // Writing the same again would make cargo rebuild a fixture.
+        if fs::read_to_string(&path).ok().as_deref() != Some(contents) {
+            fs::write(path, contents).unwrap();
+        }
         self
     }
 
@@ -55,7 +80,7 @@ impl Project {
     }
 
     pub fn path(&self, path: &str) -> PathBuf {
-        self.0.path().join("the app").join(path).components().collect()
+        self.root.join("the app").join(path).components().collect()
     }
 
     pub fn command(&self, line: &str) -> Command {
@@ -66,7 +91,11 @@ impl Project {
         {
             command.env_remove(inherited);
         }
-        command.env("XDG_CACHE_HOME", Path::new(env!("CARGO_TARGET_TMPDIR")).join("cache"));
+        command.env("XDG_CACHE_HOME", scratch().join("cache"));
+        if self.throwaway.is_none() {
+            command.env("CARGO_TARGET_DIR", scratch().join("fixtures-target"));
+            command.env("CARGO_PROFILE_DEV_DEBUG", "line-tables-only").env("CARGO_INCREMENTAL", "0");
+        }
         command
     }
 
@@ -77,7 +106,7 @@ impl Project {
     /// The contents of every file outside `target/obligo`.
     pub fn files(&self) -> BTreeMap<PathBuf, Vec<u8>> {
         let mut files = BTreeMap::new();
-        let mut pending = vec![self.0.path().to_owned()];
+        let mut pending = vec![self.root.clone()];
         while let Some(path) = pending.pop() {
             if path.is_file() {
                 files.insert(path.clone(), fs::read(path).unwrap());
@@ -87,6 +116,10 @@ impl Project {
         }
         files
     }
+}
+
+fn scratch() -> &'static Path {
+    Path::new(env!("CARGO_TARGET_TMPDIR"))
 }
 
 pub struct Run {
@@ -113,6 +146,26 @@ impl Run {
     #[track_caller]
     pub fn says(self, words: &str) -> Run {
         assert!(self.text.contains(words), "`{words}` is missing from:\n{}", self.text);
+        self
+    }
+
+    /// libtest lists the test with this full name as passed.
+    #[track_caller]
+    pub fn passes(self, test: &str) -> Run {
+        self.lists(test, "ok")
+    }
+
+    #[track_caller]
+    pub fn fails(self, test: &str) -> Run {
+        self.lists(test, "FAILED")
+    }
+
+    #[track_caller]
+    fn lists(self, test: &str, verdict: &str) -> Run {
+        let start = format!("test {test} ");
+        let end = format!("... {verdict}");
+        let is_listed = self.text.lines().any(|line| line.starts_with(&start) && line.contains(&end));
+        assert!(is_listed, "`{test}` is not listed as {verdict} in:\n{}", self.text);
         self
     }
 

@@ -1,6 +1,6 @@
 //! What is swapped, and what is not.
 
-use crate::project::{HANG, INVERSION, Project};
+use crate::project::{HANG, INVERSION, Project, Run};
 use std::process::Command;
 
 fn with_a_hanging_dependency(manifest: &str) -> Project {
@@ -15,6 +15,17 @@ fn with_a_hanging_dependency(manifest: &str) -> Project {
 fn a_hang_in_a_dependency_cites_its_line_and_the_users() {
     let run = with_a_hanging_dependency("").run("test").exits(101);
     run.says("error[obligo::orphaned-wait]").says("pool/src/lib.rs:3:").says("at tests/pool.rs:3:");
+}
+
+#[test]
+fn tests_are_linked_with_the_hook_and_benchmarks_still_run() {
+    let library = "#![feature(test)]\nextern crate test;\n#[bench]\nfn timed(bencher: &mut test::Bencher) { bencher.iter(|| 1) }\n\
+                   #[test]\nfn wrong() { panic!() }";
+    let project = Project::fixture("benchmarks", "").file("src/lib.rs", library);
+    Run::of(project.command("test --lib").env("RUSTC_BOOTSTRAP", "benchmarks"))
+        .exits(101)
+        .passes("timed")
+        .fails("wrong");
 }
 
 #[test]
