@@ -1,6 +1,6 @@
 //! One run of `cargo obligo test`, `run` or `nextest run`, from start to exit status.
 
-use crate::adapters::Adapters;
+use crate::adapters::{Adapters, harness};
 use crate::arguments::{Job, OnViolation, Options, Runner};
 use crate::cargo_arguments::CargoArguments;
 use crate::findings::{self, Finding};
@@ -9,7 +9,7 @@ use crate::project::Project;
 use crate::runtime::{Atomics, Runtime};
 use crate::toolchain::{Toolchain, config_override};
 use crate::wrapper::Plan;
-use crate::{allow, annotations, harness, process, summary};
+use crate::{allow, annotations, process, summary};
 use anyhow::{Context, Result, bail};
 use clap::ValueEnum;
 use std::ffi::OsString;

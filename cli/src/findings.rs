@@ -61,7 +61,7 @@ pub fn read(folder: &Path) -> Result<Vec<Finding>> {
 type Identity = (bool, String, BTreeSet<Place>, Option<String>);
 
 fn merge(reports: Vec<Report>) -> Vec<Finding> {
-    let mut findings = BTreeMap::new();
+    let mut findings: BTreeMap<Identity, Finding> = BTreeMap::new();
     for report in reports {
         let places: BTreeSet<Place> = report.places().into_iter().cloned().collect();
         let headline = places.is_empty().then(|| report.headline.clone());

@@ -11,8 +11,6 @@ mod cargo_arguments;
 mod check;
 mod explain;
 mod findings;
-#[path = "adapters/harness.rs"]
-mod harness;
 mod lockfile;
 mod process;
 mod project;

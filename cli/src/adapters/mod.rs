@@ -1,5 +1,6 @@
 //! What `cargo obligo` changes in a build besides std: the test harness, other crates' locks, and executors.
 
+pub mod harness;
 mod shadow;
 
 use crate::runtime::Runtime;
