@@ -12,11 +12,20 @@ use obligo::sync::{Condvar, Mutex};
 use obligo::{Explorer, Watch, thread};
 use std::collections::VecDeque;
 
+/// Whom a thread wakes after it has changed the queue.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Notify {
+    /// One sleeper, of either side.
+    One,
+    /// Both sides.
+    All,
+}
+
 /// Runs the queue for ever.
-pub fn queue(capacity: usize, producers: usize, consumers: usize, wakes_all: bool) {
+pub fn queue(capacity: usize, producers: usize, consumers: usize, whom: Notify) {
     let buffer = Mutex::new(VecDeque::new()).named("buffer");
     let wait_set = Condvar::new().named("wait_set");
-    let notify = || if wakes_all { wait_set.notify_all() } else { wait_set.notify_one() };
+    let notify = || if whom == Notify::All { wait_set.notify_all() } else { wait_set.notify_one() };
     let put = || loop {
         let mut buffer = wait_set.wait_while(buffer.lock().unwrap(), |buffer| buffer.len() == capacity).unwrap();
         buffer.push_back("data");
@@ -43,9 +52,9 @@ pub fn queue(capacity: usize, producers: usize, consumers: usize, wakes_all: boo
 
 fn main() {
     if std::env::args().nth(1).is_some_and(|size| size == "large") {
-        return Explorer::exhaustive().run(|| queue(3, 4, 3, false));
+        return Explorer::exhaustive().run(|| queue(3, 4, 3, Notify::One));
     }
-    let hang = Explorer::exhaustive().check(|| queue(1, 2, 1, false)).unwrap_err();
+    let hang = Explorer::exhaustive().check(|| queue(1, 2, 1, Notify::One)).unwrap_err();
     println!("With notify_one:\n\n{hang}\n");
-    println!("With notify_all: {}", Explorer::exhaustive().check(|| queue(1, 2, 1, true)).unwrap());
+    println!("With notify_all: {}", Explorer::exhaustive().check(|| queue(1, 2, 1, Notify::All)).unwrap());
 }

@@ -24,6 +24,15 @@ impl Ring {
     }
 }
 
+/// When `push` publishes its index.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Publish {
+    /// As in the proof.
+    AfterWriting,
+    /// The bug.
+    BeforeWriting,
+}
+
 /// The items go from `input` through `b1` and `b2` to `output`. `h` and `t` are a buffer's head and tail.
 pub struct Pipeline<'a> {
     input: &'a [usize],
@@ -32,20 +41,20 @@ pub struct Pipeline<'a> {
     output: Ring,
     /// `x`, `t1`, `h1`, `t2`, `h2` and `y`.
     indices: [AtomicUsize; 6],
-    publishes_early: bool,
+    publish: Publish,
 }
 
 impl Pipeline<'_> {
-    /// With `publishes_early`, `push` has its bug.
-    pub fn new(input: &[usize], slots: [usize; 2], publishes_early: bool) -> Pipeline<'_> {
+    /// `slots` are the sizes of the two buffers.
+    pub fn new(input: &[usize], slots: [usize; 2], publish: Publish) -> Pipeline<'_> {
         let [b1, b2, output] = [slots[0], slots[1], input.len()].map(Ring::new);
-        Pipeline { input, b1, b2, output, indices: Default::default(), publishes_early }
+        Pipeline { input, b1, b2, output, indices: Default::default(), publish }
     }
 
     fn push(&self, n: usize) {
         let [x, t1, h1, ..] = &self.indices;
         wait_until(|| t1.load(SeqCst) - h1.load(SeqCst) < self.b1.0.len());
-        if self.publishes_early {
+        if self.publish == Publish::BeforeWriting {
             t1.store(n + 1, SeqCst);
         }
         self.b1.slot(n).store(self.input[n], SeqCst);
@@ -130,7 +139,7 @@ impl Pipeline<'_> {
 
 fn main() {
     let input = [31, 41, 59, 26, 53];
-    let explore = |early: bool| Explorer::exhaustive().check(|| Pipeline::new(&input, [2, 3], early).run_watched());
-    println!("As proved: {}\n", explore(false).unwrap());
-    println!("With the index published early:\n\n{}", explore(true).unwrap_err());
+    let explore = |publish| Explorer::exhaustive().check(|| Pipeline::new(&input, [2, 3], publish).run_watched());
+    println!("As proved: {}\n", explore(Publish::AfterWriting).unwrap());
+    println!("With the index published early:\n\n{}", explore(Publish::BeforeWriting).unwrap_err());
 }

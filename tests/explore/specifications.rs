@@ -11,7 +11,8 @@ mod two_wait_sets;
 
 use crate::support::{assert_says, fails};
 use obligo::{Explorer, Kind};
-use pipeline::Pipeline;
+use one_wait_set::Notify;
+use pipeline::{Pipeline, Publish};
 use std::collections::BTreeSet;
 
 /// Capacity, producers and consumers.
@@ -57,7 +58,7 @@ fn shortest_hang((capacity, producers, consumers): Size) -> Option<usize> {
 fn agrees_with_the_specification(size @ (capacity, producers, consumers): Size) {
     let expected = shortest_hang(size);
     assert_eq!(expected.is_some(), 2 * capacity < producers + consumers);
-    match Explorer::exhaustive().check(|| one_wait_set::queue(capacity, producers, consumers, false)) {
+    match Explorer::exhaustive().check(|| one_wait_set::queue(capacity, producers, consumers, Notify::One)) {
         Ok(stats) => assert!(stats.is_complete() && expected.is_none(), "{size:?}: {stats}"),
         Err(report) => {
             assert_eq!(
@@ -82,7 +83,7 @@ fn one_wait_set_hangs_as_soon_as_its_specification_does() {
 
 #[test]
 fn one_wait_set_is_clean_with_notify_all() {
-    small_sizes().for_each(|(capacity, p, c)| is_proved(|| one_wait_set::queue(capacity, p, c, true)));
+    small_sizes().for_each(|(capacity, p, c)| is_proved(|| one_wait_set::queue(capacity, p, c, Notify::All)));
 }
 
 #[test]
@@ -96,7 +97,7 @@ fn the_queues_agree_with_their_specifications_at_all_36_sizes() {
     assert_eq!(all_sizes().count(), 36);
     for size @ (capacity, p, c) in all_sizes() {
         agrees_with_the_specification(size);
-        is_proved(|| one_wait_set::queue(capacity, p, c, true));
+        is_proved(|| one_wait_set::queue(capacity, p, c, Notify::All));
         is_proved(|| two_wait_sets::queue(capacity, p, c));
     }
 }
@@ -104,18 +105,20 @@ fn the_queues_agree_with_their_specifications_at_all_36_sizes() {
 #[test]
 fn the_pipeline_conserves_its_items_after_every_step() {
     for slots in [[1, 1], [2, 1], [1, 2], [2, 2]] {
-        is_proved(|| Pipeline::new(&[7, 8, 9], slots, false).run_watched());
+        is_proved(|| Pipeline::new(&[7, 8, 9], slots, Publish::AfterWriting).run_watched());
     }
 }
 
 #[test]
 fn an_index_published_early_breaks_the_invariant_and_then_the_output() {
-    let report = fails(Explorer::new(), Kind::Invariant, || Pipeline::new(&[7, 8, 9], [2, 2], true).run_watched());
+    let report = fails(Explorer::new(), Kind::Invariant, || {
+        Pipeline::new(&[7, 8, 9], [2, 2], Publish::BeforeWriting).run_watched()
+    });
     assert_says(report, "conserves()");
-    fails(Explorer::random(1000), Kind::Panic, || Pipeline::new(&[7, 8, 9], [2, 2], true).run());
+    fails(Explorer::random(1000), Kind::Panic, || Pipeline::new(&[7, 8, 9], [2, 2], Publish::BeforeWriting).run());
 }
 
 #[obligo::test]
 fn the_pipeline_runs_on_real_threads_too() {
-    Pipeline::new(&Vec::from_iter(1..=100), [2, 3], false).run_watched();
+    Pipeline::new(&Vec::from_iter(1..=100), [2, 3], Publish::AfterWriting).run_watched();
 }
