@@ -111,6 +111,8 @@ pub(super) fn step(step: &Step) -> Value {
         "holds": step.holds,
         "balances": each(&step.balances, balance),
         "gauges": each(&step.gauges, gauge),
+        "streams": each(&step.streams, |stream| object! { "condvar": stream.condvar, "items": stream.items }),
+        "queued": each(&step.queued, balance),
         "awaits": step.awaits,
         "enters": step.enters,
         "wakes": step.wakes,

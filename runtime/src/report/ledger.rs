@@ -83,7 +83,8 @@ pub(crate) fn state(step: &Step) -> String {
 }
 
 /// A line for the step and one for each of its ghost commands, as `THREAD  ACTION  STATE`. The step's own line goes on
-/// with its gauges and its place. `released` is the lock that it let go, which the commands before it still run under.
+/// with its gauges, the debts that are queued and its place. `released` is the lock that it let go, which the commands
+/// before it still run under.
 pub(crate) fn lines(threads: &[String], step: &Step, inferences: &[Inference], released: Option<String>) -> String {
     let ghosts =
         || inferences.iter().flat_map(|of| of.ghosts.iter().map(move |&(command, count)| (of, command, count)));
@@ -100,9 +101,11 @@ pub(crate) fn lines(threads: &[String], step: &Step, inferences: &[Inference], r
 
     let mut text: String =
         ghosts().filter(|(_, command, _)| *command != UNLOAD).map(|ghost| ghost_line(&mut before, ghost)).collect();
-    let gauges = (!step.gauges.is_empty()).then(|| step.gauges.iter().map(gauge).collect::<Vec<String>>().join(", "));
+    let gauges = (!step.gauges.is_empty())
+        .then(|| step.gauges.iter().map(|it| gauge(step, it)).collect::<Vec<String>>().join(", "));
+    let queued = step.queued.iter().map(|debts| format!("queued({}) = {}", debts.condvar, debts.amount));
     let place = step.place.as_ref().map(|place| format!("at {place}"));
-    text += &line(&threads[step.thread], &step.action, &after, gauges.into_iter().chain(place));
+    text += &line(&threads[step.thread], &step.action, &after, gauges.into_iter().chain(queued).chain(place));
     text.extend(unloads().map(|ghost| ghost_line(&mut after, ghost)));
     if let Some((child, balances)) = step.partner.as_ref().filter(|_| step.action.starts_with("spawn")) {
         text += &line(&threads[*child], "start", &Assertion::new(&[], balances), []);
@@ -119,7 +122,11 @@ fn repeated(item: String, count: u64) -> Vec<String> {
     if count <= MOST_REPEATS { vec![item; count as usize] } else { vec![format!("{item} x{count}")] }
 }
 
-fn gauge(reading: &GaugeReading) -> String {
+fn gauge(step: &Step, reading: &GaugeReading) -> String {
+    if let Some(stream) = step.streams.iter().find(|stream| stream.condvar == reading.condvar) {
+        let state = if reading.value > 0 { "closed" } else { "open" };
+        return format!("items({}) = {} ({state})", stream.condvar, stream.items);
+    }
     match reading.shared {
         0 => format!("gauge({}) = {}", reading.condvar, reading.value),
         shared => format!("gauge({}) = {} ({shared} shared)", reading.condvar, reading.value),

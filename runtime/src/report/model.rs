@@ -119,6 +119,10 @@ pub(crate) struct Step {
     pub balances: Vec<Balance>,
     /// The gauges that this step read; the others keep their last value.
     pub gauges: Vec<GaugeReading>,
+    /// Which of those gauges are streams, with their items. The gauge of a stream is 1 once it is closed.
+    pub streams: Vec<StreamReading>,
+    /// Where this step queues debts or takes them off a stream: the condvar's queued debts after it, as one balance.
+    pub queued: Vec<Balance>,
     /// The object that the thread is blocked on after this step.
     pub awaits: Option<String>,
     /// Whether the step takes a lock, and so starts a critical section.
@@ -136,6 +140,12 @@ pub(crate) struct GaugeReading {
     pub condvar: String,
     pub value: i64,
     pub shared: i64,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct StreamReading {
+    pub condvar: String,
+    pub items: i64,
 }
 
 /// How the explorer found a failure.

@@ -78,20 +78,23 @@ function drawStep(run, position) {
   ]);
 }
 
-/** @param {{condvar: string, value: number, shared: number, terms: {name: string, amount: number}[]}} sum */
-function drawSum({ condvar, value, shared, terms }) {
+/** @param {{condvar: string, value: number, shared: number, queued: number, items: ?number, terms: {name: string, amount: number}[]}} sum */
+function drawSum({ condvar, value, shared, queued, items, terms }) {
   const total = (some) => some.reduce((sum, term) => sum + term.amount, 0);
   const merged = (some, name) => (some.length > 1 ? [{ name: `${number(some.length)} ${name}`, amount: total(some) }] : some);
   const sides = () => [...merged(terms.filter((term) => term.amount < 0), "owe"), ...merged(terms.filter((term) => term.amount > 0), "with credit")];
-  const shown = [...(terms.length > MOST_TERMS ? sides() : terms), ...(shared ? [{ name: "shared", amount: shared }] : [])];
+  // A stream's sum is about its close, and its shared credit is the servers'.
+  const isStream = items !== null;
+  const ofNoThread = [{ name: "queued", amount: queued }, { name: isStream ? "servers" : "shared", amount: shared }];
+  const shown = [...(terms.length > MOST_TERMS ? sides() : terms), ...ofNoThread.filter(({ amount }) => amount)];
   const rest = value - total(shown);
   const term = (classes, amount, name) => titled(el("span", `term ${classes}`, el("b", "", amount), el("small", "", name)), name);
   const left = shown.map(({ name, amount }) => term(amount < 0 ? "owes" : "credit", (amount > 0 ? "+" : "") + number(amount), name));
-  const result = el("span", "result", rest ? "\u2260" : "=", term("gauge", number(value), "gauge"));
+  const result = el("span", "result", rest ? "\u2260" : "=", term("gauge", number(value), isStream ? "closed" : "gauge"));
   return el(
     "div",
     rest ? "sum open" : "sum",
-    el("div", "caption", el("code", "", condvar), el("span", "status", rest ? `${number(rest)} not in the trace` : "\u2713 adds up")),
+    el("div", "caption", el("code", "", isStream ? `${condvar}, ${counted(items, "item")}` : condvar), el("span", "status", rest ? `${number(rest)} not in the trace` : "\u2713 adds up")),
     el("div", "terms", ...(left.length ? left : [term("", "0", "no balances")]), result),
   );
 }

@@ -6,6 +6,7 @@
  * @typedef {{waiter: string, object: string, holder: ?string, marked: boolean}} Edge
  * @typedef {{thread: number, action: string, place: ?Place, ghosts: string[], holds: string[], balances: Balance[],
  *   gauges: {condvar: string, value: number, shared: number}[], awaits: ?string, enters: boolean, cancels: ?string,
+ *   streams: {condvar: string, items: number}[], queued: Balance[],
  *   wakes: number[], partner: ?{thread: number, balances: Balance[]}, state: string}} Step
  * @typedef {{name: string, holds: string[], balances: Balance[], awaits: ?string}} Standing
  * @typedef {{name: string, own: number[], touched: number[], woken: number[], row: ?Object}} Lane
@@ -15,6 +16,9 @@
 
 /** The word on an edge to a thread that neither holds nor owes the object. */
 const NO_TIE = "needs";
+
+/** What stands for the debts that are queued on streams, which are no thread's. */
+const QUEUED = "queued jobs";
 
 /** The index of the last of the ascending `positions` that is at most `position`, or -1. @param {number[]} positions @param {number} position */
 function lastUpTo(positions, position) {
@@ -43,6 +47,8 @@ class Run {
     this.readings = new Map();
     /** @type {Map<string, number[]>} The positions at which a condvar of each name was dropped. */
     this.drops = new Map();
+    /** @type {Map<string, number[]>} The positions at which the queued debts for each condvar changed. */
+    this.queueings = new Map();
     /** @type {number[]} The positions at which a critical section starts. */
     this.sections = [];
     trace?.threads.forEach((name) => this.addLane(name));
@@ -68,6 +74,7 @@ class Run {
     if (step.enters) this.sections.push(position);
     const note = (map, condvar) => (map.get(condvar) ?? map.set(condvar, []).get(condvar)).push(position);
     for (const { condvar } of step.gauges) note(this.readings, condvar);
+    for (const { condvar } of step.queued) note(this.queueings, condvar);
     if (step.cancels !== null) note(this.drops, step.cancels);
   }
 
@@ -118,18 +125,31 @@ class Run {
     return { ...traced, holds: lane.row.holds, balances: lane.row.balances, awaits: this.lastWaits.get(lane.name) ?? traced.awaits };
   }
 
+  /** The debts that are queued on streams at `position`. @param {number} position @returns {Balance[]} */
+  queued(position) {
+    return [...this.queueings].flatMap(([condvar, positions]) => {
+      const since = positions[lastUpTo(positions, position)];
+      const debts = this.steps[since]?.queued.findLast((debts) => debts.condvar === condvar);
+      return debts?.amount && this.stands(condvar, since, position) ? [debts] : [];
+    });
+  }
+
   /** Each gauge that has been read by `position`, with the balances for it. @param {number} position */
   sums(position) {
     const sums = new Map();
     for (const [condvar, positions] of this.readings) {
       const read = positions[lastUpTo(positions, position)];
       const reading = this.steps[read]?.gauges.findLast((gauge) => gauge.condvar === condvar);
-      if (reading && this.stands(condvar, read, position)) sums.set(condvar, { ...reading, read, terms: [] });
+      const items = this.steps[read]?.streams.findLast((stream) => stream.condvar === condvar)?.items ?? null;
+      if (reading && this.stands(condvar, read, position)) sums.set(condvar, { ...reading, items, read, queued: 0, terms: [] });
     }
     for (const lane of this.lanes) {
       for (const { condvar, amount } of this.traced(lane, position).balances) {
         if (amount) sums.get(condvar)?.terms.push({ name: lane.name, amount });
       }
+    }
+    for (const { condvar, amount } of this.queued(position)) {
+      if (sums.has(condvar)) sums.get(condvar).queued = amount;
     }
     return [...sums.values()];
   }
@@ -141,6 +161,7 @@ class Run {
       ...holds.map((object) => ({ object, holder: name, tie: "held by" })),
       ...balances.filter(({ amount }) => amount < 0).map(({ condvar }) => ({ object: condvar, holder: name, tie: "owed by" })),
     ]);
+    duties.push(...this.queued(position).map(({ condvar }) => ({ object: condvar, holder: QUEUED, tie: "owed by" })));
     const bound = new Map(grouped(duties, (duty) => duty.object).map((same) => [same[0].object, same]));
     if (this.isFailure(position) && this.report.edges.length) {
       const tie = (edge) => bound.get(edge.object)?.find((duty) => duty.holder === edge.holder)?.tie ?? NO_TIE;

@@ -144,6 +144,33 @@ fn dropping_a_condvar_cancels_its_balances_and_its_sum() {
 
 #[test]
 #[ignore = "needs Chromium"]
+fn a_queued_debt_is_a_term_of_the_sum_until_it_is_accepted() {
+    let stream = Step {
+        gauges: vec![GaugeReading { condvar: "work".into(), value: 1, shared: 1 }],
+        streams: vec![StreamReading { condvar: "work".into(), items: 2 }],
+        ..step(0, "unlock queue", at(18, 15))
+    };
+    let steps = vec![
+        Step { gauges: gauge(0), ..step(0, "track ready", at(5, 11)) },
+        Step { balances: ready(1), queued: ready(-1), ..stream },
+        Step { balances: ready(1), awaits: Some("ready".into()), ..step(0, "wait ready", at(10, 23)) },
+        Step {
+            balances: ready(-1),
+            queued: vec![Balance { condvar: "ready".into(), amount: 0 }],
+            ..step(1, "accept ready", at(8, 27))
+        },
+    ];
+    let trace = Trace { threads: vec!["main".into(), "worker".into()], steps, omitted: 0 };
+    let scenario = r##"
+        slide(2); shows(".terms", "+1main−1queued=0gauge"); shows(".sum", "work, 2 items"); shows(".terms", "+1servers=1closed");
+        check($("#graph").getAttribute("aria-label") === "main waits for ready, owed by queued jobs.", "the queue owes");
+        slide(3); shows(".terms", "+1main−1worker=0gauge"); check(count(".sum.open") === 0, "each sum adds up");
+    "##;
+    drive("queued", &page::passing("queued", &trace, &surroundings()), scenario);
+}
+
+#[test]
+#[ignore = "needs Chromium"]
 fn a_bare_report_has_a_page_too() {
     let page = html(&Report::new(Kind::Misuse, "`ready` is tracked twice"));
     drive(

@@ -37,3 +37,17 @@ fn each_ghost_command_has_a_line_with_the_state_that_it_leaves() {
         [r"ma\nin g_loado(ready) obs{[ready, queue]} * credit(ready)", r"ma\nin g_dec(ready) obs{[ready, queue]}"]
     );
 }
+
+#[test]
+fn a_step_shows_the_items_of_a_stream_and_the_debts_that_are_queued() {
+    let unlock = Step {
+        gauges: vec![GaugeReading { condvar: "work".into(), value: 0, shared: 1 }],
+        streams: vec![StreamReading { condvar: "work".into(), items: 3 }],
+        queued: ready(-2),
+        ..step(0, "unlock queue", at(18, 15))
+    };
+    assert_eq!(
+        lines(&unlock, 0, &[]),
+        [r"ma\nin unlock queue obs{[]} | items(work) = 3 (open) | queued(ready) = -2 | at fixtures/queue.txt:18:15"]
+    );
+}
