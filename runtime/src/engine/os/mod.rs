@@ -6,6 +6,8 @@ mod system;
 
 pub(crate) use system::*;
 
+use std::fmt;
+
 /// The kernel's number for a thread; 0 where there is none.
 pub(crate) type Tid = i32;
 
@@ -33,4 +35,25 @@ pub(crate) struct Look {
     pub tid: Tid,
     pub activity: Activity,
     pub switches: u64,
+}
+
+/// The kernel's name for a thread or a process: at most 15 bytes, then zeroes.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Name([u8; 16]);
+
+impl fmt::Display for Name {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let name = self.0.split(|&byte| byte == 0).next().unwrap_or_default();
+        f.write_str(&String::from_utf8_lossy(name))
+    }
+}
+
+/// [`thread_ids`], on the global allocator.
+pub(crate) fn all_tids() -> Option<Vec<Tid>> {
+    Some(thread_ids()?.iter().copied().collect())
+}
+
+/// [`name_of`], on the global allocator.
+pub(crate) fn thread_name(tid: Tid) -> Option<String> {
+    Some(name_of(tid)?.to_string())
 }

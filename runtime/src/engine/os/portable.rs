@@ -1,7 +1,7 @@
 //! The fallback, on std alone. It cannot ask the kernel about threads, so no wait is ever proved orphaned.
 
-use super::{Look, Tid};
-use crate::base::locked;
+use super::{Look, Name, Tid};
+use crate::base::{SysVec, locked};
 use std::cell::Cell;
 use std::fs::File;
 use std::io::{self, Write};
@@ -9,14 +9,14 @@ use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::{Condvar, Mutex, MutexGuard};
 use std::time::Duration;
 
-fn bench(word: *const AtomicU32) -> &'static (Mutex<()>, Condvar) {
-    static BENCHES: [(Mutex<()>, Condvar); 251] = [const { (Mutex::new(()), Condvar::new()) }; 251];
-    &BENCHES[word.addr() % BENCHES.len()]
+fn bucket(word: *const AtomicU32) -> &'static (Mutex<()>, Condvar) {
+    static BUCKETS: [(Mutex<()>, Condvar); 251] = [const { (Mutex::new(()), Condvar::new()) }; 251];
+    &BUCKETS[word.addr() % BUCKETS.len()]
 }
 
 /// Sleeps while `word` holds `expected`. It may return early.
 pub(crate) fn sleep_on(word: &AtomicU32, expected: u32, timeout: Option<Duration>) {
-    let (lock, changed) = bench(word);
+    let (lock, changed) = bucket(word);
     let guard = locked(lock);
     if word.load(Ordering::Acquire) == expected {
         match timeout {
@@ -28,7 +28,7 @@ pub(crate) fn sleep_on(word: &AtomicU32, expected: u32, timeout: Option<Duration
 
 /// Wakes the sleeper on `word`, which may have been freed by now.
 pub(crate) fn wake_on(word: *const AtomicU32) {
-    let (lock, changed) = bench(word);
+    let (lock, changed) = bucket(word);
     drop(locked(lock));
     changed.notify_all();
 }
@@ -43,17 +43,22 @@ pub(crate) fn main_tid() -> Option<Tid> {
 
 /// Calls `hook` when this thread exits, after the destructors of the thread-locals that it first uses from now on.
 pub(crate) fn at_thread_exit(hook: fn()) {
-    struct Farewell(Cell<Option<fn()>>);
+    struct ExitHook(Cell<Option<fn()>>);
 
-    impl Drop for Farewell {
+    impl Drop for ExitHook {
         fn drop(&mut self) {
-            self.0.take().inspect(|hook| hook());
+            if let Some(hook) = self.0.take() {
+                hook();
+            }
         }
     }
 
-    std::thread_local!(static FAREWELL: Farewell = const { Farewell(Cell::new(None)) });
-    let _ = FAREWELL.try_with(|farewell| farewell.0.set(Some(hook)));
+    std::thread_local!(static EXIT_HOOK: ExitHook = const { ExitHook(Cell::new(None)) });
+    let _ = EXIT_HOOK.try_with(|slot| slot.0.set(Some(hook)));
 }
+
+#[allow(dead_code)]
+pub(crate) fn at_fork(_child: extern "C" fn()) {}
 
 pub(crate) fn at_process_exit(_hook: fn()) {}
 
@@ -86,11 +91,11 @@ pub(crate) fn is_in_c_library(_code: *const std::ffi::c_void) -> bool {
     false
 }
 
-pub(crate) fn all_tids() -> Option<Vec<Tid>> {
+pub(crate) fn thread_ids() -> Option<SysVec<Tid>> {
     None
 }
 
-pub(crate) fn thread_name(_tid: Tid) -> Option<String> {
+pub(crate) fn name_of(_tid: Tid) -> Option<Name> {
     None
 }
 

@@ -1,6 +1,8 @@
 //! Linux: futexes, threads, and the ends of a process.
 
+mod proc_files;
 mod procfs;
+mod syscall;
 
 pub(crate) use procfs::*;
 
@@ -8,7 +10,7 @@ use super::Tid;
 use std::ffi::{c_int, c_void};
 use std::ptr::{null, null_mut};
 use std::sync::OnceLock;
-use std::sync::atomic::{AtomicPtr, AtomicU32, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32, Ordering};
 use std::time::Duration;
 
 /// Sleeps while `word` holds `expected`. It may return early.
@@ -58,6 +60,7 @@ pub(crate) fn at_thread_exit(hook: fn()) {
         }
     }
 
+    stay_loaded();
     let made = KEY.get_or_init(|| {
         let mut key = 0;
         // SAFETY: `key` is valid for writing.
@@ -69,12 +72,39 @@ pub(crate) fn at_thread_exit(hook: fn()) {
     }
 }
 
+/// Keeps `dlclose` from unmapping a shared library that obligo is part of: threads run its code when they exit, and
+/// the watchdog at any time.
+fn stay_loaded() {
+    static DONE: AtomicBool = AtomicBool::new(false);
+    if DONE.load(Ordering::Relaxed) || DONE.swap(true, Ordering::Relaxed) {
+        return;
+    }
+    #[cfg(not(target_feature = "crt-static"))]
+    if let Some(own) = file_of(stay_loaded as *const c_void) {
+        // SAFETY: `getauxval` has no preconditions.
+        let program = file_of(unsafe { libc::getauxval(libc::AT_PHDR) } as *const c_void);
+        if program.is_none_or(|program| program.dli_fbase != own.dli_fbase) {
+            // SAFETY: the name is the loader's own C string, and `RTLD_NOLOAD` runs no code.
+            unsafe { libc::dlopen(own.dli_fname, libc::RTLD_LAZY | libc::RTLD_NOLOAD | libc::RTLD_NODELETE) };
+        }
+    }
+}
+
+/// Has `child` called in the child of each later `fork`, on its only thread.
+#[allow(dead_code)]
+pub(crate) fn at_fork(child: extern "C" fn()) {
+    // SAFETY: `child` is a plain function that does not unwind.
+    unsafe { libc::pthread_atfork(None, None, Some(child)) };
+}
+
 /// Calls `hook` when the process exits normally. Only the first hook counts.
 pub(crate) fn at_process_exit(hook: fn()) {
     static HOOK: OnceLock<fn()> = OnceLock::new();
 
     extern "C" fn call() {
-        HOOK.get().inspect(|hook| hook());
+        if let Some(hook) = HOOK.get() {
+            hook();
+        }
     }
 
     if HOOK.set(hook).is_ok() {
@@ -158,15 +188,18 @@ pub(crate) fn set_last_words(text: Option<String>) -> bool {
     })
 }
 
+/// The loaded file that `address` lies in.
+fn file_of(address: *const c_void) -> Option<libc::Dl_info> {
+    // SAFETY: all zeroes is a valid `Dl_info`, and `dladdr` does not read through `address`.
+    unsafe {
+        let mut info = std::mem::zeroed();
+        (libc::dladdr(address, &mut info) != 0).then_some(info)
+    }
+}
+
 /// Whether `code` lies in a C library that is loaded apart from the program.
 pub(crate) fn is_in_c_library(code: *const c_void) -> bool {
-    let file_of = |code: *const c_void| {
-        // SAFETY: all zeroes is a valid `Dl_info`, and `dladdr` does not read through `code`.
-        unsafe {
-            let mut info: libc::Dl_info = std::mem::zeroed();
-            (libc::dladdr(code, &mut info) != 0).then_some(info.dli_fbase)
-        }
-    };
-    let file = file_of(code);
-    file == file_of(libc::getpid as *const c_void) && file != file_of(is_in_c_library as *const c_void)
+    let base_of = |code| file_of(code).map(|file| file.dli_fbase);
+    let base = base_of(code);
+    base == base_of(libc::getpid as *const c_void) && base != base_of(is_in_c_library as *const c_void)
 }
