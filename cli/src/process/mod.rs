@@ -5,13 +5,21 @@
 mod os;
 
 use anyhow::{Context, Result, bail};
+use std::path::Path;
 use std::process::{Child, Command, ExitCode, ExitStatus};
 
 pub use os::{die_if_interrupted, is_interrupted, watch_for_interruption};
 
 /// Runs a command that may take long.
 pub fn run(command: &mut Command) -> Result<ExitStatus> {
-    wait(start(command)?)
+    let child = start(command)?;
+    os::wait(child, report_folder(command)).context("cannot wait for cargo")
+}
+
+/// Where the command's watched processes leave their reports, if it has any.
+fn report_folder(command: &Command) -> Option<&Path> {
+    let (_, folder) = command.get_envs().find(|(name, _)| *name == "OBLIGO_SUMMARY_DIR")?;
+    folder.map(Path::new)
 }
 
 pub fn start(command: &mut Command) -> Result<Child> {
@@ -23,7 +31,7 @@ pub fn start(command: &mut Command) -> Result<Child> {
 
 /// Only one child may be running: this reaps whatever else ends meanwhile.
 pub fn wait(child: Child) -> Result<ExitStatus> {
-    os::wait(child).context("cannot wait for cargo")
+    os::wait(child, None).context("cannot wait for cargo")
 }
 
 /// What a quick command prints. If it fails, its own words are the error.
@@ -41,8 +49,8 @@ pub fn output(command: &mut Command) -> Result<String> {
 
 /// The child's status as ours. Death by a signal is counted as shells do.
 pub fn exit_code(status: ExitStatus) -> ExitCode {
-    let code = status.code().or_else(|| os::fatal_signal(status).map(|signal: i32| 128 + signal));
-    code.and_then(|code: i32| u8::try_from(code).ok()).map_or(ExitCode::FAILURE, ExitCode::from)
+    let code = status.code().or_else(|| os::fatal_signal(status).map(|signal| 128 + signal));
+    code.and_then(|code| u8::try_from(code).ok()).map_or(ExitCode::FAILURE, ExitCode::from)
 }
 
 fn cannot_run(command: &Command) -> String {

@@ -1,4 +1,4 @@
-//! Passes an interruption on to every descendant.
+//! Passes an interruption on to every descendant, once the watched ones have shown their threads.
 //!
 //! The children stay in our process group, because one in a group of its own cannot read the terminal. So they are
 //! found by their parents instead, which needs Linux's `/proc`; elsewhere only cargo itself is signalled.
@@ -7,6 +7,7 @@ use rustix::process::{self as system, Pid, Signal, WaitOptions};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use std::io::IsTerminal;
 use std::os::unix::process::ExitStatusExt;
+use std::path::Path;
 use std::process::{Child, ExitStatus};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, LazyLock};
@@ -17,6 +18,10 @@ const POLL: Duration = Duration::from_millis(10);
 
 /// How long the children may take to tidy up before they are killed.
 const GRACE: Duration = Duration::from_secs(2);
+
+/// How long the watchdogs have to notice an interruption, and then to show their threads.
+const TO_NOTICE: Duration = Duration::from_millis(250);
+const TO_SHOW: Duration = Duration::from_secs(8);
 
 /// The signal that interrupted us, or 0.
 static RECEIVED: LazyLock<Arc<AtomicUsize>> = LazyLock::new(Arc::default);
@@ -52,16 +57,32 @@ pub fn fatal_signal(status: ExitStatus) -> Option<i32> {
     status.signal()
 }
 
-pub fn wait(child: Child) -> io::Result<ExitStatus> {
+pub fn wait(child: Child, report_folder: Option<&Path>) -> io::Result<ExitStatus> {
     let mut family = Family { child: Pid::from_child(&child), status: None };
     loop {
         family.reap()?;
         if let Some(signal) = received() {
+            if let Some(folder) = report_folder {
+                let_threads_be_shown(folder);
+            }
             family.end(signal)?;
         }
         if let Some(status) = family.status {
             return Ok(status);
         }
+        thread::sleep(POLL);
+    }
+}
+
+/// The runtime's side of this is in `engine/os/linux/tool/interruption.rs`.
+fn let_threads_be_shown(folder: &Path) {
+    if fs::write(folder.join("interrupted"), "").is_err() {
+        return;
+    }
+    let is_notice = |entry: fs::DirEntry| entry.file_name().as_encoded_bytes().starts_with(b"showing-");
+    let any_is_showing = || fs::read_dir(folder).is_ok_and(|entries| entries.flatten().any(is_notice));
+    let start = Instant::now();
+    while start.elapsed() < TO_NOTICE || (start.elapsed() < TO_SHOW && any_is_showing()) {
         thread::sleep(POLL);
     }
 }
@@ -124,7 +145,7 @@ fn descendants() -> Vec<Pid> {
     let Ok(entries) = fs::read_dir("/proc") else { return Vec::new() };
     let parents: Vec<(Pid, Pid)> = entries.filter_map(|entry| process_and_parent(&entry.ok()?)).collect();
     let mut found = vec![system::getpid()];
-    let mut visited: usize = 0;
+    let mut visited = 0;
     while let Some(&ancestor) = found.get(visited) {
         found.extend(parents.iter().filter(|(_, parent)| *parent == ancestor).map(|(process, _)| *process));
         visited += 1;

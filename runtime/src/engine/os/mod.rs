@@ -3,8 +3,14 @@
 #[cfg_attr(all(target_os = "linux", not(obligo_portable)), path = "linux/mod.rs")]
 #[cfg_attr(any(not(target_os = "linux"), obligo_portable), path = "portable.rs")]
 mod system;
+#[cfg(obligo_tool)]
+#[allow(dead_code, unused_imports)]
+mod waits;
 
 pub(crate) use system::*;
+#[cfg(obligo_tool)]
+#[allow(dead_code, unused_imports)]
+pub(crate) use waits::*;
 
 use std::fmt;
 

@@ -115,3 +115,48 @@ pub(crate) fn handles_signals() -> bool {
 pub(crate) fn links_libtest() -> bool {
     true
 }
+
+#[cfg(obligo_tool)]
+#[allow(dead_code, unused_imports)]
+pub(crate) use tool::*;
+
+/// What only `cargo obligo` asks, and only Linux can answer.
+#[cfg(obligo_tool)]
+#[allow(dead_code, unused_imports)]
+mod tool {
+    use crate::engine::os::{Doubt, Proof, ThreadState, Tid};
+    use std::path::Path;
+    use std::time::{Duration, Instant};
+
+    pub(crate) fn state_of(_tid: Tid) -> Option<ThreadState> {
+        None
+    }
+
+    pub(crate) fn cpu_time(_tid: Tid) -> Option<Duration> {
+        None
+    }
+
+    pub(crate) fn stack_of(_tid: Tid, _deadline: Instant) -> Option<Vec<usize>> {
+        None
+    }
+
+    pub(crate) fn prove(_threads: &[Tid], _ignores_timeout: &dyn Fn(Tid) -> bool) -> Result<Proof, Doubt> {
+        Err(Doubt::Changed)
+    }
+
+    pub(crate) fn is_helper_process() -> bool {
+        false
+    }
+
+    pub(crate) fn hold_interruptions(_folder: &Path) {}
+
+    pub(crate) fn release_interruptions() {}
+
+    pub(crate) struct Interruption;
+
+    impl Interruption {
+        pub fn take(_folder: &Path) -> Option<Interruption> {
+            None
+        }
+    }
+}

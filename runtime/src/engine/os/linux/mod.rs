@@ -3,15 +3,23 @@
 mod proc_files;
 mod procfs;
 mod syscall;
+#[cfg(obligo_tool)]
+#[allow(dead_code, unused_imports)]
+mod tool;
 
 pub(crate) use procfs::*;
+#[cfg(obligo_tool)]
+#[allow(dead_code, unused_imports)]
+pub(crate) use tool::*;
 
 use super::Tid;
-use std::ffi::{c_int, c_void};
+use std::ffi::{CStr, c_int, c_void};
 use std::ptr::{null, null_mut};
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32, Ordering};
 use std::time::Duration;
+
+const WATCHDOG_NAME: &CStr = c"obligo-watchdog";
 
 /// Sleeps while `word` holds `expected`. It may return early.
 pub(crate) fn sleep_on(word: &AtomicU32, expected: u32, timeout: Option<Duration>) {
@@ -124,7 +132,7 @@ pub(crate) fn spawn_service(run: fn()) -> bool {
     extern "C" fn start(run: *mut c_void) -> *mut c_void {
         // SAFETY: the name is a C string of under 16 bytes, and `run` is the `fn()` that was cast below.
         unsafe {
-            libc::pthread_setname_np(libc::pthread_self(), c"obligo-watchdog".as_ptr());
+            libc::pthread_setname_np(libc::pthread_self(), WATCHDOG_NAME.as_ptr());
             std::mem::transmute::<*mut c_void, fn()>(run)();
         }
         null_mut()

@@ -1,0 +1,17 @@
+//! What only `cargo obligo` needs of Linux: what each thread waits for, who could end that wait, and where it is.
+
+mod calls;
+mod file_locks;
+mod interruption;
+mod process;
+mod proof;
+mod signals;
+mod sockets;
+mod stack;
+mod unwind;
+
+pub(crate) use calls::{cpu_time, state_of};
+pub(crate) use interruption::{Interruption, hold_interruptions, release_interruptions};
+pub(crate) use process::is_helper_process;
+pub(crate) use proof::prove;
+pub(crate) use stack::stack_of;

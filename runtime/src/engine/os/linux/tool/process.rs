@@ -1,0 +1,176 @@
+//! A process as `/proc` shows it: its family, its descriptors and its memory.
+
+use crate::base::{SysVec, sys_vec};
+use crate::engine::os::system::proc_files::{self, Contents, Path};
+use crate::engine::os::system::{WATCHDOG_NAME, name_of};
+use crate::engine::os::{Descriptor, Doubt, OpenFile, Pid, Tid};
+use std::io;
+use std::os::unix::fs::FileExt;
+
+pub(super) fn own_pid() -> Pid {
+    std::process::id() as Pid
+}
+
+pub(super) fn errno(error: &io::Error) -> i32 {
+    error.raw_os_error().unwrap_or(libc::EIO)
+}
+
+/// The doubt that an error in reading about `pid` leaves.
+pub(super) fn unreadable(pid: Pid) -> impl Fn(io::Error) -> Doubt {
+    move |error| Doubt::Unreadable { pid, errno: errno(&error) }
+}
+
+pub(super) fn threads(pid: Pid) -> io::Result<SysVec<Tid>> {
+    proc_files::numbers_in(format_args!("/proc/{pid}/task"))
+}
+
+pub(super) fn is_watchdog(tid: Tid) -> bool {
+    name_of(tid).is_some_and(|name| name.0 == WATCHDOG_NAME.to_bytes_with_nul())
+}
+
+/// Whether a program that obligo watches has started this one.
+pub(crate) fn is_helper_process() -> bool {
+    let parent = std::os::unix::process::parent_id() as Pid;
+    threads(parent).is_ok_and(|tids| tids.iter().any(|&tid| is_watchdog(tid)))
+}
+
+/// `root`, its children, theirs, and so on.
+pub(super) fn descendants(root: Pid) -> Result<SysVec<Pid>, Doubt> {
+    let mut family = sys_vec();
+    family.push(root);
+    let mut visited = 0;
+    while let Some(&pid) = family.get(visited) {
+        for tid in threads(pid).map_err(unreadable(pid))? {
+            let children = proc_files::read(format_args!("/proc/{pid}/task/{tid}/children"));
+            let children = children.map_err(unreadable(pid))?;
+            family.extend(children.text().split_whitespace().filter_map(|child| child.parse::<Pid>().ok()));
+        }
+        visited += 1;
+    }
+    Ok(family)
+}
+
+/// Where a process comes from. Anybody may read this.
+#[derive(Clone, Copy)]
+pub(super) struct Origin {
+    pub parent: Pid,
+    /// In clock ticks since the system started.
+    pub started: u64,
+    pub is_zombie: bool,
+}
+
+pub(super) fn origin(pid: Pid) -> Option<Origin> {
+    let stat = proc_files::read(format_args!("/proc/{pid}/stat")).ok()?;
+    // `PID (NAME) STATE PARENT ...`, where the name may hold anything, and the start is the 22nd field.
+    let mut fields = stat.text().rsplit_once(')')?.1.split_whitespace();
+    let is_zombie = matches!(fields.next()?, "Z" | "X");
+    let parent = fields.next()?.parse().ok()?;
+    Some(Origin { parent, started: fields.nth(17)?.parse().ok()?, is_zombie })
+}
+
+/// Whether this process may have started `pid`. An orphan passes to one of this process's ancestors, and then only
+/// its age tells.
+pub(super) fn may_descend_from_us(mut pid: Pid) -> bool {
+    let Some(own) = origin(own_pid()) else { return true };
+    let ancestors = || std::iter::successors(Some(own_pid()), |&pid| Some(origin(pid)?.parent));
+    let is_ancestor = |pid: Pid| ancestors().any(|ancestor| ancestor == pid && pid != 0);
+    if is_ancestor(pid) {
+        return false;
+    }
+    while let Some(other) = origin(pid).filter(|other| other.started >= own.started) {
+        if is_ancestor(other.parent) {
+            return true;
+        }
+        pid = other.parent;
+    }
+    false
+}
+
+pub(super) fn descriptor_info(pid: Pid, number: i32) -> io::Result<Contents> {
+    proc_files::read(format_args!("/proc/{pid}/fdinfo/{number}"))
+}
+
+/// This reads only the link: to ask the file itself could block, as on a network's file system.
+pub(super) fn descriptor(pid: Pid, number: i32) -> io::Result<Descriptor> {
+    let path = Path::new(format_args!("/proc/{pid}/fd/{number}"));
+    let mut buffer = [0u8; 1024];
+    // SAFETY: the path is a C string, and the buffer is valid for writing and has that length.
+    let length = unsafe { libc::readlink(path.as_ptr(), buffer.as_mut_ptr().cast(), buffer.len()) };
+    let link = &buffer[..usize::try_from(length).map_err(|_| io::Error::last_os_error())?];
+    let text = str::from_utf8(link).unwrap_or_default();
+    let inode = |prefix: &str| text.strip_prefix(prefix)?.strip_suffix(']')?.parse().ok();
+    let info = || descriptor_info(pid, number);
+    let file = if let Some(inode) = inode("pipe:[") {
+        OpenFile::Pipe(inode)
+    } else if let Some(inode) = inode("socket:[") {
+        OpenFile::Socket(inode)
+    } else if text == "anon_inode:[eventfd]" {
+        OpenFile::Event(info()?.number("eventfd-id:"))
+    } else if text == "anon_inode:[timerfd]" {
+        let info = info()?;
+        let is_zero = |name| info.field(name) == Some("(0, 0)");
+        OpenFile::Timer { is_set: !is_zero("it_value:") || !is_zero("it_interval:") }
+    } else if text == "anon_inode:[pidfd]" || text.starts_with("pidfd:") {
+        OpenFile::Process(info()?.number("Pid:").unwrap_or(-1))
+    } else {
+        let mut name = sys_vec();
+        name.extend_from_slice(link);
+        OpenFile::Named(name)
+    };
+    Ok(Descriptor { pid, number, file })
+}
+
+/// Adds all of a process's descriptors to `list`.
+pub(super) fn list_descriptors(pid: Pid, list: &mut SysVec<Descriptor>) -> io::Result<()> {
+    for number in proc_files::numbers_in(format_args!("/proc/{pid}/fd"))? {
+        match descriptor(pid, number) {
+            Ok(descriptor) => list.push(descriptor),
+            // It has been closed since, as the listing's own has.
+            Err(error) if error.kind() == io::ErrorKind::NotFound => {}
+            Err(error) => return Err(error),
+        }
+    }
+    Ok(())
+}
+
+/// Whether `file` is what the kernel calls `name`.
+pub(super) fn is_named(file: &OpenFile, name: &str) -> bool {
+    matches!(file, OpenFile::Named(own) if **own == *name.as_bytes())
+}
+
+/// `O_RDONLY`, `O_WRONLY` or `O_RDWR`.
+pub(super) fn access_mode(descriptor: &Descriptor) -> Option<i32> {
+    let info = descriptor_info(descriptor.pid, descriptor.number).ok()?;
+    Some(i32::from_str_radix(info.field("flags:")?, 8).ok()? & libc::O_ACCMODE)
+}
+
+/// `count` values from the memory of `pid`.
+///
+/// # Safety
+/// Any bytes are a valid `T`.
+pub(super) unsafe fn read_memory<T>(pid: Pid, address: u64, count: usize) -> io::Result<SysVec<T>> {
+    const MOST: usize = 1 << 16;
+    if count > MOST {
+        return Err(io::Error::from_raw_os_error(libc::E2BIG));
+    }
+    let memory = proc_files::open(format_args!("/proc/{pid}/mem"))?;
+    let mut bytes = sys_vec();
+    bytes.resize(count * size_of::<T>(), 0u8);
+    memory.read_exact_at(&mut bytes, address)?;
+    let mut values = sys_vec();
+    // SAFETY: each chunk has the size of a `T`, and the caller vouches for its bytes.
+    values.extend(bytes.chunks(size_of::<T>()).map(|chunk| unsafe { chunk.as_ptr().cast::<T>().read_unaligned() }));
+    Ok(values)
+}
+
+/// Whether `address` lies in memory that no other process can have mapped.
+pub(super) fn is_private_memory(pid: Pid, address: u64) -> io::Result<bool> {
+    let is_private = |line: &str| {
+        let (start, rest) = line.split_once('-')?;
+        let (end, rest) = rest.split_once(' ')?;
+        let range = u64::from_str_radix(start, 16).ok()?..u64::from_str_radix(end, 16).ok()?;
+        // A page that cannot be written is the file's own, even in a private mapping.
+        range.contains(&address).then(|| matches!(rest.as_bytes(), [_, b'w', _, b'p', ..]))
+    };
+    Ok(proc_files::read(format_args!("/proc/{pid}/maps"))?.text().lines().find_map(is_private) == Some(true))
+}
