@@ -67,11 +67,11 @@ fn follow_text_link(path: PathBuf) -> PathBuf {
 fn trim_manifest(text: &str, is_root: bool) -> Result<String> {
     let mut manifest: Table = text.parse()?;
     if is_root {
-        manifest.retain(|key: &str, _| key == "workspace");
+        manifest.retain(|key, _| key == "workspace");
         let workspace = manifest.get_mut("workspace").and_then(Value::as_table_mut).ok_or("no workspace")?;
-        workspace.retain(|key: &str, _| matches!(key, "package" | "dependencies" | "lints" | "resolver"));
+        workspace.retain(|key, _| matches!(key, "package" | "dependencies" | "lints" | "resolver"));
     } else {
-        manifest.retain(|key: &str, _| !matches!(key, "dev-dependencies" | "test" | "bench" | "example"));
+        manifest.retain(|key, _| !matches!(key, "dev-dependencies" | "test" | "bench" | "example"));
     }
     Ok(manifest.to_string())
 }

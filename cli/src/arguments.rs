@@ -1,6 +1,7 @@
 //! The command line. obligo's flags may stand anywhere before `--`; every other word is cargo's.
 
 use clap::{Args, CommandFactory, Parser, Subcommand, ValueEnum};
+use obligo::Kind;
 use std::ffi::OsString;
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
@@ -19,6 +20,9 @@ enum Cli {
     /// Run `cargo run`, with a report in place of a hang
     #[command(after_help = PASSED_ON, override_usage = "cargo obligo run [OPTIONS] [CARGO ARGUMENTS]...")]
     Run(Options),
+    /// Build checked programs to run elsewhere; the OBLIGO_* variables steer them there
+    #[command(after_help = PASSED_ON, override_usage = "cargo obligo build [CARGO ARGUMENTS]...")]
+    Build,
     /// Run the tests with cargo-nextest
     #[command(subcommand)]
     Nextest(Nextest),
@@ -45,11 +49,14 @@ struct TestOptions {
     explore: bool,
 }
 
-#[derive(Args)]
+#[derive(Args, Default)]
 pub struct Options {
     /// What a broken rule does; a thread that is really stuck always fails [default: panic]
     #[arg(long, value_name = "ACTION")]
     pub on_violation: Option<OnViolation>,
+    /// Make the warnings of this kind errors: lock-order, stalled
+    #[arg(long, value_name = "KIND", value_delimiter = ',', value_parser = kind)]
+    pub deny: Vec<Kind>,
     /// Fail a test, or a wait outside tests, that takes longer: 500ms, 5s, 2m
     #[arg(long, value_name = "DURATION", value_parser = duration)]
     pub timeout: Option<Duration>,
@@ -95,6 +102,7 @@ pub enum Trace {
 pub enum Runner {
     Test,
     Run,
+    Build,
     Nextest,
 }
 
@@ -103,6 +111,7 @@ impl Runner {
         match self {
             Runner::Test => &["test"],
             Runner::Run => &["run"],
+            Runner::Build => &["build"],
             Runner::Nextest => &["nextest", "run"],
         }
     }
@@ -123,21 +132,24 @@ pub struct Job {
 /// Ends the process on a mistake, and after `--help` or `--version`.
 pub fn parse(words: Vec<OsString>) -> Request {
     let (ours, for_cargo) = divide(words);
-    let (runner, options, explore) = match Cli::parse_from(ours) {
-        Cli::Test(test) => (Runner::Test, test.options, test.explore),
-        Cli::Nextest(Nextest::Run(test)) => (Runner::Nextest, test.options, test.explore),
-        Cli::Run(options) => (Runner::Run, options, false),
+    let job = match Cli::parse_from(ours) {
+        Cli::Test(TestOptions { options, explore }) => Job { runner: Runner::Test, options, explore, for_cargo },
+        Cli::Nextest(Nextest::Run(TestOptions { options, explore })) => {
+            Job { runner: Runner::Nextest, options, explore, for_cargo }
+        }
+        Cli::Run(options) => Job { runner: Runner::Run, options, explore: false, for_cargo },
+        Cli::Build => Job { runner: Runner::Build, options: Options::default(), explore: false, for_cargo },
         Cli::Explain { kind } => return Request::Explain(kind),
     };
-    Request::Check(Box::new(Job { runner, options, explore, for_cargo }))
+    Request::Check(Box::new(job))
 }
 
 /// The words for clap, with the program's name in front, and the words for cargo.
 fn divide(words: Vec<OsString>) -> (Vec<OsString>, Vec<OsString>) {
     let mut ours = vec!["cargo-obligo".into()];
-    let runner = [Runner::Test, Runner::Run, Runner::Nextest]
+    let runner = [Runner::Test, Runner::Run, Runner::Build, Runner::Nextest]
         .into_iter()
-        .find(|runner: &Runner| words.get(..runner.words().len()).is_some_and(|start| start == runner.words()));
+        .find(|runner| words.get(..runner.words().len()).is_some_and(|start| start == runner.words()));
     let mut words = words.into_iter();
     let Some(runner) = runner else {
         ours.extend(words);
@@ -152,7 +164,7 @@ fn divide(words: Vec<OsString>) -> (Vec<OsString>, Vec<OsString>) {
     let mut for_cargo = Vec::new();
     while let Some(word) = words.next() {
         let text = word.to_string_lossy().into_owned();
-        let long = text.strip_prefix("--").and_then(|rest: &str| rest.split('=').next());
+        let long = text.strip_prefix("--").and_then(|rest| rest.split('=').next());
         match flags.get_arguments().find(|flag| long.is_some() && flag.get_long() == long) {
             Some(flag) => {
                 ours.push(word);
@@ -172,20 +184,29 @@ fn divide(words: Vec<OsString>) -> (Vec<OsString>, Vec<OsString>) {
     (ours, for_cargo)
 }
 
-fn duration(text: &str) -> Result<Duration, &'static str> {
-    let parsed = humantime::parse_duration(text).ok().filter(|span: &Duration| !span.is_zero());
+fn kind(text: &str) -> Result<Kind, String> {
+    text.trim().parse()
+}
+
+pub fn duration(text: &str) -> Result<Duration, &'static str> {
+    let parsed = humantime::parse_duration(text).ok().filter(|span| !span.is_zero());
     parsed.ok_or("expected a duration above zero with its unit, such as 500ms, 5s or 2m")
 }
 
 fn shard(text: &str) -> Result<String, &'static str> {
-    let parts = text.split_once('/').and_then(|(k, n)| k.parse().ok().zip(n.parse().ok()));
-    let valid = parts.is_some_and(|(k, n): (u32, u32)| (1..=n).contains(&k));
-    valid.then(|| text.to_owned()).ok_or("expected K/N with K from 1 to N, such as 2/4")
+    if let Some((part, count)) = text.split_once('/')
+        && let Ok(part) = part.parse::<u32>()
+        && let Ok(count) = count.parse()
+        && (1..=count).contains(&part)
+    {
+        return Ok(text.to_owned());
+    }
+    Err("expected K/N with K from 1 to N, such as 2/4")
 }
 
 fn jobs(text: &str) -> Result<String, &'static str> {
     let valid = text == "all" || text.parse::<NonZeroUsize>().is_ok();
-    valid.then(|| text.to_owned()).ok_or("expected a number above zero, or `all`")
+    if valid { Ok(text.to_owned()) } else { Err("expected a number above zero, or `all`") }
 }
 
 #[cfg(test)]
@@ -207,6 +228,13 @@ mod tests {
         assert_eq!(job.options.shard.as_deref(), Some("1/2"));
         assert!(job.explore);
         assert_eq!(job.for_cargo, ["-p", "pool", "--jobs", "1", "filter", "--release"]);
+    }
+
+    #[test]
+    fn kinds_are_denied_one_by_one_or_in_a_list() {
+        let job = job("test --deny lock-order filter --deny=stalled,obligo::livelock");
+        assert_eq!(job.options.deny, [Kind::LockOrder, Kind::Stalled, Kind::Livelock]);
+        assert_eq!(job.for_cargo, ["filter"]);
     }
 
     #[test]

@@ -2,6 +2,12 @@
 
 use std::ffi::OsString;
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Connection {
+    Online,
+    Offline,
+}
+
 #[derive(Clone)]
 pub struct CargoArguments {
     /// Up to the `--`.
@@ -12,7 +18,7 @@ pub struct CargoArguments {
 
 impl CargoArguments {
     pub fn new(mut own: Vec<OsString>) -> CargoArguments {
-        let dashes = own.iter().position(|word: &OsString| word == "--").unwrap_or(own.len());
+        let dashes = own.iter().position(|word| word == "--").unwrap_or(own.len());
         let trailing = own.split_off(dashes);
         CargoArguments { own, trailing }
     }
@@ -22,11 +28,11 @@ impl CargoArguments {
     }
 
     pub fn has(&self, flag: &str) -> bool {
-        self.own.iter().any(|word: &OsString| word == flag || attached_value(word, flag).is_some())
+        self.own.iter().any(|word| word == flag || attached_value(word, flag).is_some())
     }
 
     pub fn without(mut self, flag: &str) -> CargoArguments {
-        self.own.retain(|word: &OsString| word != flag);
+        self.own.retain(|word| word != flag);
         self
     }
 
@@ -36,7 +42,8 @@ impl CargoArguments {
         let mut values = Vec::new();
         let mut words = std::mem::take(&mut self.own).into_iter();
         while let Some(word) = words.next() {
-            match if word == flag { words.next() } else { attached_value(&word, flag) } {
+            let value = if word == flag { words.next() } else { attached_value(&word, flag) };
+            match value {
                 Some(value) => values.push(value),
                 None => self.own.push(word),
             }
@@ -44,15 +51,15 @@ impl CargoArguments {
         values
     }
 
-    pub fn is_offline(&self) -> bool {
-        self.has("--offline") || self.has("--frozen")
+    pub fn connection(&self) -> Connection {
+        if self.has("--offline") || self.has("--frozen") { Connection::Offline } else { Connection::Online }
     }
 
     /// The arguments that say which workspace is meant and how it resolves, for cargo's other commands.
     pub fn workspace_selection(&self) -> Vec<OsString> {
         let mut words = Vec::new();
         for flag in ["--manifest-path", "--config"] {
-            words.extend(self.clone().take(flag).into_iter().flat_map(|value: OsString| [flag.into(), value]));
+            words.extend(self.clone().take(flag).into_iter().flat_map(|value| [flag.into(), value]));
         }
         words.extend(["--offline", "--locked", "--frozen"].into_iter().filter(|flag| self.has(flag)).map(Into::into));
         words

@@ -1,26 +1,23 @@
-//! One run of `cargo obligo test`, `run` or `nextest run`, from start to exit status.
+//! One run of `cargo obligo test`, `run`, `build` or `nextest run`, from start to exit status.
 
 use crate::adapters::{Adapters, harness};
-use crate::arguments::{Job, OnViolation, Options, Runner};
+use crate::arguments::{Job, OnViolation, Runner};
 use crate::cargo_arguments::CargoArguments;
-use crate::findings::{self, Finding};
-use crate::lockfile::LockfileGuard;
+use crate::lockfile::{Keeper, LockfileGuard};
 use crate::project::Project;
-use crate::runtime::{Atomics, Runtime};
+use crate::runtime::{self, Atomics, Runtime};
 use crate::toolchain::{Toolchain, config_override};
 use crate::wrapper::Plan;
-use crate::{allow, annotations, process, summary};
+use crate::{annotations, findings, process, programs, settings, summary};
 use anyhow::{Context, Result, bail};
-use clap::ValueEnum;
-use std::ffi::OsString;
 use std::io::{BufRead, BufReader};
 use std::path::{self, PathBuf};
-use std::process::{Command, ExitCode, Stdio};
+use std::process::{Command, ExitCode, ExitStatus, Stdio};
 use std::{env, fs, thread};
 use tempfile::TempDir;
 
 struct Check {
-    runner: Runner,
+    job: Job,
     arguments: CargoArguments,
     toolchain: Toolchain,
     project: Project,
@@ -31,70 +28,82 @@ struct Check {
 }
 
 pub fn run(job: Job) -> Result<ExitCode> {
+    // From the next step on we adopt orphans, and the keeper has to be one that we do not.
+    let keeper = Keeper::start();
     process::watch_for_interruption()?;
-    let check = Check::new(job.runner, CargoArguments::new(job.for_cargo))?;
-    let _lockfile = LockfileGuard::new(&check.project.root, &check.state, &check.toolchain, &check.arguments)?;
+    let check = Check::new(job)?;
+    let _lockfile = LockfileGuard::new(&check.project.root, &check.state, &check.toolchain, &check.arguments, keeper)?;
 
-    let mut plan = check.plan(if job.explore { Atomics::Swapped } else { Atomics::Std })?;
-    let refuser = if job.explore { check.try_to_build(&plan)? } else { None };
+    let mut plan = check.plan(if check.job.explore { Atomics::Swapped } else { Atomics::Std })?;
+    // One crate can fall back to std's atomics by itself, unless it shares atomics with another that did not.
+    let refuser = if check.job.explore { check.try_to_build(&plan)? } else { None };
     if let Some(package) = &refuser {
         eprintln!("obligo: `{package}` does not compile with obligo's atomics; trying std's");
         plan = check.plan(Atomics::Std)?;
     }
 
-    let mut cargo = check.cargo(&plan)?;
-    check.configure_runtime(&mut cargo, &job.options, job.explore)?;
-    cargo.args(check.surveys(&job.options).then_some("--no-fail-fast")).args(check.arguments.words());
-    let status = process::run(&mut cargo)?;
-
-    if let Some(package) = plan.take_failure().filter(|_| !status.success()) {
+    let status = match check.job.runner {
+        Runner::Build => programs::build(check.cargo(&plan)?, &check.arguments, &check.state)?,
+        Runner::Test | Runner::Run | Runner::Nextest => check.run_cargo(&plan, refuser.as_deref())?,
+    };
+    if let Some(failure) = plan.take_failure()
+        && !status.success()
+    {
         if !process::is_interrupted() {
-            summary::print_build_failure(&package, job.runner);
+            summary::print_build_failure(&failure, check.job.runner);
         }
+        return Ok(process::exit_code(status));
+    }
+    if check.job.runner == Runner::Build {
         return Ok(process::exit_code(status));
     }
     if let Some(package) = &refuser {
         summary::print_atomics_fallback(package);
     }
-    let findings = findings::read(&check.reports())?;
-    if job.options.github_annotations {
-        annotations::print(&findings, &check.project.root);
-    }
-    // After a failure or Ctrl-C, "no violations" would vouch for tests that may never have run.
-    let completed = status.success() && !process::is_interrupted() && !check.arguments.has("--no-run");
-    if completed || !findings.is_empty() {
-        summary::print(&findings, &check.project.root, &check.state.join("reports.txt"));
-    }
-    let violated = findings.iter().any(|finding: &Finding| finding.report.is_violation());
-    Ok(if status.success() && violated { ExitCode::FAILURE } else { process::exit_code(status) })
+    check.conclude(status)
 }
 
 impl Check {
-    fn new(runner: Runner, mut arguments: CargoArguments) -> Result<Check> {
+    fn new(job: Job) -> Result<Check> {
+        let mut arguments = CargoArguments::new(job.for_cargo.clone());
         let toolchain = Toolchain::find(&arguments.take("--target"))?;
         let project = Project::find(&toolchain, &arguments)?;
-        if runner == Runner::Nextest && process::output(Command::new(&toolchain.cargo).args(["nextest", "-V"])).is_err()
+        if job.runner == Runner::Nextest
+            && process::output(Command::new(&toolchain.cargo).args(["nextest", "-V"])).is_err()
         {
             bail!("cargo-nextest is not installed\nhelp: `cargo install --locked cargo-nextest`");
         }
-        let target_dir = arguments.take("--target-dir").pop();
-        let state = target_dir.map_or_else(|| Ok(project.target_dir.clone()), path::absolute)?.join("obligo");
+        let target_dir = match arguments.take("--target-dir").pop() {
+            Some(chosen) => path::absolute(chosen)?,
+            None => project.target_dir.clone(),
+        };
+        let state = target_dir.join("obligo");
         let inbox = fs::create_dir_all(&state)
             .and_then(|()| TempDir::with_prefix_in("run-", &state))
             .with_context(|| format!("cannot write in {}", state.display()))?;
-        Ok(Check { runner, arguments, toolchain, project, state, inbox })
+        Ok(Check { job, arguments, toolchain, project, state, inbox })
     }
 
     fn reports(&self) -> PathBuf {
         self.inbox.path().join("reports")
     }
 
+    fn runtime(&self, atomics: Atomics) -> Result<Runtime> {
+        Runtime::get(&self.toolchain, atomics, self.arguments.connection(), &self.state.join("runtime"))
+    }
+
     fn plan(&self, atomics: Atomics) -> Result<Plan> {
-        let runtime = Runtime::get(&self.toolchain, atomics, self.arguments.is_offline(), &self.state.join("runtime"))?;
+        let runtime = self.runtime(atomics)?;
+        let std_atomics_facade = match atomics {
+            Atomics::Swapped => Some(self.runtime(Atomics::Std)?.facade),
+            Atomics::Std => None,
+        };
         Ok(Plan {
             adapters: Adapters::get(&self.toolchain, &runtime)?,
             harness: harness::get(&self.toolchain, &runtime),
             runtime,
+            std_atomics_facade,
+            unswapped: self.project.settings.unswapped.clone(),
             target: self.toolchain.target.clone(),
             rustdoc: self.toolchain.rustdoc.clone(),
             users_wrapper: self.toolchain.wrapper.clone(),
@@ -104,12 +113,12 @@ impl Check {
 
     /// The user's cargo command with std swapped, as yet without the user's arguments.
     fn cargo(&self, plan: &Plan) -> Result<Command> {
-        // Cargo does not know that the crates depend on the runtime, so each runtime gets a directory of its own.
-        let build_dir = self.state.join(&plan.runtime.fingerprint);
+        // Cargo does not know what the wrapper adds, so each way of building gets a directory of its own.
+        let build_dir = self.state.join(runtime::digest((&plan.runtime.fingerprint, &plan.harness, &plan.unswapped)));
         let this = env::current_exe().context("cannot find cargo-obligo's own path")?;
         let mut cargo = Command::new(&self.toolchain.cargo);
         cargo
-            .args(self.runner.words())
+            .args(self.job.runner.words())
             .args(["--target", &self.toolchain.target])
             .arg("--target-dir")
             .arg(&build_dir)
@@ -133,58 +142,57 @@ impl Check {
         let mut child = process::start(&mut cargo)?;
         let messages = child.stderr.take().context("cargo has no stderr")?;
         thread::spawn(|| {
-            let lines = BufReader::new(messages).split(b'\n').map_while(Result::ok);
-            for line in lines.map(|bytes: Vec<u8>| String::from_utf8_lossy(&bytes).into_owned()) {
+            for line in BufReader::new(messages).split(b'\n').map_while(Result::ok) {
+                let line = String::from_utf8_lossy(&line);
                 if line.contains("   Compiling") || line.contains("    Blocking") {
                     eprintln!("{line}");
                 }
             }
         });
         process::wait(child)?;
-        Ok(plan.take_failure().filter(|_| !process::is_interrupted()))
+        let failure = plan.take_failure().filter(|_| !process::is_interrupted());
+        Ok(failure.map(|failure| failure.package))
+    }
+
+    /// Builds and runs the tests or the program. `refuser` is the package for whose sake no crate has swapped atomics.
+    fn run_cargo(&self, plan: &Plan, refuser: Option<&str>) -> Result<ExitStatus> {
+        let mut cargo = self.cargo(plan)?;
+        fs::create_dir_all(self.reports())?;
+        cargo.env("OBLIGO_SUMMARY_DIR", self.reports());
+        settings::apply(&mut cargo, &self.job, &self.project)?;
+        if let Some(package) = refuser {
+            cargo.env("OBLIGO_STD_ATOMICS", package);
+        }
+        if self.surveys() {
+            cargo.arg("--no-fail-fast");
+        }
+        process::run(cargo.args(self.arguments.words()))
     }
 
     /// Whether to go on past a failing test binary, which the user has not decided already.
-    fn surveys(&self, options: &Options) -> bool {
-        let warns = match options.on_violation {
+    fn surveys(&self) -> bool {
+        let warns = match self.job.options.on_violation {
             Some(action) => action == OnViolation::Warn,
-            None => env::var_os("OBLIGO_ON_VIOLATION").is_some_and(|action: OsString| action == "warn"),
+            None => settings::exported("OBLIGO_ON_VIOLATION").is_some_and(|action| action == "warn"),
         };
         let decided = ["--no-fail-fast", "--nff", "--fail-fast", "--ff", "--max-fail", "--no-run"]
             .iter()
-            .any(|flag: &&str| self.arguments.has(flag));
-        warns && !decided && self.runner != Runner::Run
+            .any(|flag| self.arguments.has(flag));
+        warns && !decided && self.job.runner != Runner::Run
     }
 
-    /// Sets the variables that the runtime reads. One without a flag keeps the value that the user exported.
-    fn configure_runtime(&self, cargo: &mut Command, options: &Options, explore: bool) -> Result<()> {
-        fs::create_dir_all(self.reports())?;
-        cargo.env("OBLIGO_SUMMARY_DIR", self.reports()).env("OBLIGO_WORKSPACE", &self.project.root);
-
-        // Each package's tests run in its own folder, so a relative path would scatter the reports.
-        let exported = env::var_os("OBLIGO_REPORT_DIR").filter(|dir| !dir.is_empty()).map(Into::into);
-        if let Some(folder) = options.report_dir.clone().or(exported) {
-            fs::create_dir_all(&folder).with_context(|| format!("cannot keep reports in {}", folder.display()))?;
-            cargo.env("OBLIGO_REPORT_DIR", path::absolute(folder)?);
+    /// Tells what the run found, and gives our exit status.
+    fn conclude(&self, status: ExitStatus) -> Result<ExitCode> {
+        let findings = findings::read(&self.reports())?;
+        if self.job.options.github_annotations {
+            annotations::print(&findings, &self.project.root);
         }
-
-        let allowed = (!self.project.allowed.is_empty())
-            .then(|| allow::encode(&self.project.allowed) + ";" + &env::var("OBLIGO_ALLOW").unwrap_or_default());
-        let settings = [
-            ("OBLIGO_ALLOW", allowed),
-            ("OBLIGO_ON_VIOLATION", options.on_violation.and_then(spelling)),
-            ("OBLIGO_TIMEOUT", options.timeout.map(|limit| format!("{}s", limit.as_secs_f64()))),
-            ("OBLIGO_TRACE", options.trace.and_then(spelling)),
-            ("OBLIGO_EXPLORE", explore.then(|| "1".to_owned())),
-            ("OBLIGO_REPLAY", options.replay.clone()),
-            ("OBLIGO_SHARD", options.shard.clone()),
-            ("OBLIGO_JOBS", options.explore_jobs.clone()),
-        ];
-        cargo.envs(settings.into_iter().filter_map(|(name, value)| Some((name, value?))));
-        Ok(())
+        // After a failure or Ctrl-C, "no violations" would vouch for tests that may never have run.
+        let completed = status.success() && !process::is_interrupted() && !self.arguments.has("--no-run");
+        if completed || !findings.is_empty() {
+            summary::print(&findings, &self.project.root, &self.state.join("reports.txt"));
+        }
+        let violated = findings.iter().any(|finding| finding.report.is_violation());
+        Ok(if status.success() && violated { ExitCode::FAILURE } else { process::exit_code(status) })
     }
-}
-
-fn spelling(value: impl ValueEnum) -> Option<String> {
-    Some(value.to_possible_value()?.get_name().to_owned())
 }

@@ -8,7 +8,7 @@ use std::process::ExitCode;
 pub fn print(name: Option<&str>) -> Result<ExitCode> {
     let text = match name {
         Some(name) => plain(name.parse::<Kind>().map_err(Error::msg)?.explanation()),
-        None => Kind::ALL.iter().map(|kind: &Kind| format!("{kind}\n")).collect(),
+        None => Kind::ALL.iter().map(|kind| format!("{kind}\n")).collect(),
     };
     match io::stdout().write_all(text.as_bytes()) {
         Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(error.into()),

@@ -14,14 +14,25 @@ pub struct Report {
     pub headline: String,
     pub text: String,
     severity: String,
+    /// Absent in a report of the first release.
+    fails_run: Option<bool>,
     test: Option<String>,
-    primary: Option<Place>,
+    primary: Option<Label>,
     notes: Vec<Note>,
 }
 
 #[derive(Deserialize)]
 struct Note {
-    labels: Vec<Place>,
+    labels: Vec<Label>,
+}
+
+#[derive(Deserialize)]
+struct Label {
+    #[serde(flatten)]
+    place: Place,
+    /// It only shows by which call the program came to another cited line.
+    #[serde(default)]
+    caller: bool,
 }
 
 #[derive(Clone, Deserialize, PartialEq, Eq, PartialOrd, Ord)]
@@ -48,22 +59,23 @@ pub fn read(folder: &Path) -> Result<Vec<Finding>> {
     {
         paths.push(entry?.path());
     }
-    paths.retain(|path: &PathBuf| path.extension().is_some_and(|extension| extension == "json"));
+    paths.retain(|path| path.extension().is_some_and(|extension| extension == "json"));
     paths.sort();
     let parse = |path: &PathBuf| -> Result<Report> { Ok(serde_json::from_slice(&fs::read(path)?)?) };
     let reports = paths.iter().map(|path| parse(path).with_context(|| format!("cannot read {}", path.display())));
     Ok(merge(reports.collect::<Result<Vec<Report>>>()?))
 }
 
-/// What makes two reports the same: whether it is only a warning, the kind, and the places that it cites. Threads'
-/// names differ between tests, and which thread closes a circle is luck, so the headline counts only for a report
-/// that cites nothing.
+/// What makes two reports the same: whether it is only a warning, the kind, and the places that it cites but for
+/// callers. Threads' names differ between tests, and which thread closes a circle is luck, so the headline counts only
+/// for a report that cites nothing.
 type Identity = (bool, String, BTreeSet<Place>, Option<String>);
 
 fn merge(reports: Vec<Report>) -> Vec<Finding> {
     let mut findings: BTreeMap<Identity, Finding> = BTreeMap::new();
     for report in reports {
-        let places: BTreeSet<Place> = report.places().into_iter().cloned().collect();
+        let places: BTreeSet<Place> =
+            report.labels().filter(|label| !label.caller).map(|label| label.place.clone()).collect();
         let headline = places.is_empty().then(|| report.headline.clone());
         let identity = (!report.is_violation(), report.kind.clone(), places, headline);
         let test = report.test.clone();
@@ -77,14 +89,22 @@ fn merge(reports: Vec<Report>) -> Vec<Finding> {
 impl Report {
     /// Under `--on-violation warn` a broken rule has the severity of a warning, and still counts.
     pub fn is_violation(&self) -> bool {
-        self.severity == "error" || self.kind != Kind::Stalled.name()
+        self.fails_run.unwrap_or(self.severity == "error" || self.kind != Kind::Stalled.name())
     }
 
     /// Each cited place once, the primary one first.
     pub fn places(&self) -> Vec<&Place> {
-        let mut seen: BTreeSet<&Place> = BTreeSet::new();
-        let cited = self.primary.iter().chain(self.notes.iter().flat_map(|note: &Note| &note.labels));
-        cited.filter(|place: &&Place| seen.insert(place)).collect()
+        let mut places = Vec::new();
+        for Label { place, .. } in self.labels() {
+            if !places.contains(&place) {
+                places.push(place);
+            }
+        }
+        places
+    }
+
+    fn labels(&self) -> impl Iterator<Item = &Label> {
+        self.primary.iter().chain(self.notes.iter().flat_map(|note| &note.labels))
     }
 }
 
@@ -137,6 +157,28 @@ pub mod tests {
             merged.iter().map(|finding| (finding.times, finding.tests.len())).collect::<Vec<_>>(),
             [(2, 2), (1, 1)]
         );
+    }
+
+    fn inversion(fails_run: bool, line: u32, callers_line: u32) -> Report {
+        let caller = json!({ "file": "t.rs", "line": callers_line, "column": 1, "caller": true });
+        let report = json!({
+            "kind": "lock-order", "severity": "warning", "fails_run": fails_run, "headline": "", "text": "",
+            "primary": { "file": "a.rs", "line": line, "column": 1 }, "notes": [{ "labels": [caller] }],
+        });
+        serde_json::from_value(report).unwrap()
+    }
+
+    #[test]
+    fn a_fault_is_one_finding_whoever_called_it() {
+        let merged = merge(vec![inversion(true, 1, 10), inversion(true, 1, 20), inversion(true, 2, 10)]);
+        assert_eq!(merged.iter().map(|finding| finding.times).collect::<Vec<_>>(), [2, 1]);
+        assert_eq!(merged[0].report.places().len(), 2);
+    }
+
+    #[test]
+    fn a_report_that_says_whether_it_fails_the_run_is_believed() {
+        assert!(inversion(true, 1, 1).is_violation());
+        assert!(!inversion(false, 1, 1).is_violation());
     }
 
     #[test]

@@ -4,7 +4,6 @@
 //! again in front of each rustc and rustdoc, where [`wrapper`] swaps std.
 
 mod adapters;
-mod allow;
 mod annotations;
 mod arguments;
 mod cargo_arguments;
@@ -12,15 +11,19 @@ mod check;
 mod explain;
 mod findings;
 mod lockfile;
+mod metadata;
 mod process;
+mod programs;
 mod project;
 mod runtime;
+mod settings;
 mod summary;
 mod toolchain;
 mod wrapper;
 
 use anyhow::Result;
 use arguments::Request;
+use lockfile::keeper;
 use std::env;
 use std::ffi::OsString;
 use std::process::ExitCode;
@@ -31,18 +34,25 @@ const CANNOT_CHECK: u8 = 2;
 fn main() -> ExitCode {
     let outcome = dispatch(env::args_os().skip(1).collect());
     process::die_if_interrupted();
-    outcome.unwrap_or_else(|error: anyhow::Error| {
+    outcome.unwrap_or_else(|error| {
         eprintln!("error: {error:#}");
         ExitCode::from(CANNOT_CHECK)
     })
 }
 
 fn dispatch(mut words: Vec<OsString>) -> Result<ExitCode> {
-    // Cargo passes a subcommand its own name first. Tests inherit the plan, and may well run `cargo obligo` too.
-    if words.first().is_some_and(|word: &OsString| word == "obligo") {
-        words.remove(0);
-    } else if let Some(plan) = wrapper::Plan::inherited()? {
-        return wrapper::compile(&plan, words);
+    match words.first().and_then(|word| word.to_str()) {
+        Some(keeper::DETACH) => return keeper::detach(),
+        Some(keeper::KEEP) => return keeper::keep(),
+        // Cargo passes a subcommand its own name first. Tests inherit the plan, and may well run `cargo obligo` too.
+        Some("obligo") => {
+            words.remove(0);
+        }
+        _ => {
+            if let Some(plan) = wrapper::Plan::inherited()? {
+                return wrapper::compile(&plan, words);
+            }
+        }
     }
     match arguments::parse(words) {
         Request::Check(job) => check::run(*job),

@@ -2,6 +2,7 @@
 //!
 //! It is built apart from the project, so it is always optimised and its own dependencies are never swapped.
 
+use crate::cargo_arguments::Connection;
 use crate::process;
 use crate::toolchain::{Toolchain, config_override};
 use anyhow::{Context, Result, ensure};
@@ -43,6 +44,8 @@ pub struct Runtime {
     pub facade: PathBuf,
     /// Where rustc finds what those two depend on.
     pub search_dirs: BTreeSet<PathBuf>,
+    /// The files in those folders that rustc needs to load a swapped crate.
+    pub libraries: Vec<PathBuf>,
     /// The source of a crate that only re-exports the crate named `forwarded`.
     pub forwarder: PathBuf,
     /// The unpacked `runtime/adapters`.
@@ -55,10 +58,10 @@ pub struct Runtime {
 
 impl Runtime {
     /// `fallback` serves as the cache where the user has none that can be written.
-    pub fn get(toolchain: &Toolchain, atomics: Atomics, offline: bool, fallback: &Path) -> Result<Runtime> {
+    pub fn get(toolchain: &Toolchain, atomics: Atomics, connection: Connection, fallback: &Path) -> Result<Runtime> {
         let cache = dirs::cache_dir()
-            .map(|base: PathBuf| base.join("cargo-obligo"))
-            .filter(|cache: &PathBuf| fs::create_dir_all(cache).and_then(|()| tempfile::tempfile_in(cache)).is_ok())
+            .map(|base| base.join("cargo-obligo"))
+            .filter(|cache| fs::create_dir_all(cache).and_then(|()| tempfile::tempfile_in(cache)).is_ok())
             .unwrap_or_else(|| fallback.to_owned());
         let source = cache.join(format!("source-{}", digest(BUNDLE)));
         let record =
@@ -69,7 +72,7 @@ impl Runtime {
 
         unpack(&cache, &source).with_context(|| format!("cannot unpack obligo's runtime in {}", cache.display()))?;
         let target_dir = cache.join(format!("target-{}", digest(&toolchain.identity)));
-        let runtime = build(toolchain, atomics, offline, &source, &target_dir)?;
+        let runtime = build(toolchain, atomics, connection, &source, &target_dir)?;
         let mut draft = NamedTempFile::new_in(&source)?;
         serde_json::to_writer(&mut draft, &runtime)?;
         draft.persist(&record)?;
@@ -142,7 +145,13 @@ fn unpack(cache: &Path, source: &Path) -> Result<()> {
     }
 }
 
-fn build(toolchain: &Toolchain, atomics: Atomics, offline: bool, source: &Path, target_dir: &Path) -> Result<Runtime> {
+fn build(
+    toolchain: &Toolchain,
+    atomics: Atomics,
+    connection: Connection,
+    source: &Path,
+    target_dir: &Path,
+) -> Result<Runtime> {
     eprintln!("obligo: building the runtime, once for this toolchain");
     let mut messages = tempfile::tempfile_in(source)?;
     let mut command = Command::new(&toolchain.cargo);
@@ -154,14 +163,18 @@ fn build(toolchain: &Toolchain, atomics: Atomics, offline: bool, source: &Path, 
         .arg("--target-dir")
         .arg(target_dir)
         .args(config_override("build.build-dir", target_dir)?)
-        .args((atomics == Atomics::Std).then_some("--features=std-atomics"))
-        .args(offline.then_some("--offline"))
         .env("RUSTC", &toolchain.rustc)
         .env("RUSTC_WRAPPER", "")
         .env("RUSTC_WORKSPACE_WRAPPER", "")
         .env("CARGO_ENCODED_RUSTFLAGS", RUSTFLAGS.join("\x1f"))
         .stdin(Stdio::null())
         .stdout(messages.try_clone()?);
+    if atomics == Atomics::Std {
+        command.arg("--features=std-atomics");
+    }
+    if connection == Connection::Offline {
+        command.arg("--offline");
+    }
     ensure!(
         process::run(&mut command)?.success(),
         "cannot build obligo's runtime for {}; cargo says why above\n\
@@ -182,12 +195,16 @@ fn build(toolchain: &Toolchain, atomics: Atomics, offline: bool, source: &Path, 
         let found = files.iter().find(|(built, _)| built == name);
         found.map(|(_, path)| path.clone()).with_context(|| format!("cargo did not say where it built {name}"))
     };
-    let libraries = files.iter().filter(|(name, _)| name != "obligo_driver" && !name.starts_with("build-script"));
     let facade = file("obligo_std")?;
     let fingerprint = fingerprint(&facade)?;
+    // What was built for the host is a build script, a proc macro, or part of one.
+    let is_needed = |name: &str, path: &Path| name == "obligo_macros" || path.parent() == facade.parent();
+    let libraries: Vec<PathBuf> =
+        files.iter().filter(|(name, path)| is_needed(name, path)).map(|(_, path)| path.clone()).collect();
     Ok(Runtime {
         obligo: file("obligo")?,
-        search_dirs: libraries.filter_map(|(_, path)| Some(path.parent()?.to_owned())).collect(),
+        search_dirs: libraries.iter().filter_map(|path| Some(path.parent()?.to_owned())).collect(),
+        libraries,
         forwarder: source.join("forward.rs"),
         adapter_sources: source.join("runtime").join("adapters"),
         adapter_dir: source.join(format!("adapters-{fingerprint}")),
@@ -201,7 +218,7 @@ fn fingerprint(facade: &Path) -> Result<String> {
     Ok(digest(fs::read(facade).with_context(|| format!("cannot read {}", facade.display()))?))
 }
 
-fn digest(value: impl Hash) -> String {
+pub fn digest(value: impl Hash) -> String {
     let mut hasher = DefaultHasher::new();
     value.hash(&mut hasher);
     format!("{:016x}", hasher.finish())

@@ -1,7 +1,9 @@
 //! What a run says at its end.
 
 use crate::arguments::Runner;
-use crate::findings::{Finding, Place};
+use crate::findings::{Finding, Report};
+use crate::wrapper::Failure;
+use obligo::Kind;
 use std::fs;
 use std::path::Path;
 
@@ -16,18 +18,30 @@ pub fn print(findings: &[Finding], root: &Path, archive: &Path) {
         let _ = fs::remove_file(archive);
         return;
     }
-    let texts: Vec<&str> = findings.iter().map(|finding: &Finding| finding.report.text.trim_end()).collect();
+    let texts: Vec<&str> = findings.iter().map(|finding| finding.report.text.trim_end()).collect();
     match fs::write(archive, texts.join("\n\n\n") + "\n") {
         Ok(()) => eprintln!("\nThe full reports are in {}", archive.display()),
         Err(error) => eprintln!("\nwarning: cannot keep the full reports in {}: {error}", archive.display()),
     }
 }
 
-pub fn print_build_failure(package: &str, runner: Runner) {
+pub fn print_build_failure(failure: &Failure, runner: Runner) {
+    let Failure { package, swap_error } = failure;
+    let command = runner.words().join(" ");
+    eprintln!("\nobligo: `{package}` does not compile, so nothing was checked");
+    match swap_error {
+        Some(error) => eprintln!(
+            "note: it compiles neither with obligo's std ({error}) nor with the real one, whose locks, channels and \
+             threads are other types than those of the swapped crates"
+        ),
+        None => eprintln!(
+            "note: if plain `cargo {command}` compiles it, then it passes locks, channels or threads between a swapped \
+             crate and an unswapped one"
+        ),
+    }
     eprintln!(
-        "\nobligo: `{package}` does not compile, so nothing was checked\n\
-         note: if plain `cargo {}` compiles it, then it uses something that obligo's std lacks",
-        runner.words().join(" ")
+        "help: name the packages that it shares them with in Cargo.toml, as `unswapped = [\"NAME\"]` under \
+         [package.metadata.obligo]; they then go unwatched"
     );
 }
 
@@ -38,7 +52,7 @@ pub fn print_atomics_fallback(package: &str) {
 }
 
 fn render(findings: &[Finding], root: &Path) -> String {
-    let violations = findings.iter().filter(|finding: &&Finding| finding.report.is_violation()).count();
+    let violations = findings.iter().filter(|finding| finding.report.is_violation()).count();
     let mut text = format!("obligo: {}", count(violations, "violation"));
     if findings.len() > violations {
         text += &format!(", {}", count(findings.len() - violations, "warning"));
@@ -46,7 +60,11 @@ fn render(findings: &[Finding], root: &Path) -> String {
     text.push('\n');
     for finding in findings {
         text.push('\n');
-        text.extend(lines(finding, root).iter().map(|line: &String| printable(line) + "\n"));
+        text.extend(lines(finding, root).iter().map(|line| printable(line) + "\n"));
+    }
+    let is_mild_inversion = |report: &Report| !report.is_violation() && report.kind == Kind::LockOrder.name();
+    if findings.iter().any(|finding| is_mild_inversion(&finding.report)) {
+        text += "\nAn inversion whose halves could not overlap in this run is a warning. `--deny lock-order` makes it an error.\n";
     }
     text
 }
@@ -58,7 +76,7 @@ fn lines(finding: &Finding, root: &Path) -> Vec<String> {
     // After the primary place, the user's own lines must not be crowded out by a dependency's.
     let mut places = finding.report.places();
     if let Some(others) = places.get_mut(1..) {
-        others.sort_by_key(|place: &&Place| place.within(root).is_none());
+        others.sort_by_key(|place| place.within(root).is_none());
     }
     lines.extend(listed("at", places.iter().map(ToString::to_string).collect()));
     lines.extend(listed("in", finding.tests.iter().cloned().collect()));
@@ -69,9 +87,12 @@ fn lines(finding: &Finding, root: &Path) -> Vec<String> {
 }
 
 fn listed(preposition: &str, items: Vec<String>) -> Vec<String> {
-    let shown = items.iter().take(MOST_LISTED).map(|item: &String| format!("    {preposition} {item}"));
-    let rest = (items.len() > MOST_LISTED).then(|| format!("    {preposition} {} more", items.len() - MOST_LISTED));
-    shown.chain(rest).collect()
+    let mut lines: Vec<String> =
+        items.iter().take(MOST_LISTED).map(|item| format!("    {preposition} {item}")).collect();
+    if items.len() > MOST_LISTED {
+        lines.push(format!("    {preposition} {} more", items.len() - MOST_LISTED));
+    }
+    lines
 }
 
 fn count(number: usize, noun: &str) -> String {
@@ -84,7 +105,7 @@ fn count(number: usize, noun: &str) -> String {
 
 /// A thread's name may hold anything, and must not steer the terminal.
 fn printable(line: &str) -> String {
-    line.chars().map(|c: char| if c.is_control() { c.escape_default().to_string() } else { c.to_string() }).collect()
+    line.chars().map(|c| if c.is_control() { c.escape_default().to_string() } else { c.to_string() }).collect()
 }
 
 #[cfg(test)]

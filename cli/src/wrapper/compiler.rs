@@ -31,7 +31,53 @@ pub enum Outcome {
     /// The compiler's messages have been passed on, so this status stands.
     Shown(ExitStatus),
     /// It did not compile, and cargo has seen nothing of it.
-    Refused,
+    Refused(Refusal),
+}
+
+pub struct Refusal {
+    pub status: ExitStatus,
+    /// What rustc printed, as a line of JSON for each message.
+    pub messages: Vec<u8>,
+}
+
+#[derive(Deserialize)]
+struct Diagnostic {
+    level: String,
+    message: String,
+    spans: Vec<Span>,
+    rendered: Option<String>,
+}
+
+#[derive(Deserialize)]
+struct Span {
+    file_name: String,
+    line_start: u32,
+    is_primary: bool,
+}
+
+impl Refusal {
+    /// The first error and its place, on one line.
+    pub fn cause(&self) -> String {
+        let Some(error) = self.errors().next() else { return format!("rustc ended with {}", self.status) };
+        let message = error.message.lines().next().unwrap_or_default().replace(char::is_control, " ");
+        match error.spans.iter().find(|span| span.is_primary) {
+            Some(span) => format!("{message}, at {}:{}", span.file_name, span.line_start),
+            None => message,
+        }
+    }
+
+    /// Whether an error, or the source that it quotes, has one of these texts.
+    pub fn mentions(&self, texts: &[&str]) -> bool {
+        self.errors().any(|error| {
+            let whole = error.message + &error.rendered.unwrap_or_default();
+            texts.iter().any(|text| whole.contains(text))
+        })
+    }
+
+    fn errors(&self) -> impl Iterator<Item = Diagnostic> {
+        let lines = self.messages.split(|&byte| byte == b'\n');
+        lines.filter_map(|line| serde_json::from_slice::<Diagnostic>(line).ok()).filter(|found| found.level == "error")
+    }
 }
 
 impl Compiler {
@@ -91,7 +137,7 @@ impl Compiler {
         let status = child.wait()?;
         // A compiler that was killed has said nothing about the crate, and cargo would keep what we conclude.
         if !status.success() && status.code().is_some() {
-            return Ok(Outcome::Refused);
+            return Ok(Outcome::Refused(Refusal { status, messages: held }));
         }
         io::stderr().write_all(&held)?;
         Ok(Outcome::Shown(status))

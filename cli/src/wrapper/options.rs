@@ -8,9 +8,25 @@ pub fn values<'a>(arguments: &'a [OsString], flag: &'a str) -> impl Iterator<Ite
     arguments.windows(2).filter(move |pair| pair[0] == flag).map(|pair| pair[1].as_os_str())
 }
 
+/// The name and the path of each `--extern NAME=PATH`.
+pub fn externs(arguments: &[OsString]) -> impl Iterator<Item = (&str, &Path)> {
+    values(arguments, "--extern").filter_map(|value| {
+        let (name, path) = value.to_str()?.split_once('=')?;
+        Some((name, Path::new(path)))
+    })
+}
+
 pub fn has_extern(arguments: &[OsString], name: &str) -> bool {
-    let prefix = format!("{name}=");
-    values(arguments, "--extern").any(|value| starts_with(value, &prefix))
+    externs(arguments).any(|(given, _)| given == name)
+}
+
+pub fn extern_value(name: &str, library: &Path) -> OsString {
+    let [_, value] = with_path("--extern", &format!("{name}="), library);
+    value
+}
+
+pub fn is_test(arguments: &[OsString]) -> bool {
+    arguments.iter().any(|argument| argument == "--test")
 }
 
 /// The value of `-C name=VALUE` or `-Cname=VALUE`. The last one counts.

@@ -21,10 +21,24 @@ fn a_project_that_does_not_compile() {
 }
 
 #[test]
-fn a_toolchain_that_is_too_old() {
-    let project = Project::new("").script("old-rustc", "echo 'release: 1.70.0'");
-    let run = Run::of(project.command("test").env("RUSTC", project.path("old-rustc")));
-    run.exits(2).says(concat!("Rust 1.70.0, and obligo needs ", env!("CARGO_PKG_RUST_VERSION")));
+fn a_toolchain_that_is_too_old_gets_the_command_for_a_newer_one() {
+    let rustup = r#"case "$1 $2" in
+        "toolchain list") printf '%s\n' "1.70.0 (active)" "$NEWER" ;;
+        "run beta") echo "rustc 1.999.0-beta.1 (0 2030-01-01)" ;;
+        *) echo "rustc 1.70.0" ;;
+    esac"#;
+    let project = Project::new("").script("rustc", "echo 'release: 1.70.0'").script("rustup", rustup);
+    let run = |newer: &str, named_compiler: Option<&str>| {
+        let mut command = project.command("test --timeout 5s");
+        command.arg("it's slow").env("PATH", project.path(".")).env("NEWER", newer).env_remove("RUSTC");
+        if let Some(compiler) = named_compiler {
+            command.env("RUSTC", compiler);
+        }
+        Run::of(&mut command).exits(2).says(concat!("Rust 1.70.0, and obligo needs ", env!("CARGO_PKG_RUST_VERSION")))
+    };
+    run("beta", None).says(r"    cargo +beta obligo test --timeout 5s 'it'\''s slow'");
+    run("", None).says("    rustup toolchain install stable && cargo +stable obligo test ");
+    run("beta", Some("rustc")).says("    RUSTC=\"$(rustup which --toolchain beta rustc)\" cargo +beta obligo test ");
 }
 
 #[test]
@@ -40,6 +54,7 @@ fn a_bad_value_names_its_flag() {
         ("--timeout", "5"),
         ("--timeout", "0s"),
         ("--on-violation", "skip"),
+        ("--deny", "lock_order"),
         ("--shard", "3/2"),
         ("--explore-jobs", "0"),
     ] {

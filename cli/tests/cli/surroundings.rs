@@ -1,8 +1,12 @@
 //! The user's files and settings.
 
 use crate::project::{Project, Run};
-use std::fs;
-use std::process::Command;
+use rustix::process::{Pid, Signal, kill_process_group};
+use std::io::{BufRead, BufReader};
+use std::os::unix::process::CommandExt;
+use std::process::{Command, Stdio};
+use std::time::{Duration, Instant};
+use std::{fs, thread};
 
 fn passing() -> Project {
     Project::new("").file("src/lib.rs", "#[test]\nfn locks() { assert!(std::sync::Mutex::new(()).lock().is_ok()) }")
@@ -34,6 +38,27 @@ fn a_stale_lock_file_and_the_normal_build_cache_are_left_as_they_were() {
     project.run("test").exits(0);
     assert!(project.files() == before);
     cargo_test(&project).exits(0).never_says("Compiling");
+}
+
+#[test]
+fn a_run_that_is_killed_leaves_no_lock_file() {
+    let main = "fn main() {\n    println!(\"started\");\n    std::io::stdin().lines().next();\n}";
+    let project = Project::new("").file("src/main.rs", main);
+    let mut command = project.command("run");
+    command.process_group(0).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::null());
+    let mut run = command.spawn().unwrap();
+    let first_line = BufReader::new(run.stdout.take().unwrap()).lines().next();
+    assert_eq!(first_line.unwrap().unwrap(), "started");
+    assert!(project.path("Cargo.lock").exists());
+
+    kill_process_group(Pid::from_child(&run), Signal::KILL).unwrap();
+    run.wait().unwrap();
+    // The keeper is nobody's child, so its work is all that can be waited for.
+    let deadline = Instant::now() + Duration::from_secs(60);
+    while project.path("Cargo.lock").exists() {
+        assert!(Instant::now() < deadline, "Cargo.lock is left");
+        thread::sleep(Duration::from_millis(10));
+    }
 }
 
 #[test]

@@ -84,6 +84,19 @@ fn run_passes_on_arguments_and_the_exit_status() {
 }
 
 #[test]
+fn build_leaves_a_program_that_reports_by_itself() {
+    let project = Project::new("").file("src/lib.rs", HANG).file("src/main.rs", "fn main() { app::hang() }");
+    let built = project.path("target/obligo/bin/app");
+    project.run("build").exits(0).says(&format!("obligo: built {}", built.display())).never_says("violations");
+    project.run("build --message-format json").exits(0).says("\"executable\":\"/");
+    project.run("build --timeout 1s").exits(2).says("unexpected argument '--timeout'");
+
+    std::fs::rename(built, project.path("moved")).unwrap();
+    std::fs::remove_dir_all(project.path("target")).unwrap();
+    Run::of(Command::new(project.path("moved")).env_clear()).exits(101).says("error[obligo::orphaned-wait]");
+}
+
+#[test]
 fn cargos_selections_are_passed_on() {
     let test = "#[test]\nfn chosen() { assert!(cfg!(feature = \"fast\")) }\n#[test]\nfn other() { panic!() }";
     Project::new("[workspace]\nmembers = ['part']")
@@ -108,6 +121,7 @@ fn no_std_dependencies_and_mixed_atomics_compile() {
         .file("src/lib.rs", test)
         .run("test")
         .exits(0)
+        .never_says("unswapped")
         .says("1 passed");
 }
 
@@ -115,7 +129,7 @@ fn no_std_dependencies_and_mixed_atomics_compile() {
 fn a_lint_that_the_swap_sets_off_does_not_stop_the_build() {
     let library = "#![no_std]\n#![forbid(unused_extern_crates)]\nextern crate std;\n\
                    #[test]\nfn locks() { assert!(std::sync::Mutex::new(()).lock().is_ok()) }";
-    Project::new("").file("src/lib.rs", library).run("test --lib").exits(0).says("1 passed");
+    Project::new("").file("src/lib.rs", library).run("test --lib").exits(0).says("1 passed").never_says("unswapped");
 }
 
 #[test]

@@ -27,11 +27,10 @@ macro_rules! thread_local {
     ($(#[$attr:meta])* $vis:vis static $name:ident: $t:ty = const $init:block $(; $($rest:tt)*)?) => {
         $(#[$attr])*
         $vis const $name: $crate::thread::LocalKey<$t> = {
-            const fn __obligo_init() -> $t {
-                const { $init }
-            }
-            $crate::thread::__native_thread_local!(static __OBLIGO_NATIVE: $t = const { __obligo_init() });
-            static __OBLIGO_INIT: fn() -> $t = __obligo_init;
+            // `$t` may leave out `'static`, as in any constant, so it cannot be written as a function's return type.
+            const __OBLIGO_VALUE: $t = $init;
+            $crate::thread::__native_thread_local!(static __OBLIGO_NATIVE: $t = const { __OBLIGO_VALUE });
+            static __OBLIGO_INIT: $crate::thread::__Initialiser<$t> = || __OBLIGO_VALUE;
             $crate::thread::LocalKey::__new(&__OBLIGO_NATIVE, &__OBLIGO_INIT)
         };
         $($crate::thread_local!($($rest)*);)?
@@ -51,6 +50,9 @@ macro_rules! thread_local {
         $($crate::thread_local!($($rest)*);)?
     };
 }
+
+#[doc(hidden)]
+pub type __Initialiser<T> = fn() -> T;
 
 /// A value that each thread has its own copy of, made on first use and dropped when the thread ends. It is declared
 /// with [`thread_local!`](crate::thread_local), and stands in for [`std::thread::LocalKey`].

@@ -23,7 +23,7 @@ pub use std::thread_local as __native_thread_local;
 pub use builder::{Builder, spawn};
 pub use handle::{Thread, ThreadId, current, panicking};
 pub use join::JoinHandle;
-pub use local::LocalKey;
+pub use local::{__Initialiser, LocalKey};
 pub use pause::{park, park_timeout, sleep, yield_now};
 #[expect(deprecated)]
 pub use pause::{park_timeout_ms, sleep_ms};

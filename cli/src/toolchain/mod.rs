@@ -1,9 +1,10 @@
 //! The compiler and tools that plain cargo would use in this directory.
 
+mod age;
+
 use crate::process;
 use anyhow::{Context, Result, bail};
 use cargo_config2::Config;
-use cargo_metadata::semver::Version;
 use std::env;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
@@ -27,7 +28,7 @@ impl Toolchain {
         let config = Config::load().context("cannot read cargo's configuration")?;
         let named = config.build.rustc.clone().unwrap_or_else(|| "rustc".into());
         let identity = process::output(Command::new(&named).arg("-vV"))?;
-        check_age(field(&identity, "release")?)?;
+        age::check(field(&identity, "release")?, config.build.rustc.as_deref())?;
 
         let sysroot = process::output(Command::new(&named).args(["--print", "sysroot"]))?;
         let installed = |tool: &str| -> PathBuf {
@@ -47,7 +48,7 @@ impl Toolchain {
             cargo: env::var_os("CARGO").map_or_else(|| installed("cargo"), PathBuf::from),
             rustc: config.build.rustc.unwrap_or_else(|| installed("rustc")),
             rustdoc: config.build.rustdoc.unwrap_or_else(|| installed("rustdoc")),
-            wrapper: config.build.rustc_wrapper.filter(|path: &PathBuf| !path.as_os_str().is_empty()),
+            wrapper: config.build.rustc_wrapper.filter(|path| !path.as_os_str().is_empty()),
             identity,
             target,
         })
@@ -62,21 +63,8 @@ impl Toolchain {
 }
 
 fn field<'a>(identity: &'a str, name: &str) -> Result<&'a str> {
-    let value = identity.lines().find_map(|line: &str| line.strip_prefix(name)?.strip_prefix(": "));
+    let value = identity.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix(": "));
     value.with_context(|| format!("`rustc -vV` does not name its {name}"))
-}
-
-fn check_age(release: &str) -> Result<()> {
-    const NEEDED: &str = env!("CARGO_PKG_RUST_VERSION");
-    let found: Version = release.parse().with_context(|| format!("cannot read rustc's version `{release}`"))?;
-    let needed: Vec<u64> = NEEDED.split('.').map(str::parse).collect::<Result<_, _>>()?;
-    if [found.major, found.minor, found.patch].as_slice() < needed.as_slice() {
-        bail!(
-            "this project is built with Rust {release}, and obligo needs {NEEDED} or later\n\
-             help: run `rustup update`; or, if a toolchain file pins the version, `cargo +stable obligo ...`"
-        );
-    }
-    Ok(())
 }
 
 /// The arguments that give a key of cargo's configuration a path as its value. Unlike a variable in the environment,
