@@ -4,14 +4,19 @@
 //! decides who takes each [`step`]. The engine knows nothing of levels, credits or reports.
 
 pub(crate) mod context;
+#[allow(dead_code)]
+pub(crate) mod delay;
 mod gate;
 mod line;
+mod op;
 pub(crate) mod os;
+#[allow(dead_code)]
 pub(crate) mod sim;
 pub(crate) mod spin;
 
 pub(crate) use gate::{Bell, Gate, pass};
 pub(crate) use line::{Line, Ticket};
+pub(crate) use op::{Access, Op, Wake};
 
 use crate::base::Site;
 use std::io;
@@ -19,44 +24,6 @@ use std::time::{Duration, Instant};
 
 /// Added to a stack size that the user chose, so that the thread has room to write a report.
 const REPORT_STACK: usize = 256 << 10;
-
-/// How a step touches its object. The explorer works out from this which steps commute.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Access {
-    Read,
-    Write,
-    /// Takes a mutex.
-    Lock,
-    /// A read that may have to wait.
-    AwaitRead,
-    /// A write that may have to wait.
-    AwaitWrite,
-    /// Waits for something that then stays true, and changes nothing: nobody can race with it.
-    Follow,
-}
-
-impl Access {
-    #[inline]
-    pub fn writes(self) -> bool {
-        matches!(self, Access::Write | Access::Lock | Access::AwaitWrite)
-    }
-}
-
-/// The next thing that a thread does which other threads could notice.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Op {
-    pub object: u64,
-    pub access: Access,
-    pub site: Site,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Wake {
-    Ready,
-    TimedOut,
-    /// The monitor wants a word with the thread, or the simulation is over.
-    Interrupted,
-}
 
 /// Lets a simulation run other threads before `op`, which cannot block.
 #[inline]
@@ -117,8 +84,15 @@ pub(crate) unsafe fn spawn<'a>(
     if let Some(size) = stack_size {
         builder = builder.stack_size(size.saturating_add(REPORT_STACK));
     }
+    let identity = delay::identify_child(name);
+    let body = move || {
+        delay::begin_thread(identity, site);
+        body();
+    };
     // SAFETY: passed on to the caller.
-    unsafe { builder.spawn_unchecked(body) }.map(Some)
+    let handle = unsafe { builder.spawn_unchecked(body) }?;
+    delay::point(delay::Kind::Spawn, 0, site);
+    Ok(Some(handle))
 }
 
 pub(crate) fn yield_now(site: Site) -> Wake {

@@ -1,6 +1,8 @@
 //! What to search, and for how long.
 
-use super::{Stats, launch};
+use super::launch;
+use super::plan::Plan;
+use super::stats::Stats;
 use crate::Report;
 use std::num::NonZeroUsize;
 use std::panic::Location;
@@ -60,14 +62,6 @@ pub struct Explorer {
     pub(super) early_timeouts: bool,
     pub(super) max_steps: u64,
     pub(super) jobs: Option<NonZeroUsize>,
-}
-
-#[derive(Clone, Debug)]
-pub(super) enum Plan {
-    Budgeted(u64),
-    Exhaustive,
-    Random(u64),
-    Replay(String),
 }
 
 impl Default for Explorer {

@@ -4,22 +4,27 @@
 //! into a report. Without the monitor only the API is left, and the closure runs once on real threads.
 
 #![cfg_attr(not(feature = "monitor"), allow(dead_code))]
+#![cfg_attr(obligo_tool, allow(dead_code, unused_imports))]
 
 mod explorer;
+mod plan;
 mod stats;
 mod wait_until;
 mod watch;
 
+#[cfg_attr(not(feature = "monitor"), path = "../off/explore.rs")]
+mod launch;
+
 #[cfg(feature = "monitor")]
-mod crew;
+mod blocked;
 #[cfg(feature = "monitor")]
-mod lookout;
+mod misuse;
 #[cfg(feature = "monitor")]
-mod mistakes;
-#[cfg(feature = "monitor")]
-mod mix;
+mod pool;
 #[cfg(feature = "monitor")]
 mod progress;
+#[cfg(feature = "monitor")]
+mod random;
 #[cfg(feature = "monitor")]
 mod runner;
 #[cfg(feature = "monitor")]
@@ -31,15 +36,25 @@ mod strategy;
 #[cfg(feature = "monitor")]
 mod token;
 #[cfg(feature = "monitor")]
+mod totals;
+#[cfg(feature = "monitor")]
+mod unseen;
+#[cfg(feature = "monitor")]
 mod verdict;
 #[cfg(feature = "monitor")]
 mod watching;
 #[cfg(feature = "monitor")]
 mod whole_test;
 
-#[cfg_attr(not(feature = "monitor"), path = "../off/explore.rs")]
-mod launch;
+#[cfg(all(feature = "monitor", obligo_tool))]
+pub(crate) mod forked;
+#[cfg(all(feature = "monitor", obligo_tool))]
+pub(crate) mod isolation;
+#[cfg(all(feature = "monitor", obligo_tool))]
+mod transfer;
 
+#[cfg(all(feature = "monitor", obligo_tool))]
+pub(crate) use launch::count_outer_exploration;
 #[cfg(feature = "monitor")]
 pub(crate) use token::is_requested;
 #[cfg(feature = "monitor")]

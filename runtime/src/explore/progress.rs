@@ -2,15 +2,12 @@
 
 use super::stats::counted;
 use crate::base::locked;
-use std::cell::Cell;
 use std::io::{IsTerminal, Write};
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 const QUIET: Duration = Duration::from_secs(2);
 const PERIOD: Duration = Duration::from_millis(250);
-/// A worker reports after about this many steps, so that workers seldom meet.
-const STRIDE: u64 = 20_000;
 const ERASE: &str = "\r\x1b[2K";
 
 struct Line {
@@ -25,8 +22,8 @@ pub(super) struct Progress(Option<Mutex<Line>>);
 
 impl Progress {
     pub fn new() -> Progress {
-        let is_seen = std::io::stderr().is_terminal() && std::env::var_os("TERM").is_none_or(|term| term != "dumb");
-        Progress(is_seen.then(|| Mutex::new(Line { began: Instant::now(), next: QUIET, schedules: 0, phase: "" })))
+        let is_terminal = std::io::stderr().is_terminal() && std::env::var_os("TERM").is_none_or(|term| term != "dumb");
+        Progress(is_terminal.then(|| Mutex::new(Line { began: Instant::now(), next: QUIET, schedules: 0, phase: "" })))
     }
 
     pub fn enter(&self, phase: &'static str) {
@@ -35,25 +32,27 @@ impl Progress {
         }
     }
 
-    /// Counts a schedule of this many steps.
+    /// Counts a schedule.
     #[inline]
-    pub fn advance(&self, steps: u64) {
-        std::thread_local!(static UNTOLD: Cell<(u64, u64)> = const { Cell::new((0, 0)) });
-        let Some(line) = &self.0 else { return };
-        match UNTOLD.take() {
-            (schedules, untold) if untold + steps < STRIDE => UNTOLD.set((schedules + 1, untold + steps)),
-            (schedules, _) => locked(line).draw(schedules + 1),
+    pub fn advance(&self) {
+        if let Some(line) = &self.0 {
+            locked(line).advance();
         }
     }
 }
 
 impl Line {
-    fn draw(&mut self, schedules: u64) {
-        self.schedules += schedules;
+    fn advance(&mut self) {
+        self.schedules += 1;
+        // The clock costs as much as a few steps, so a fast search looks at it seldom.
+        if self.schedules > 1024 && !self.schedules.is_multiple_of(64) {
+            return;
+        }
         let elapsed = self.began.elapsed();
         if elapsed >= self.next {
             self.next = elapsed + PERIOD;
-            let (count, seconds) = (counted(self.schedules, "schedule"), elapsed.as_secs());
+            let count = counted(self.schedules, "schedule");
+            let seconds = elapsed.as_secs();
             print(&format!("{ERASE}obligo: searching {}, {count} in {seconds} s", self.phase));
         }
     }

@@ -1,15 +1,17 @@
 //! Makes a failing schedule easier to read: fewer steps first, then fewer switches between threads.
 
-use super::runner::{Failure, Runner};
+use super::runner::{Failure, Runner, Tracing};
 use super::strategy::{Choice, Exact, Lenient};
 use super::token::Schedule;
 use crate::engine::sim::Settings;
 use crate::report::Report;
 use std::ops::Range;
+use std::time::Duration;
 
-/// The most runs and steps that are spent on it.
+/// The most runs, steps and time that are spent on it.
 const RUNS: u32 = 1500;
 const STEPS: u64 = 500_000;
+const TIME: Duration = Duration::from_secs(2);
 
 struct Shrinker<'a, 'b> {
     runner: &'a mut Runner<'b>,
@@ -18,6 +20,8 @@ struct Shrinker<'a, 'b> {
     choices: Vec<Choice>,
     runs_left: u32,
     steps_left: u64,
+    /// The `elapsed` of its first run.
+    began: Option<Duration>,
 }
 
 /// `choices` are all those of the failure's schedule.
@@ -34,7 +38,7 @@ pub(super) fn end_sooner(runner: &mut Runner<'_>, failure: &Failure, choices: Ve
     // The report cites the step at which the limit finds the loop, so it has to come at the same point of a round.
     for max_steps in limits.flat_map(|limit| limit..limit + 8).take_while(|limit| *limit < best.settings.max_steps) {
         let settings = Settings { max_steps, ..best.settings };
-        if runner.run(&mut Exact::new(&best.departures), settings, false).fails_like(&failure.report) {
+        if runner.run(&mut Exact::new(&best.deviations), settings, Tracing::Off).fails_like(&failure.report) {
             return runner.last_schedule();
         }
     }
@@ -59,8 +63,9 @@ fn turns(choices: &[Choice]) -> Vec<(usize, Range<usize>)> {
 impl<'a, 'b> Shrinker<'a, 'b> {
     /// Starts from the usual schedule, if that fails too and is simpler.
     fn new(runner: &'a mut Runner<'b>, failure: &'a Failure, choices: Vec<Choice>) -> Self {
-        let (report, best) = (&failure.report, failure.schedule.clone());
-        let mut shrinker = Shrinker { runner, report, best, choices, runs_left: RUNS, steps_left: STEPS };
+        let report = &failure.report;
+        let best = failure.schedule.clone();
+        let mut shrinker = Shrinker { runner, report, best, choices, runs_left: RUNS, steps_left: STEPS, began: None };
         shrinker.attempt(&[]);
         shrinker
     }
@@ -75,17 +80,22 @@ impl<'a, 'b> Shrinker<'a, 'b> {
             return false;
         }
         let mut script = Lenient::new(candidate, self.choices.len());
-        let run = self.runner.run(&mut script, self.best.settings, false);
-        (self.runs_left, self.steps_left) = (self.runs_left - 1, self.steps_left.saturating_sub(run.summary.effort));
+        let run = self.runner.run(&mut script, self.best.settings, Tracing::Off);
+        self.runs_left -= 1;
+        self.steps_left = self.steps_left.saturating_sub(run.summary.effort);
+        if run.elapsed > *self.began.get_or_insert(run.elapsed) + TIME {
+            self.runs_left = 0;
+        }
         if !run.fails_like(self.report) {
             return false;
         }
         let found = self.runner.last_schedule();
         let cost =
-            |choices: &[Choice], schedule: &Schedule| (choices.len(), turns(choices).len(), schedule.departures.len());
+            |choices: &[Choice], schedule: &Schedule| (choices.len(), turns(choices).len(), schedule.deviations.len());
         let is_simpler = cost(&script.made, &found) < cost(&self.choices, &self.best);
         if is_simpler {
-            (self.best, self.choices) = (found, script.made);
+            self.best = found;
+            self.choices = script.made;
         }
         is_simpler
     }
@@ -107,7 +117,7 @@ impl<'a, 'b> Shrinker<'a, 'b> {
         let mut improved = false;
         let mut length = self.choices.len() / 2;
         while length > 0 {
-            let mut start: usize = 0;
+            let mut start = 0;
             while start < self.choices.len() && !self.is_spent() {
                 let end = self.choices.len().min(start + length);
                 if self.attempt(&[&self.choices[..start], &self.choices[end..]].concat()) {
@@ -124,17 +134,19 @@ impl<'a, 'b> Shrinker<'a, 'b> {
     /// Moves each turn of a thread up to its turn before.
     fn join_turns(&mut self) -> bool {
         let mut improved = false;
-        let mut index: usize = 0;
+        let mut index = 0;
         while !self.is_spent() {
             let turns = turns(&self.choices);
             let Some((thread, turn)) = turns.get(index) else { break };
-            let joined = turns[index + 1..].iter().find(|(other, _)| other == thread).is_some_and(|(_, next)| {
+            if let Some((_, next)) = turns[index + 1..].iter().find(|(other, _)| other == thread) {
                 let mut candidate = self.choices.clone();
                 candidate[turn.end..next.end].rotate_right(next.len());
-                self.attempt(&candidate)
-            });
-            improved |= joined;
-            index += usize::from(!joined);
+                if self.attempt(&candidate) {
+                    improved = true;
+                    continue;
+                }
+            }
+            index += 1;
         }
         improved
     }

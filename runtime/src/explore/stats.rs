@@ -27,6 +27,10 @@ pub(super) enum Coverage {
     /// A schedule reached this limit on its steps.
     Cut(u64),
     Replayed,
+    /// Complete, except for the atomics of these crates, which are no steps.
+    UnseenAtomics(&'static str),
+    /// Complete, except that a static's initialiser ran only in the first schedule, beside other threads.
+    StaticRace,
     /// The monitor is off.
     #[cfg_attr(feature = "monitor", expect(dead_code))]
     Nothing,
@@ -43,7 +47,8 @@ impl Stats {
     }
 
     /// Whether they stand for all schedules that there are. It is false for a random search, a search over its budget,
-    /// one shard of a search, a schedule that was cut off, and a loop that was kept from spinning.
+    /// one shard of a search, a schedule that was cut off, a loop that was kept from spinning, a race to initialise a
+    /// static, and atomics that `cargo obligo` could not swap.
     ///
     /// ```
     /// assert!(obligo::Explorer::exhaustive().check(|| ()).unwrap().is_complete());
@@ -51,6 +56,13 @@ impl Stats {
     /// ```
     pub fn is_complete(&self) -> bool {
         self.coverage == Coverage::Complete && self.shard.is_none()
+    }
+
+    /// The end of its sentence, without the count of schedules.
+    #[cfg(obligo_tool)]
+    pub(crate) fn conclusion(&self) -> String {
+        let sentence = Stats { shard: None, ..self.clone() }.to_string();
+        sentence.split_once(": ").map_or("", |(_, conclusion)| conclusion).to_owned()
     }
 
     /// How many different states were seen, if the search merged them by a [fingerprint](crate::Watch::fingerprint).
@@ -81,6 +93,8 @@ impl fmt::Display for Stats {
             Coverage::OverBudget => f.write_str(": not a proof, since there are more than the budget allows"),
             Coverage::Sampled => f.write_str(": not a proof, since they were picked at random"),
             Coverage::Cut(limit) => write!(f, ": not a proof, since one was cut off after {}", counted(limit, "step")),
+            Coverage::UnseenAtomics(crates) => write!(f, ": not a proof, since the atomics of {crates} are no steps"),
+            Coverage::StaticRace => f.write_str(": not a proof, since a race to initialise a static was not searched"),
             Coverage::Replayed => f.write_str(": not a proof, since only the replay token's schedule ran"),
             Coverage::Nothing => f.write_str(": the `monitor` feature is off, so the code ran once, unchecked"),
         }

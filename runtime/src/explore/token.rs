@@ -2,9 +2,8 @@
 //!
 //! People store tokens, so version 1 must always be readable: a new format gets a new number.
 
-use super::strategy::Departure;
-use crate::base::config::{self};
-use crate::base::{fold, scramble};
+use super::strategy::Deviation;
+use crate::base::{config, fold, scramble};
 use crate::engine::sim::{Detail, Settings};
 use std::fmt::{self, Write};
 use std::str::FromStr;
@@ -12,13 +11,13 @@ use std::str::FromStr;
 const SPURIOUS_WAKEUPS: u8 = 0x10;
 const EARLY_TIMEOUTS: u8 = 0x20;
 const ON_REQUEST: u8 = 0x40;
-const DETAIL: u8 = 0x0f;
+const DETAIL: u8 = 0x8f;
 
 /// All that it takes to run a schedule again.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) struct Schedule {
     pub settings: Settings,
-    pub departures: Vec<Departure>,
+    pub deviations: Vec<Deviation>,
     /// A hash of who took what kind of step. It knows nothing of lines, so that most edits leave a token good.
     pub shape: u32,
 }
@@ -67,17 +66,17 @@ pub(crate) fn is_requested() -> bool {
 
 impl fmt::Display for Token {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Schedule { settings, departures, shape } = &self.schedule;
+        let Schedule { settings, deviations, shape } = &self.schedule;
         let flags = settings.detail.0
-            | if settings.spurious_wakeups { SPURIOUS_WAKEUPS } else { 0 }
-            | if settings.early_timeouts { EARLY_TIMEOUTS } else { 0 }
-            | if self.on_request { ON_REQUEST } else { 0 };
+            | (u8::from(settings.spurious_wakeups) * SPURIOUS_WAKEUPS)
+            | (u8::from(settings.early_timeouts) * EARLY_TIMEOUTS)
+            | (u8::from(self.on_request) * ON_REQUEST);
         let mut text = format!("v1-{flags:x}-{}-{}-", settings.max_steps, self.ordinal);
         let mut made: u64 = 0;
-        for departure in departures {
-            write!(text, "{}", departure.at - made)?;
-            write_letters(&mut text, departure.choice);
-            made = departure.at + 1;
+        for deviation in deviations {
+            write!(text, "{}", deviation.at - made)?;
+            write_letters(&mut text, deviation.choice);
+            made = deviation.at + 1;
         }
         write!(text, "-{shape:08x}")?;
         write!(f, "{text}-{}", checksum(&text))
@@ -103,7 +102,7 @@ fn read(text: &str) -> Option<Token> {
     let [_, flags, max_steps, ordinal, choices, shape] = fields.split('-').collect::<Vec<&str>>()[..] else {
         return None;
     };
-    let flags = u8::from_str_radix(flags, 16).ok().filter(|flags| *flags < 2 * ON_REQUEST)?;
+    let flags = u8::from_str_radix(flags, 16).ok()?;
     let settings = Settings {
         detail: Detail(flags & DETAIL),
         spurious_wakeups: flags & SPURIOUS_WAKEUPS != 0,
@@ -112,24 +111,25 @@ fn read(text: &str) -> Option<Token> {
     };
     let shape = u32::from_str_radix(shape, 16).ok()?;
     Some(Token {
-        schedule: Schedule { settings, departures: departures(choices)?, shape },
+        schedule: Schedule { settings, deviations: deviations(choices)?, shape },
         ordinal: ordinal.parse().ok()?,
         on_request: flags & ON_REQUEST != 0,
     })
 }
 
-fn departures(mut text: &str) -> Option<Vec<Departure>> {
-    let mut departures = Vec::new();
+fn deviations(mut text: &str) -> Option<Vec<Deviation>> {
+    let mut deviations = Vec::new();
     let mut made: u64 = 0;
     while !text.is_empty() {
         let (gap, rest) = text.split_at(text.find(|c: char| c.is_ascii_lowercase())?);
         let (letters, rest) = rest.split_at(rest.find(|c: char| !c.is_ascii_lowercase()).unwrap_or(rest.len()));
         let digit = |number: usize, letter: u8| number.checked_mul(26)?.checked_add((letter - b'a').into());
         let at = made.checked_add(gap.parse().ok()?)?;
-        departures.push(Departure { at, choice: letters.bytes().try_fold(0, digit)? });
-        (made, text) = (at.checked_add(1)?, rest);
+        deviations.push(Deviation { at, choice: letters.bytes().try_fold(0, digit)? });
+        made = at.checked_add(1)?;
+        text = rest;
     }
-    Some(departures)
+    Some(deviations)
 }
 
 #[cfg(test)]
@@ -140,8 +140,8 @@ mod tests {
 
     fn sample() -> Token {
         let settings = Settings { detail: Detail(1), spurious_wakeups: true, early_timeouts: true, max_steps: 200_000 };
-        let departures = [(3, 1), (4, 0), (1000, 28)].map(|(at, choice)| Departure { at, choice }).to_vec();
-        Token { schedule: Schedule { settings, departures, shape: 0xc0ffee }, ordinal: 2, on_request: false }
+        let deviations = [(3, 1), (4, 0), (1000, 28)].map(|(at, choice)| Deviation { at, choice }).to_vec();
+        Token { schedule: Schedule { settings, deviations, shape: 0xc0ffee }, ordinal: 2, on_request: false }
     }
 
     #[test]
@@ -153,7 +153,8 @@ mod tests {
     #[test]
     fn no_slip_of_one_character_goes_unnoticed() {
         for position in 0..STORED.len() {
-            let (head, tail) = (&STORED[..position], &STORED[position + 1..]);
+            let head = &STORED[..position];
+            let tail = &STORED[position + 1..];
             assert!(head.parse::<Token>().is_err(), "{head}");
             for slip in ["", "0", "7", "b", "-", "é"] {
                 let text = format!("{head}{slip}{tail}");

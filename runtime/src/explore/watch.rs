@@ -99,8 +99,8 @@ impl<'a> Watch<'a> {
         self
     }
 
-    /// Declares that threads spawned at the same place are interchangeable, so that states which differ only in which
-    /// of them stands where are merged too.
+    /// Declares that threads which run the same closure, spawned at the same place, are interchangeable, so that states
+    /// which differ only in which of them stands where are merged too.
     ///
     /// ```
     /// use obligo::{Explorer, Watch, sync::Mutex, thread};

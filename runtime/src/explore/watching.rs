@@ -1,7 +1,7 @@
 //! The watches of the schedule that runs on this OS thread.
 
-use super::{Watch, mistakes};
-use crate::base::{fold, scramble};
+use super::watch::Watch;
+use crate::base::{Site, fold, scramble};
 use crate::engine::context::internally;
 use crate::engine::sim::{self, Peek, View};
 use crate::monitor::{hook, stage};
@@ -107,6 +107,10 @@ pub(super) fn invariants_hold() -> bool {
     WATCHES.with_borrow(|watches| !watches.is_broken)
 }
 
+fn fingerprint_panicked(site: Site, message: &str) -> Report {
+    Report::new(Kind::Misuse, format!("a watch's fingerprint panicked: {message}")).at(site, "given here")
+}
+
 pub(super) struct Fingerprint {
     pub state: u64,
     /// By thread. Two are equal only if the threads are interchangeable in this state.
@@ -119,7 +123,13 @@ pub(super) fn fingerprint(view: &View<'_>) -> Option<Fingerprint> {
     let mut symmetric = true;
     for (watch, ordinal) in open_watches() {
         for (hash, site) in &watch.fingerprints {
-            let part = look(hash).map_err(|message| fail(mistakes::fingerprint_panicked(site, &message))).ok()??;
+            let part = match look(hash) {
+                Ok(part) => part?,
+                Err(message) => {
+                    fail(fingerprint_panicked(site, &message));
+                    return None;
+                }
+            };
             state = Some(scramble(fold(fold(state.unwrap_or(0), ordinal), part)));
             symmetric &= watch.symmetric;
         }
@@ -129,7 +139,7 @@ pub(super) fn fingerprint(view: &View<'_>) -> Option<Fingerprint> {
         let places = [peek.spawned_at, op.site];
         let flags = [view.enabled.contains(&index), stage::holds_locks(peek)];
         let mut hasher = DefaultHasher::new();
-        ((!symmetric).then_some(index), places, flags, op.access as u8, peek.time_left).hash(&mut hasher);
+        ((!symmetric).then_some(index), places, peek.code, flags, op.access as u8, peek.time_left).hash(&mut hasher);
         hasher.finish()
     };
     let state = state?;

@@ -1,6 +1,7 @@
 //! Explores a whole test or `main`, which may return any `Termination`.
 
-use super::Explorer;
+use super::explorer::Explorer;
+use super::launch;
 use crate::base::{Site, locked};
 use std::mem::ManuallyDrop;
 use std::process::{ExitCode, Termination};
@@ -27,7 +28,7 @@ unsafe impl<T> Send for Success<T> {}
 pub(crate) fn explore_test<T: Termination + 'static>(site: Site, body: fn() -> T) -> T {
     let is_plain = succeeds_plainly::<T>();
     let kept = Mutex::new(None);
-    super::launch::run(&Explorer::new(), site, &|| {
+    launch::run(&Explorer::new(), site, &|| {
         let value = body();
         // SAFETY: the copy is used, or dropped, only if it turns out to own nothing.
         let copy = is_plain.then(|| ManuallyDrop::new(unsafe { std::ptr::read(&value) }));

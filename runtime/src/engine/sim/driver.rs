@@ -1,22 +1,53 @@
 //! Runs a simulation's coroutines, and recycles their stacks from one run to the next.
 
+use super::chooser::{Chooser, End, Peek};
 use super::scheduler::{Lists, Scheduler};
-use super::{Chooser, Detail, End, Peek, Settings, World};
+use super::settings::{Detail, Settings};
+use super::world::World;
 use crate::base::Site;
 use crate::engine::context::{self, Aside, Role};
-use corosensei::stack::DefaultStack;
+use corosensei::stack::{DefaultStack, Stack};
 use corosensei::{Coroutine, CoroutineResult, Yielder};
 use std::cell::{Cell, RefCell};
 use std::io;
+use std::path::Path;
 use std::ptr::null;
-use std::time::Instant;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
 
 /// The same as std's. Only the pages that are used take memory.
 const STACK_SIZE: usize = 2 << 20;
 /// A step among this many threads counts once.
-const CROWD: usize = 8;
+const THREADS_PER_EFFORT: usize = 8;
 /// corosensei takes a closure of up to a kilobyte by value.
 const LARGEST_CLOSURE: usize = 512;
+
+static ABANDONS_LEFTOVERS: AtomicBool = AtomicBool::new(false);
+
+/// While this lives, no task is unwound at the end of a run: the process exits instead.
+#[cfg(obligo_tool)]
+pub(crate) struct AbandonLeftovers(());
+
+#[cfg(obligo_tool)]
+impl AbandonLeftovers {
+    pub fn new() -> AbandonLeftovers {
+        ABANDONS_LEFTOVERS.store(true, Ordering::Relaxed);
+        AbandonLeftovers(())
+    }
+}
+
+#[cfg(obligo_tool)]
+impl Drop for AbandonLeftovers {
+    fn drop(&mut self) {
+        ABANDONS_LEFTOVERS.store(false, Ordering::Relaxed);
+    }
+}
+
+/// Its address tells closures apart: each type of closure gets its own copy.
+#[inline(never)]
+fn call<F: FnOnce()>(body: F) {
+    body();
+}
 
 /// A stack, which is either in its coroutine or free.
 struct Fiber {
@@ -31,30 +62,41 @@ pub(super) struct Coroutines {
     live: Vec<Option<Box<Fiber>>>,
     #[expect(clippy::vec_box, reason = "the boxes are what is recycled")]
     spare: Vec<Box<Fiber>>,
+    /// What `RUST_MIN_STACK` asks for.
+    min_stack: usize,
 }
 
 impl World {
     /// # Safety
     /// As for [`engine::spawn`](crate::engine::spawn).
-    pub unsafe fn spawn<'a>(&self, stack_size: Option<usize>, site: Site, body: impl FnOnce() + 'a) -> io::Result<()> {
-        // SAFETY: passed on to the caller.
-        unsafe {
-            match size_of_val(&body) <= LARGEST_CLOSURE && align_of_val(&body) <= align_of::<usize>() {
-                true => self.start(stack_size, site, body),
-                false => self.start(stack_size, site, Box::new(body) as Box<dyn FnOnce() + 'a>),
-            }
+    pub unsafe fn spawn<'a, F: FnOnce() + 'a>(&self, stack_size: Option<usize>, site: Site, body: F) -> io::Result<()> {
+        let code = (call::<F> as *const ()).addr();
+        let body = move || call(body);
+        if size_of::<F>() <= LARGEST_CLOSURE && align_of::<F>() <= align_of::<usize>() {
+            // SAFETY: passed on to the caller.
+            unsafe { self.start(stack_size, site, code, body) }
+        } else {
+            // SAFETY: passed on to the caller.
+            unsafe { self.start(stack_size, site, code, Box::new(body) as Box<dyn FnOnce() + 'a>) }
         }
     }
 
     /// # Safety
     /// As for `spawn`.
-    unsafe fn start<'a>(&self, stack_size: Option<usize>, site: Site, body: impl FnOnce() + 'a) -> io::Result<()> {
+    unsafe fn start<'a>(
+        &self,
+        stack_size: Option<usize>,
+        site: Site,
+        code: usize,
+        body: impl FnOnce() + 'a,
+    ) -> io::Result<()> {
         let coroutines = &mut self.coroutines.borrow_mut();
-        let wanted = stack_size.unwrap_or(0).clamp(STACK_SIZE, isize::MAX as usize);
+        let wanted = stack_size.unwrap_or(coroutines.min_stack).clamp(STACK_SIZE, isize::MAX as usize);
         let mut fiber = match coroutines.spare.iter().rposition(|fiber| fiber.size == wanted) {
             Some(index) => coroutines.spare.swap_remove(index),
             None => Box::new(Fiber { coroutine: None, stack: Some(DefaultStack::new(wanted)?), size: wanted }),
         };
+        let stack_limit = fiber.stack.as_ref().map_or(0, |stack| stack.limit().get());
         let world: *const World = self;
         let start = move |yielder: &Yielder<(), ()>, ()| {
             // SAFETY: only the world's own driver resumes its tasks.
@@ -64,7 +106,7 @@ impl World {
         // SAFETY: the caller keeps the borrows alive, and a task that cannot be finished is never resumed again.
         fiber.coroutine = fiber.stack.take().map(|stack| unsafe { Coroutine::with_stack_unchecked(stack, start) });
         coroutines.live.push(Some(fiber));
-        self.scheduler.borrow_mut().add_task(site);
+        self.scheduler.borrow_mut().add_task(site, code, stack_limit);
         Ok(())
     }
 
@@ -90,12 +132,9 @@ impl World {
     }
 
     #[inline(never)]
-    fn play(&self) -> End {
+    fn run_to_end(&self) -> End {
         loop {
-            let (next, end) = {
-                let scheduler = &self.scheduler.borrow();
-                (scheduler.next, scheduler.end)
-            };
+            let Scheduler { next, end, .. } = *self.scheduler.borrow();
             if let Some(end) = end {
                 step_out();
                 return end;
@@ -108,25 +147,46 @@ impl World {
 
     /// Runs a task after the end.
     #[inline(never)]
-    fn visit(&self, thread: usize) -> bool {
+    fn resume_after_end(&self, thread: usize) -> bool {
         let has_ended = self.resume(thread);
         step_out();
         has_ended
     }
 
-    /// Unwinds what is left, the youngest first, for a child may borrow from its parent.
-    fn tear_down(&self) {
+    /// Under `cargo obligo`, a dependency was promised that its calls come back, and its unsafe code may build on that.
+    /// Cargo names a dependency's files by absolute paths.
+    fn may_unwind(&self, thread: usize) -> bool {
+        let op = self.scheduler.borrow().lists.peeks[thread].op;
+        !(cfg!(obligo_tool) && op.is_some_and(|op| Path::new(op.site.file()).is_absolute()))
+    }
+
+    /// Unwinds what is left, the youngest first, for a child may borrow from its parent. Returns how many tasks had to
+    /// be abandoned.
+    fn tear_down(&self) -> usize {
         self.tearing_down.set(true);
-        let effort = || self.scheduler.borrow().lists.tasks.iter().map(|task| u64::from(task.overtime)).sum::<u64>();
+        let late_steps =
+            || self.scheduler.borrow().lists.tasks.iter().map(|task| u64::from(task.late_steps)).sum::<u64>();
         // Where unwinding aborts the process, all that is left is abandoned.
-        let mut moved = cfg!(panic = "unwind");
+        let mut moved = cfg!(panic = "unwind") && !ABANDONS_LEFTOVERS.load(Ordering::Relaxed);
         while moved && self.coroutines.borrow().live.iter().any(Option::is_some) {
-            let (before, count) = (effort(), self.coroutines.borrow().live.len());
-            let ended: usize = (0..count).rev().filter(|&thread| self.visit(thread)).count();
-            moved = ended > 0 || effort() != before;
+            let before = late_steps();
+            let count = self.coroutines.borrow().live.len();
+            moved = false;
+            for thread in (0..count).rev() {
+                let has_begun_to_end = self.scheduler.borrow().lists.tasks[thread].unwinding;
+                if has_begun_to_end || self.may_unwind(thread) {
+                    moved |= self.resume_after_end(thread);
+                }
+            }
+            moved |= late_steps() != before;
         }
-        // Stuck in a destructor. Its stack is leaked, since a line of waiters may still point into it.
-        self.coroutines.borrow_mut().live.drain(..).for_each(std::mem::forget);
+        let mut abandoned = 0;
+        for fiber in self.coroutines.borrow_mut().live.drain(..).flatten() {
+            // A line of waiters may still point into its stack.
+            std::mem::forget(fiber);
+            abandoned += 1;
+        }
+        abandoned
     }
 }
 
@@ -135,7 +195,7 @@ fn step_out() {
 }
 
 /// What a run found out, besides how it ended.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Summary {
     pub end: End,
     /// Its steps, weighted by its threads, since each decision looks at all of them.
@@ -143,6 +203,14 @@ pub(crate) struct Summary {
     pub wanted: Detail,
     /// Whether fairness ruled any schedule out.
     pub set_aside: bool,
+    /// The most threads that were alive at once.
+    pub most_alive: usize,
+    /// How many threads were left with their stacks leaked.
+    pub abandoned: usize,
+    /// See [`World::note_missed_static_race`].
+    pub missed_static_race: bool,
+    /// How far the program has moved the clock by reading it.
+    pub drift: Duration,
 }
 
 /// Runs one schedule after another on this OS thread, which it takes out of the program meanwhile.
@@ -154,10 +222,13 @@ pub(crate) struct Simulation {
 impl Simulation {
     pub fn new(settings: Settings) -> Simulation {
         let aside = Aside::new(Role::Internal);
+        #[cfg(all(target_os = "linux", not(obligo_portable)))]
+        super::overflow::install_handler();
+        let min_stack = std::env::var("RUST_MIN_STACK").ok().and_then(|size| size.parse().ok()).unwrap_or(0);
         let world = World {
             // SAFETY: there is no chooser.
             scheduler: RefCell::new(unsafe { Scheduler::new(settings, None, Lists::default()) }),
-            coroutines: RefCell::default(),
+            coroutines: RefCell::new(Coroutines { min_stack, ..Coroutines::default() }),
             tearing_down: Cell::new(false),
             unwinders: Cell::new(0),
             epoch: Instant::now(),
@@ -176,18 +247,21 @@ impl Simulation {
     ) -> io::Result<(Summary, R)> {
         let world = &self.world;
         world.tearing_down.set(false);
-        // SAFETY: only the chooser's lifetime changes, and `play` returns only once the end is set. `tear_down` then
+        // SAFETY: only the chooser's lifetime changes, and `run_to_end` returns only once the end is set. `tear_down` then
         // finishes or abandons every task.
         unsafe {
             let chooser: *mut dyn Chooser = std::mem::transmute::<&mut dyn Chooser, *mut dyn Chooser>(chooser);
             world.scheduler.replace_with(|old| Scheduler::new(settings, Some(chooser), std::mem::take(&mut old.lists)));
-            world.spawn(Some(4 * STACK_SIZE), site, root)?;
+            let stack_size = world.coroutines.borrow().min_stack.max(4 * STACK_SIZE);
+            world.spawn(Some(stack_size), site, root)?;
         }
-        let end = world.play();
+        let end = world.run_to_end();
         let found = inspect(self, end);
-        world.tear_down();
-        let Scheduler { steps, crowd, wanted, set_aside, .. } = *world.scheduler.borrow();
-        Ok((Summary { end, effort: steps * crowd.div_ceil(CROWD) as u64, wanted, set_aside }, found))
+        let abandoned = world.tear_down();
+        let Scheduler { steps, most_alive, wanted, set_aside, missed_static_race, drift, .. } =
+            *world.scheduler.borrow();
+        let effort = steps * most_alive.div_ceil(THREADS_PER_EFFORT) as u64;
+        Ok((Summary { end, effort, wanted, set_aside, most_alive, abandoned, missed_static_race, drift }, found))
     }
 
     pub fn has_tasks_left(&self) -> bool {
@@ -200,7 +274,7 @@ impl Simulation {
 
     /// After the end, interrupts a blocked thread, which must block again.
     pub fn poke(&self, thread: usize) {
-        self.world.scheduler.borrow_mut().lists.tasks[thread].poked = true;
-        self.world.visit(thread);
+        self.world.scheduler.borrow_mut().lists.tasks[thread].interrupted = true;
+        self.world.resume_after_end(thread);
     }
 }

@@ -4,7 +4,7 @@
 //! spinning: it is set aside until another thread changes what it looked at, or nothing else can run.
 
 use crate::base::{Map, sys_map};
-use crate::engine::{Access, Op};
+use crate::engine::op::{Access, Op};
 
 /// Rounds without any step are free this many times, so that a few bare yields change nothing.
 const EMPTY_ROUNDS: u32 = 64;
@@ -15,7 +15,7 @@ const SAME_STREAK: u32 = 32;
 const MOST_TOUCHED: usize = 64;
 
 /// What a thread that keeps repeating itself does before its next step.
-pub(super) enum Courtesy {
+pub(super) enum Backoff {
     None,
     Yield,
     StandAside,
@@ -38,7 +38,7 @@ struct Rounds {
     known: Option<Map<()>>,
     /// The objects of the present round.
     touched: Vec<u64>,
-    novel: bool,
+    is_new: bool,
     /// The present round has more than reads in it.
     writes: bool,
     /// Another thread changed one of `touched` after this one looked.
@@ -46,6 +46,8 @@ struct Rounds {
     repeats: u32,
     /// The read with which a round of mere reads begins.
     anchor: u64,
+    /// By address, the value that the thread last saw or left in each atomic.
+    values: Option<Map<u64>>,
 }
 
 /// By line and column, because the compiler may give one place several addresses.
@@ -56,7 +58,7 @@ fn signature(op: &Op) -> u64 {
 
 impl Spin {
     pub fn is_spinning(&self) -> bool {
-        self.rounds.as_ref().is_some_and(|rounds| rounds.repeats > 0 && !rounds.novel)
+        self.rounds.as_ref().is_some_and(|rounds| rounds.repeats > 0 && !rounds.is_new)
     }
 
     /// Whether its rounds may be work that comes to an end, which rounds of mere reads hardly are.
@@ -64,7 +66,7 @@ impl Spin {
         self.rounds.as_ref().is_some_and(|rounds| rounds.writes)
     }
 
-    /// Notes the step that the thread has come to, and says whether `courtesy` has to be asked.
+    /// Notes the step that the thread has come to, and says whether `backoff` has to be asked.
     #[inline]
     pub fn approach(&mut self, op: &Op) -> bool {
         let signature = signature(op);
@@ -74,18 +76,18 @@ impl Spin {
         self.reads >= READ_STREAK || self.same >= SAME_STREAK
     }
 
-    pub fn courtesy(&mut self, op: &Op) -> Courtesy {
+    pub fn backoff(&mut self, op: &Op) -> Backoff {
         let rounds = self.rounds.get_or_insert_default();
         if op.access != Access::Read {
             rounds.note(op);
             self.same = 0;
-            return Courtesy::StandAside;
+            return Backoff::StandAside;
         }
         // Brent's way to find a cycle of unknown length.
         if self.reads.is_power_of_two() {
             rounds.anchor = self.last;
         }
-        if rounds.anchor == self.last { Courtesy::Yield } else { Courtesy::None }
+        if rounds.anchor == self.last { Backoff::Yield } else { Backoff::None }
     }
 
     /// Notes a step that the thread takes.
@@ -93,7 +95,7 @@ impl Spin {
         if let Some(rounds) = &mut self.rounds
             && let Some(known) = &mut rounds.known
         {
-            rounds.novel |= known.insert(signature(op), ()).is_none();
+            rounds.is_new |= known.insert(signature(op), ()).is_none();
             rounds.note(op);
         }
     }
@@ -101,10 +103,11 @@ impl Spin {
     /// Ends a round, and says whether the thread should now wait for a change.
     pub fn end_round(&mut self) -> bool {
         let rounds = self.rounds.get_or_insert_default();
-        rounds.repeats = if rounds.novel || rounds.known.is_none() { 0 } else { rounds.repeats.saturating_add(1) };
+        rounds.repeats = if rounds.is_new || rounds.known.is_none() { 0 } else { rounds.repeats.saturating_add(1) };
         rounds.known.get_or_insert_with(sys_map);
-        let waits = !rounds.stale && rounds.repeats > if rounds.touched.is_empty() { EMPTY_ROUNDS } else { 0 };
-        rounds.novel = false;
+        let free_rounds = if rounds.touched.is_empty() { EMPTY_ROUNDS } else { 0 };
+        let waits = !rounds.stale && rounds.repeats > free_rounds;
+        rounds.is_new = false;
         if !waits {
             self.resume();
         }
@@ -115,8 +118,14 @@ impl Spin {
         self.aside = false;
         if let Some(rounds) = &mut self.rounds {
             rounds.touched.clear();
-            (rounds.stale, rounds.writes) = (false, false);
+            rounds.stale = false;
+            rounds.writes = false;
         }
+    }
+
+    /// Notes that the thread leaves `value` in the atomic at `address`, and returns what it last knew to be there.
+    pub fn replace_value(&mut self, address: u64, value: u64) -> Option<u64> {
+        self.rounds.as_mut()?.values.get_or_insert_with(sys_map).insert(address, value)
     }
 
     /// Another thread changes `object`. Returns whether that ends this one's wait.

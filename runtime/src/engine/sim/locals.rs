@@ -1,6 +1,5 @@
 //! Thread-locals for simulated threads, which share one OS thread.
 
-use super::World;
 use std::any::Any;
 use std::rc::Rc;
 
@@ -14,30 +13,19 @@ struct Slot {
 #[derive(Default)]
 pub(super) struct Locals(Vec<Slot>);
 
-impl World {
-    /// This thread's value for `key`; `None` once it has been destroyed.
-    pub fn local<T: 'static>(&self, key: *const (), init: impl FnOnce() -> T) -> Option<*const T> {
-        let find = || {
-            self.with_task(|task| {
-                let slot = task.locals.0.iter().find(|slot| slot.key == key)?;
-                Some(slot.value.as_ref().map(|value| Rc::as_ptr(value).cast::<T>()))
-            })
-        };
-        find().unwrap_or_else(|| {
-            // `init` is the user's code: it may take steps, or even initialise this same key.
-            let value: Rc<dyn Any> = Rc::new(init());
-            if find().is_none() {
-                let slot = Slot { key, value: Some(value), needs_drop: std::mem::needs_drop::<T>() };
-                self.with_task(|task| task.locals.0.push(slot));
-            }
-            find().flatten()
-        })
+impl Locals {
+    /// `None` if the key has no slot yet, and `Some(None)` once its value has been destroyed.
+    pub fn find<T>(&self, key: *const ()) -> Option<Option<*const T>> {
+        let slot = self.0.iter().find(|slot| slot.key == key)?;
+        Some(slot.value.as_ref().map(|value| Rc::as_ptr(value).cast::<T>()))
     }
 
-    /// The newest local of this thread that still has a destructor to run.
-    pub fn take_local(&self) -> Option<Rc<dyn Any>> {
-        self.with_task(|task| {
-            task.locals.0.iter_mut().rev().filter(|slot| slot.needs_drop).find_map(|slot| slot.value.take())
-        })
+    pub fn insert<T: 'static>(&mut self, key: *const (), value: Rc<T>) {
+        self.0.push(Slot { key, value: Some(value), needs_drop: std::mem::needs_drop::<T>() });
+    }
+
+    /// The newest value that still has a destructor to run.
+    pub fn take_newest(&mut self) -> Option<Rc<dyn Any>> {
+        self.0.iter_mut().rev().filter(|slot| slot.needs_drop).find_map(|slot| slot.value.take())
     }
 }

@@ -1,18 +1,19 @@
 //! Who runs next. It is decided on the stack of whichever task has just reached a step, so a task that is chosen again
 //! goes on without a switch.
 
+use super::chooser::{Chooser, End, Event, Peek, View};
 use super::fairness::Spin;
 use super::locals::Locals;
-use super::{Chooser, Detail, End, Event, Peek, Settings, View};
+use super::settings::{Detail, Settings};
 use crate::base::Site;
-use crate::engine::{Access, Op};
+use crate::engine::op::{Access, Op};
 use corosensei::Yielder;
 use std::time::Duration;
 
 /// Spinners get at least this many steps before the clock moves, for a loop may end by itself.
 const STEPS_PER_TICK: u64 = 32;
 /// How far the other threads are followed once the first has ended.
-const LAST_LULLS: u32 = 8;
+const LAST_IDLES: u32 = 8;
 const LAST_STEPS: u64 = 10_000;
 
 /// What a pending step waits for. The closure lives in the frame that is suspended at that step.
@@ -20,6 +21,9 @@ pub(super) type Ready = Option<*const (dyn Fn() -> bool + 'static)>;
 
 pub(super) struct Task {
     pub yielder: *const Yielder<(), ()>,
+    /// The lowest address of its stack, where the guard page is.
+    #[cfg_attr(any(not(target_os = "linux"), obligo_portable), allow(dead_code))]
+    pub stack_limit: usize,
     /// Its place among the candidates.
     slot: usize,
     pub deadline: Option<Duration>,
@@ -30,8 +34,10 @@ pub(super) struct Task {
     pub unwinding: bool,
     /// It may not be unwound now, because others borrow from its stack.
     pub pinned: bool,
-    pub poked: bool,
-    pub overtime: u32,
+    /// Its pending step is to end as `Wake::Interrupted`.
+    pub interrupted: bool,
+    /// The steps that it has taken since the run ended.
+    pub late_steps: u32,
     pub locals: Locals,
 }
 
@@ -65,8 +71,8 @@ pub(super) struct Scheduler {
     pub lists: Lists,
     /// `None` once the run has ended.
     chooser: Option<*mut (dyn Chooser + 'static)>,
-    /// The chooser wants every event, and not only lulls.
-    observant: bool,
+    /// The chooser wants every event, and not only `Event::Idle`.
+    wants_events: bool,
     pub settings: Settings,
     pub running: usize,
     /// The task that has been picked to run.
@@ -76,20 +82,29 @@ pub(super) struct Scheduler {
     pub steps: u64,
     last_step: u64,
     /// The most tasks that have been alive at once.
-    pub crowd: usize,
+    pub most_alive: usize,
     pub wanted: Detail,
     /// Whether fairness ruled any schedule out.
     pub set_aside: bool,
     /// The last step that was no spinner's. `None` until some task has rounds.
     last_progress: Option<u64>,
+    /// The last step at which a loop saw news: an atomic that another thread had changed, or a later time.
+    last_news: u64,
     pub clock: Duration,
+    /// How often the program has read the clock, and by how much that has put its readings ahead of `clock`.
+    pub clock_reads: u32,
+    pub drift: Duration,
+    /// A static's initialiser ran beside other threads in an earlier run, which cannot be repeated.
+    pub missed_static_race: bool,
+    /// Clears an object's id where loops are recognised without it.
+    object_mask: u64,
     /// The deadline that spinners keep from coming, and since which step.
     stalling: Option<(Duration, u64)>,
     /// How many steps they may yet do that for.
-    patience: u64,
+    stall_budget: u64,
     next_turn: usize,
-    /// The lulls that are left once the first task has ended.
-    epilogue: Option<u32>,
+    /// Once the first task has ended: how many more times the run may go idle.
+    idles_left: Option<u32>,
 }
 
 impl Scheduler {
@@ -104,7 +119,7 @@ impl Scheduler {
             lists,
             chooser,
             // SAFETY: passed on to the caller.
-            observant: chooser.is_some_and(|chooser| unsafe { (*chooser).is_observant() }),
+            wants_events: chooser.is_some_and(|chooser| unsafe { (*chooser).wants_events() }),
             settings,
             running: 0,
             next: 0,
@@ -112,15 +127,20 @@ impl Scheduler {
             end: None,
             steps: 0,
             last_step: settings.max_steps,
-            crowd: 0,
+            most_alive: 0,
             wanted: settings.detail,
             set_aside: false,
             last_progress: None,
+            last_news: 0,
             clock: Duration::ZERO,
+            clock_reads: 0,
+            drift: Duration::ZERO,
+            missed_static_race: false,
+            object_mask: if settings.detail.has(Detail::NO_ADDRESSES) { 0 } else { u64::MAX },
             stalling: None,
-            patience: settings.max_steps / 5,
+            stall_budget: settings.max_steps / 5,
             next_turn: 0,
-            epilogue: None,
+            idles_left: None,
         }
     }
 
@@ -130,11 +150,12 @@ impl Scheduler {
     }
 
     #[inline]
-    pub fn add_task(&mut self, site: Site) {
+    pub fn add_task(&mut self, site: Site, code: usize, stack_limit: usize) {
         let Lists { tasks, peeks, candidates, .. } = &mut self.lists;
         let thread = tasks.len();
         tasks.push(Task {
             yielder: std::ptr::null(),
+            stack_limit,
             slot: candidates.len(),
             deadline: None,
             clock: tasks.get(self.running).map_or(Duration::ZERO, |parent| parent.clock),
@@ -142,15 +163,15 @@ impl Scheduler {
             woke_spuriously: false,
             unwinding: false,
             pinned: false,
-            poked: false,
-            overtime: 0,
+            interrupted: false,
+            late_steps: 0,
             locals: Locals::default(),
         });
         candidates.push(Candidate { ready: None, task: thread, follows: true });
-        self.crowd = self.crowd.max(candidates.len());
+        self.most_alive = self.most_alive.max(candidates.len());
         let start = Op { object: 0, access: Access::Follow, site };
-        peeks.push(Peek { spawned_at: site, op: Some(start), record: std::ptr::null(), time_left: None });
-        self.observe(Event::Roused { thread, by: self.running });
+        peeks.push(Peek { spawned_at: site, code, op: Some(start), record: std::ptr::null(), time_left: None });
+        self.observe(Event::Woken { thread, by: self.running });
     }
 
     /// The running task has ended.
@@ -164,7 +185,8 @@ impl Scheduler {
         }
         candidates.pop();
         if self.running == 0 {
-            (self.epilogue, self.last_step) = (Some(LAST_LULLS), self.steps + LAST_STEPS);
+            self.idles_left = Some(LAST_IDLES);
+            self.last_step = self.steps + LAST_STEPS;
         }
     }
 
@@ -176,7 +198,7 @@ impl Scheduler {
 
     #[inline]
     pub fn observe(&self, event: Event) {
-        if (self.observant || matches!(event, Event::Lull))
+        if (self.wants_events || matches!(event, Event::Idle))
             && let Some(chooser) = self.chooser()
         {
             chooser.observe(event, &self.lists.peeks);
@@ -184,7 +206,9 @@ impl Scheduler {
     }
 
     pub fn finish(&mut self, end: End) {
-        (self.end, self.chooser, self.last_step) = (self.end.or(Some(end)), None, 0);
+        self.end.get_or_insert(end);
+        self.chooser = None;
+        self.last_step = 0;
     }
 
     /// The running task has come to `op`. Returns whether it may take it at once.
@@ -193,9 +217,11 @@ impl Scheduler {
         let me = self.running;
         let follows = op.access == Access::Follow;
         let peek = &mut self.lists.peeks[me];
-        (peek.op, peek.record) = (Some(op), record);
+        peek.op = Some(op);
+        peek.record = record;
         let own = &mut self.lists.candidates[self.lists.tasks[me].slot];
-        (own.ready, own.follows) = (ready, follows);
+        own.ready = ready;
+        own.follows = follows;
         if follows && self.steps < self.last_step && own.is_enabled() {
             self.steps += 1;
             self.observe(Event::Followed { thread: me, object: op.object });
@@ -209,7 +235,7 @@ impl Scheduler {
     pub fn decide(&mut self) -> bool {
         loop {
             if self.steps >= self.last_step {
-                self.run_out();
+                self.reach_step_limit();
                 return false;
             }
             self.steps += 1;
@@ -219,7 +245,7 @@ impl Scheduler {
                 // Its step commutes with everything, so there is nothing to choose.
                 if candidate.follows {
                     self.next = candidate.task;
-                    if self.observant {
+                    if self.wants_events {
                         let object = peeks[self.next].op.map_or(0, |op| op.object);
                         self.observe(Event::Followed { thread: self.next, object });
                     }
@@ -228,7 +254,7 @@ impl Scheduler {
                 enabled.push(candidate.task);
             }
             if self.lists.enabled.is_empty() {
-                self.lull();
+                self.on_idle();
                 continue;
             }
             let view = View { enabled: &self.lists.enabled, last: self.last_chosen, threads: &self.lists.peeks };
@@ -236,22 +262,40 @@ impl Scheduler {
                 self.finish(End::Stopped);
                 return false;
             };
-            (self.next, self.last_chosen) = (thread, thread);
+            self.next = thread;
+            self.last_chosen = thread;
             if self.last_progress.is_some() {
-                self.mind_spinners(thread);
+                self.track_spinners(thread);
             }
             return true;
         }
     }
 
     #[cold]
-    fn run_out(&mut self) {
-        if self.end.is_none() && self.epilogue.is_some() {
+    fn reach_step_limit(&mut self) {
+        if self.end.is_none() && self.idles_left.is_some() {
             self.set_aside = true;
             self.finish(End::Finished);
         }
-        let only_spins = self.last_progress.is_some_and(|step| step < self.settings.max_steps / 2);
-        self.finish(if only_spins { End::Livelock } else { End::Cut });
+        let only_spins = self.last_progress.is_some_and(|step| step.max(self.last_news) < self.settings.max_steps / 2);
+        // Without addresses, a walk over many objects looks like a spin on one.
+        let is_certain = !self.settings.detail.has(Detail::NO_ADDRESSES);
+        self.finish(if only_spins && is_certain { End::Livelock } else { End::Cut });
+    }
+
+    /// The running task has seen something new, so its loop is no livelock. That changes no step.
+    pub fn note_news(&mut self) {
+        self.last_news = self.steps;
+    }
+
+    pub fn alive(&self) -> usize {
+        self.lists.candidates.len()
+    }
+
+    /// `op`, as the recognition of loops sees it.
+    #[inline]
+    pub fn masked(&self, op: Op) -> Op {
+        Op { object: op.object & self.object_mask, ..op }
     }
 
     /// The running task's spin, which from now on has rounds.
@@ -260,27 +304,32 @@ impl Scheduler {
         &mut self.task().spin
     }
 
-    /// Notes the step that `thread` takes, and rouses those that wait for what it changes.
+    /// Notes the step that `thread` takes, and wakes those that wait for what it changes.
     #[inline(never)]
-    fn mind_spinners(&mut self, thread: usize) {
-        let (Some(op), spin) = (self.lists.peeks[thread].op, &mut self.lists.tasks[thread].spin) else { return };
+    fn track_spinners(&mut self, thread: usize) {
+        let Some(op) = self.lists.peeks[thread].op.map(|op| self.masked(op)) else { return };
+        let spin = &mut self.lists.tasks[thread].spin;
         spin.took(&op);
         if spin.is_spinning() {
             return;
         }
         self.last_progress = Some(self.steps);
-        for slot in (0..self.lists.candidates.len()).filter(|_| op.access.writes()) {
+        if !op.access.writes() {
+            return;
+        }
+        for slot in 0..self.lists.candidates.len() {
             let other = self.lists.candidates[slot].task;
             if other != thread && self.lists.tasks[other].spin.changed(op.object) {
-                self.rouse(other);
-                self.observe(Event::Roused { thread: other, by: thread });
+                self.wake(other);
+                self.observe(Event::Woken { thread: other, by: thread });
             }
         }
     }
 
-    fn rouse(&mut self, thread: usize) {
+    fn wake(&mut self, thread: usize) {
         let task = &mut self.lists.tasks[thread];
-        (task.spin.aside, self.lists.candidates[task.slot].ready) = (false, None);
+        task.spin.aside = false;
+        self.lists.candidates[task.slot].ready = None;
     }
 
     fn living(&self) -> impl Iterator<Item = (usize, &Task)> {
@@ -292,45 +341,46 @@ impl Scheduler {
         let others = self.living().filter(|(index, _)| *index != self.running);
         let may_move =
             |task: &Task| task.spin.aside || task.deadline.is_some() || self.lists.candidates[task.slot].is_enabled();
-        self.epilogue.is_some() || others.map(|(_, task)| task).any(may_move)
+        self.idles_left.is_some() || others.map(|(_, task)| task).any(may_move)
     }
 
     /// Nothing can run: gives one spinner a turn, or moves the clock, or ends the run.
     #[inline(never)]
-    fn lull(&mut self) {
-        self.observe(Event::Lull);
+    fn on_idle(&mut self) {
+        self.observe(Event::Idle);
         let spinners = || self.living().filter(|(_, task)| task.spin.aside).map(|(index, _)| index);
         let spinner = spinners().find(|index| *index >= self.next_turn).or_else(|| spinners().next());
-        let alarm = self.living().filter_map(|(_, task)| task.deadline).min();
-        self.epilogue = self.epilogue.map(|lulls| lulls.saturating_sub(1));
-        match (spinner, alarm) {
-            (None, None) => self.finish(if self.epilogue.is_some() { End::Finished } else { End::Stuck }),
-            _ if self.epilogue == Some(0) => self.run_out(),
-            (Some(index), _) if alarm.is_none_or(|alarm| self.may_stall(alarm)) => {
-                self.rouse(index);
+        let deadline = self.living().filter_map(|(_, task)| task.deadline).min();
+        self.idles_left = self.idles_left.map(|lulls| lulls.saturating_sub(1));
+        match (spinner, deadline) {
+            (None, None) => self.finish(if self.idles_left.is_some() { End::Finished } else { End::Stuck }),
+            _ if self.idles_left == Some(0) => self.reach_step_limit(),
+            (Some(index), _) if deadline.is_none_or(|deadline| self.may_stall(deadline)) => {
+                self.wake(index);
                 self.next_turn = index + 1;
             }
-            (_, alarm) => self.tick(alarm.unwrap_or(self.clock)),
+            (_, deadline) => self.tick(deadline.unwrap_or(self.clock)),
         }
     }
 
-    /// Whether the spinners get another turn before `alarm`. One that may be at work would get far on a real machine
+    /// Whether the spinners get another turn before `deadline`. One that may be at work would get far on a real machine
     /// before a deadline, so its steps count as a microsecond each, as long as the run can afford that.
-    fn may_stall(&mut self, alarm: Duration) -> bool {
-        let since = self.stalling.filter(|(stalled, _)| *stalled == alarm).map_or(self.steps, |(_, since)| since);
-        self.stalling = Some((alarm, since));
+    fn may_stall(&mut self, deadline: Duration) -> bool {
+        let since = self.stalling.filter(|(stalled, _)| *stalled == deadline).map_or(self.steps, |(_, since)| since);
+        self.stalling = Some((deadline, since));
         let at_work = self.living().any(|(_, task)| task.spin.aside && task.spin.may_be_working());
-        let fair_share = alarm.saturating_sub(self.clock).as_micros().min(self.patience.into()) as u64;
+        let fair_share = deadline.saturating_sub(self.clock).as_micros().min(self.stall_budget.into()) as u64;
         let spent = self.steps - since;
         let may = spent < STEPS_PER_TICK || (at_work && spent < fair_share);
         if !may {
-            self.patience = self.patience.saturating_sub(spent / 2);
+            self.stall_budget = self.stall_budget.saturating_sub(spent / 2);
         }
         may
     }
 
-    fn tick(&mut self, alarm: Duration) {
-        (self.clock, self.stalling) = (self.clock.max(alarm), None);
+    fn tick(&mut self, deadline: Duration) {
+        self.clock = self.clock.max(deadline);
+        self.stalling = None;
         for candidate in &mut self.lists.candidates {
             let left = self.lists.tasks[candidate.task].deadline.map(|due| due.saturating_sub(self.clock));
             self.lists.peeks[candidate.task].time_left = left.map(|left| left.as_nanos() as u64);

@@ -1,19 +1,26 @@
 //! A simulation as its tasks see it.
 
+use super::chooser::{End, Event};
 use super::driver::Coroutines;
-use super::fairness::Courtesy;
+use super::fairness::Backoff;
 use super::scheduler::{Ready, Scheduler, Task};
-use super::{Detail, End, Event};
+use super::settings::Detail;
 use crate::base::Site;
-use crate::engine::{Access, Op, Wake, context};
+use crate::engine::context::{self, CONTEXT};
+use crate::engine::op::{Access, Op, Wake};
 use corosensei::Yielder;
+use std::any::Any;
 use std::cell::{Cell, RefCell};
-use std::time::Instant;
+use std::rc::Rc;
+use std::time::{Duration, Instant};
 
 /// After the end, a task that takes this many more steps is unwound, and after ten times as many, abandoned.
-const PATIENCE: u32 = 100;
+const MOST_LATE_STEPS: u32 = 100;
 /// With more condvars than this, looking one up would cost more than a step.
 const MOST_GUARDS: usize = 32;
+/// Once the program has read the clock, deadlines are rounded up to this. Those that differ only by the order of two
+/// readings then fall together, and both orders of waking are searched.
+const DEADLINE_GRID: Duration = Duration::from_micros(100);
 
 type Condition<'a> = Option<&'a dyn Fn() -> bool>;
 
@@ -24,6 +31,13 @@ pub(crate) struct World {
     /// How many suspended tasks are in the middle of unwinding, abandoned ones included.
     pub(super) unwinders: Cell<usize>,
     pub(super) epoch: Instant,
+}
+
+/// The simulation that this thread is a task of.
+#[inline]
+pub(crate) fn current<'a>() -> Option<&'a World> {
+    // SAFETY: the driver sets the pointer only while it runs a task, and the world outlives its tasks.
+    unsafe { CONTEXT.with(|context| context.simulation.get()).cast::<World>().as_ref() }
 }
 
 impl World {
@@ -48,25 +62,30 @@ impl World {
         if !self.approach(op) {
             return Wake::Interrupted;
         }
-        self.turn(op, ready).unwrap_or_else(|| self.wind_down(ready, false))
+        self.turn(op, ready).unwrap_or_else(|| self.wind_down(ready, None))
     }
 
     /// Lets others go first if the task keeps repeating itself. Returns false if it is interrupted.
     #[inline(always)]
     fn approach(&self, op: Op) -> bool {
-        op.access == Access::Follow
-            || !self.with_task(|task| task.spin.approach(&op))
-            || self.be_courteous(op.object, op.access, op.site)
+        if op.access == Access::Follow {
+            return true;
+        }
+        let mut scheduler = self.scheduler.borrow_mut();
+        let op = scheduler.masked(op);
+        let repeats = scheduler.task().spin.approach(&op);
+        drop(scheduler);
+        !repeats || self.back_off(op.object, op.access, op.site)
     }
 
     #[cold]
-    fn be_courteous(&self, object: u64, access: Access, site: Site) -> bool {
+    fn back_off(&self, object: u64, access: Access, site: Site) -> bool {
         let op = Op { object, access, site };
-        let courtesy = self.scheduler.borrow_mut().spin().courtesy(&op);
-        match courtesy {
-            Courtesy::None => true,
-            Courtesy::Yield => self.yield_now(op.site) != Wake::Interrupted,
-            Courtesy::StandAside => self.stand_aside(op.site) != Wake::Interrupted,
+        let backoff = self.scheduler.borrow_mut().spin().backoff(&op);
+        match backoff {
+            Backoff::None => true,
+            Backoff::Yield => self.yield_now(op.site) != Wake::Interrupted,
+            Backoff::StandAside => self.stand_aside(op.site) != Wake::Interrupted,
         }
     }
 
@@ -81,8 +100,11 @@ impl World {
         if !self.tearing_down.get() {
             self.suspend();
         }
-        let was_poked = || self.with_task(|task| std::mem::take(&mut task.poked));
-        (!self.tearing_down.get()).then(|| if was_poked() { Wake::Interrupted } else { Wake::Ready })
+        if self.tearing_down.get() {
+            return None;
+        }
+        let was_interrupted = self.with_task(|task| std::mem::take(&mut task.interrupted));
+        Some(if was_interrupted { Wake::Interrupted } else { Wake::Ready })
     }
 
     #[inline(never)]
@@ -90,7 +112,13 @@ impl World {
         if !self.approach(op) {
             return Wake::Interrupted;
         }
-        let due = deadline.saturating_duration_since(self.epoch);
+        let mut due = deadline.saturating_duration_since(self.epoch);
+        if self.scheduler.borrow().clock_reads > 0 {
+            let excess = Duration::from_nanos((due.as_nanos() % DEADLINE_GRID.as_nanos()) as u64);
+            if !excess.is_zero() {
+                due = due.saturating_add(DEADLINE_GRID - excess);
+            }
+        }
         let left = deadline.saturating_duration_since(self.now());
         let may_fire = {
             let scheduler: &mut Scheduler = &mut self.scheduler.borrow_mut();
@@ -98,9 +126,12 @@ impl World {
             scheduler.task().deadline = Some(due);
             left.is_zero() || (scheduler.settings.early_timeouts && !scheduler.task().spin.is_spinning())
         };
-        let Some(wake) = self.turn(op, ready.filter(|_| !may_fire)) else { return self.wind_down(ready, true) };
+        let Some(wake) = self.turn(op, ready.filter(|_| !may_fire)) else {
+            return self.wind_down(ready, Some(deadline));
+        };
         let scheduler: &mut Scheduler = &mut self.scheduler.borrow_mut();
-        (scheduler.task().deadline, scheduler.lists.peeks[scheduler.running].time_left) = (None, None);
+        scheduler.task().deadline = None;
+        scheduler.lists.peeks[scheduler.running].time_left = None;
         if wake == Wake::Interrupted || ready.is_none_or(|ready| ready()) {
             return wake;
         }
@@ -112,19 +143,21 @@ impl World {
 
     /// After the end: unwinds the task where it can be, and otherwise lets its destructors finish.
     #[cold]
-    fn wind_down(&self, ready: Condition<'_>, timed: bool) -> Wake {
-        let (overtime, pinned) = self.with_task(|task| {
-            task.overtime += 1;
-            (task.overtime, task.pinned)
+    fn wind_down(&self, ready: Condition<'_>, deadline: Option<Instant>) -> Wake {
+        let late_steps = self.with_task(|task| {
+            task.late_steps += 1;
+            task.late_steps
         });
-        let may_unwind = !pinned && !crate::engine::panicking();
+        let pinned = self.with_task(|task| task.pinned);
+        let is_unwinding = std::thread::panicking() && self.is_unwinding();
+        let may_unwind = !pinned && !is_unwinding;
         loop {
-            if pinned || overtime < 10 * PATIENCE {
-                if may_unwind && (ready.is_some() || overtime > PATIENCE) {
+            if pinned || late_steps < 10 * MOST_LATE_STEPS {
+                if may_unwind && (ready.is_some() || late_steps > MOST_LATE_STEPS) {
                     return Wake::Interrupted;
                 } else if ready.is_none_or(|ready| ready()) {
                     return Wake::Ready;
-                } else if timed {
+                } else if deadline.is_some() {
                     return Wake::TimedOut;
                 }
             }
@@ -147,7 +180,7 @@ impl World {
         };
         let op = Op { object: 0, access: Access::Follow, site };
         let never: &dyn Fn() -> bool = &|| false;
-        let wake = self.turn(op, waits.then_some(never)).unwrap_or_else(|| self.wind_down(None, false));
+        let wake = self.turn(op, waits.then_some(never)).unwrap_or_else(|| self.wind_down(None, None));
         self.with_task(|task| task.spin.resume());
         wake
     }
@@ -164,10 +197,12 @@ impl World {
     #[inline]
     pub fn wakes_spuriously(&self) -> bool {
         let possible = self.scheduler.borrow().settings.spurious_wakeups;
-        possible
-            && !self.with_task(|task| task.woke_spuriously)
-            && self.choose(2) == 1
-            && self.with_task(|task| !std::mem::replace(&mut task.woke_spuriously, true))
+        if !possible || self.with_task(|task| task.woke_spuriously) {
+            return false;
+        }
+        let wakes = self.choose(2) == 1;
+        self.with_task(|task| task.woke_spuriously = wakes);
+        wakes
     }
 
     #[inline]
@@ -196,6 +231,40 @@ impl World {
         self.epoch + scheduler.clock.max(scheduler.lists.tasks[scheduler.running].clock)
     }
 
+    /// The time for the program itself. Each reading is a little later than the last, and ever more so, so that a loop
+    /// which waits for the clock comes to its end.
+    #[cfg(obligo_tool)]
+    pub fn read_clock(&self) -> Instant {
+        const FIRST_TICK: Duration = Duration::from_nanos(100);
+        const READS_PER_DOUBLING: u32 = 4096;
+        let now = self.now();
+        let scheduler = &mut *self.scheduler.borrow_mut();
+        scheduler.drift += FIRST_TICK * (1 << (scheduler.clock_reads / READS_PER_DOUBLING).min(24));
+        scheduler.clock_reads = scheduler.clock_reads.saturating_add(1);
+        scheduler.note_news();
+        now + scheduler.drift
+    }
+
+    /// Notes what the running task leaves in the atomic at `address`. With `seen`, it has looked at the value there.
+    #[inline]
+    pub fn note_atomic(&self, address: u64, seen: Option<u64>, left: u64) {
+        let scheduler = &mut *self.scheduler.borrow_mut();
+        let known = scheduler.task().spin.replace_value(address, left);
+        if seen.is_some() && known.is_some() && seen != known {
+            scheduler.note_news();
+        }
+    }
+
+    /// Whether any task but the running one is alive.
+    pub fn has_other_tasks(&self) -> bool {
+        self.scheduler.borrow().alive() > 1
+    }
+
+    /// The task has met a static whose initialiser ran beside other threads in an earlier run, and cannot run again.
+    pub fn note_missed_static_race(&self) {
+        self.scheduler.borrow_mut().missed_static_race = true;
+    }
+
     #[inline]
     pub fn has_detail(&self, detail: Detail) -> bool {
         self.scheduler.borrow().settings.detail.has(detail)
@@ -203,6 +272,24 @@ impl World {
 
     pub fn want_detail(&self, detail: Detail) {
         self.scheduler.borrow_mut().wanted.0 |= detail.0;
+    }
+
+    /// This thread's value for `key`; `None` once it has been destroyed.
+    pub fn local<T: 'static>(&self, key: *const (), init: impl FnOnce() -> T) -> Option<*const T> {
+        let find = || self.with_task(|task| task.locals.find(key));
+        find().unwrap_or_else(|| {
+            // `init` is the user's code: it may take steps, or even initialise this same key.
+            let value = Rc::new(init());
+            if find().is_none() {
+                self.with_task(|task| task.locals.insert(key, value));
+            }
+            find().flatten()
+        })
+    }
+
+    /// The newest local of this thread that still has a destructor to run.
+    pub fn take_local(&self) -> Option<Rc<dyn Any>> {
+        self.with_task(|task| task.locals.take_newest())
     }
 
     /// Ends the run. The call returns when the task's turn comes to be torn down.

@@ -40,7 +40,9 @@ impl Clock {
         if self.0.len() < other.0.len() {
             self.0.resize(other.0.len(), 0);
         }
-        self.0.iter_mut().zip(&other.0).for_each(|(own, other)| *own = (*own).max(*other));
+        for (own, other) in self.0.iter_mut().zip(&other.0) {
+            *own = (*own).max(*other);
+        }
     }
 }
 
@@ -59,7 +61,7 @@ struct Step {
 }
 
 #[derive(Default)]
-struct Actor {
+struct ThreadHistory {
     clock: Clock,
     steps: Vec<u32>,
 }
@@ -80,30 +82,34 @@ struct History {
 
 pub(super) struct Causality {
     steps: Vec<Step>,
-    actors: Vec<Actor>,
+    threads: Vec<ThreadHistory>,
     /// Where each object's history is. The histories beyond those are spare, and kept for their memory.
     slots: Map<usize>,
     histories: Vec<History>,
-    /// The last step before the last lull. Nothing later can be moved ahead of it.
+    /// The last step before the run last went idle. Nothing later can be moved ahead of it.
     floor: u32,
 }
 
 impl Default for Causality {
     fn default() -> Causality {
-        Causality { steps: Vec::new(), actors: Vec::new(), slots: sys_map(), histories: Vec::new(), floor: 0 }
+        Causality { steps: Vec::new(), threads: Vec::new(), slots: sys_map(), histories: Vec::new(), floor: 0 }
     }
 }
 
 impl Causality {
     pub fn clear(&mut self) {
-        for actor in &mut self.actors {
-            actor.clock.0.clear();
-            actor.steps.clear();
+        for own in &mut self.threads {
+            own.clock.0.clear();
+            own.steps.clear();
         }
         for history in &mut self.histories[..self.slots.len()] {
             let History { written, read, before_reads, released, released_shared, .. } = history;
-            [written, read, before_reads, released, released_shared].into_iter().for_each(|clock| clock.0.clear());
-            (history.last, history.last_write, history.last_release) = (0, 0, 0);
+            for clock in [written, read, before_reads, released, released_shared] {
+                clock.0.clear();
+            }
+            history.last = 0;
+            history.last_write = 0;
+            history.last_release = 0;
         }
         self.slots.clear();
         self.steps.clear();
@@ -118,45 +124,46 @@ impl Causality {
         self.slots.get(&object).map(|&slot| &self.histories[slot])
     }
 
-    fn meet(&mut self, thread: usize, object: u64) -> (&mut Actor, &mut History) {
+    fn histories_of(&mut self, thread: usize, object: u64) -> (&mut ThreadHistory, &mut History) {
         let next = self.slots.len();
         let slot = *self.slots.entry(object).or_insert(next);
         if slot == self.histories.len() {
             self.histories.push(History::default());
         }
-        (&mut self.actors[thread], &mut self.histories[slot])
+        (&mut self.threads[thread], &mut self.histories[slot])
     }
 
     pub fn observe(&mut self, event: Event) {
         let now = self.steps.len() as u32;
         match event {
-            Event::Roused { thread, by } => {
-                if self.actors.len() <= thread {
-                    self.actors.resize_with(thread + 1, Actor::default);
+            Event::Woken { thread, by } => {
+                if self.threads.len() <= thread {
+                    self.threads.resize_with(thread + 1, ThreadHistory::default);
                 }
-                if let Ok([roused, cause]) = self.actors.get_disjoint_mut([thread, by]) {
-                    roused.clock.join(&cause.clock);
+                if let Ok([woken, cause]) = self.threads.get_disjoint_mut([thread, by]) {
+                    woken.clock.join(&cause.clock);
                 }
             }
             Event::Followed { thread, object } => {
                 if let Some(&slot) = self.slots.get(&object) {
-                    self.actors[thread].clock.join(&self.histories[slot].released);
-                    self.actors[thread].clock.join(&self.histories[slot].released_shared);
+                    self.threads[thread].clock.join(&self.histories[slot].released);
+                    self.threads[thread].clock.join(&self.histories[slot].released_shared);
                 }
             }
             Event::Released { thread, object, shared } => {
-                let (actor, history) = self.meet(thread, object);
-                if shared { &mut history.released_shared } else { &mut history.released }.join(&actor.clock);
+                let (own, history) = self.histories_of(thread, object);
+                let released = if shared { &mut history.released_shared } else { &mut history.released };
+                released.join(&own.clock);
                 history.last_release = now;
             }
-            Event::Lull => self.floor = now,
+            Event::Idle => self.floor = now,
         }
     }
 
     /// Notes that `thread` takes `op`, as `node` chose.
     pub fn record(&mut self, thread: usize, op: &Op, node: usize) {
         let number = self.steps.len() as u32 + 1;
-        let (Actor { clock, steps }, history) = self.meet(thread, op.object);
+        let (ThreadHistory { clock, steps }, history) = self.histories_of(thread, op.object);
         clock.join(&history.written);
         if may_block(op.access) {
             clock.join(&history.released);
@@ -169,7 +176,9 @@ impl Causality {
         } else {
             history.before_reads.join(clock);
         }
-        let (cause, previous, previous_write) = (clock.latest(), history.last, history.last_write);
+        let cause = clock.latest();
+        let previous = history.last;
+        let previous_write = history.last_write;
         clock.set(thread, number);
         steps.push(number);
         history.last = number;
@@ -189,50 +198,51 @@ impl Causality {
     /// it is held against each step back to one that it is known to have been able to replace.
     pub fn reverse_races(&self, thread: usize, op: &Op, tree: &mut Tree) {
         let Some(history) = self.history(op.object).filter(|_| op.access != Access::Follow) else { return };
-        let (clock, blocks) = (&self.actors[thread].clock, may_block(op.access));
+        let clock = &self.threads[thread].clock;
+        let blocks = may_block(op.access);
         let mut number = if op.access.writes() { history.last } else { history.last_write };
         let nearest = number;
         while number > self.floor {
-            let rival = self.step(number);
-            let is_ordered = clock.of(rival.thread) >= number;
-            let race = Race { rival: number, thread, op, overtakes_all: true };
-            if rival.access.writes() {
+            let earlier = self.step(number);
+            let is_ordered = clock.of(earlier.thread) >= number;
+            let race = Race { earlier: number, thread, op, overtakes_all: true };
+            if earlier.access.writes() {
                 if is_ordered || !(blocks || number == nearest) {
                     return;
                 }
                 let could_replace = self.reverse(race, history, tree);
-                if !blocks || could_replace || rival.access == Access::Lock {
+                if !blocks || could_replace || earlier.access == Access::Lock {
                     return;
                 }
             } else if !is_ordered {
-                if number > history.last_write && history.before_reads.of(rival.thread) < number {
+                if number > history.last_write && history.before_reads.of(earlier.thread) < number {
                     self.reverse(Race { overtakes_all: number == nearest, ..race }, history, tree);
                 }
                 if blocks {
                     self.reverse(race, history, tree);
                 }
             }
-            number = if op.access.writes() { rival.previous } else { rival.previous_write };
+            number = if op.access.writes() { earlier.previous } else { earlier.previous_write };
         }
     }
 
-    /// Makes sure that the rival's node tries a thread that can begin the reversed order. Returns whether the racing
+    /// Makes sure that the earlier step's node tries a thread that can begin the reversed order. Returns whether the racing
     /// step itself could have been taken there.
     fn reverse(&self, race: Race<'_>, history: &History, tree: &mut Tree) -> bool {
-        let branches = tree.branches(self.step(race.rival).node);
-        let was_next = self.actors[race.thread].clock.latest() < race.rival;
+        let branches = tree.branches(self.step(race.earlier).node);
+        let was_next = self.threads[race.thread].clock.latest() < race.earlier;
         let was_enabled = was_next && branches.iter().any(|branch| branch.choice as usize == race.thread);
-        if was_next && !was_enabled && race.overtakes_all && history.last_release <= race.rival {
+        if was_next && !was_enabled && race.overtakes_all && history.last_release <= race.earlier {
             // It was blocked there, and nothing but the steps that it is to overtake has happened to its object.
             return false;
         }
         let can_begin = |thread: usize| {
-            let steps = &self.actors[thread].steps;
-            match steps.get(steps.partition_point(|&number| number < race.rival)) {
+            let steps = &self.threads[thread].steps;
+            match steps.get(steps.partition_point(|&number| number < race.earlier)) {
                 Some(&first) => {
                     let Step { object, access, cause, .. } = *self.step(first);
                     let is_overtaken = race.overtakes_all && conflict(&Op { object, access, ..*race.op }, race.op);
-                    first != race.rival && cause < race.rival && !is_overtaken
+                    first != race.earlier && cause < race.earlier && !is_overtaken
                 }
                 None => thread == race.thread && was_next && race.overtakes_all,
             }
@@ -253,10 +263,10 @@ impl Causality {
     }
 }
 
-/// `thread` is to take `op` before the step `rival`.
+/// `thread` is to take `op` before the step `earlier`.
 #[derive(Clone, Copy)]
 struct Race<'a> {
-    rival: u32,
+    earlier: u32,
     thread: usize,
     op: &'a Op,
     /// And before each later step that conflicts with it. Otherwise it stays behind the other reads.

@@ -2,9 +2,11 @@
 //! Sagonas, 2014): of the schedules that differ only in the order of steps that commute, it finishes one.
 
 use super::causality::{Causality, conflict};
+use super::common::{Divergence, Strategy, Systematic, checksum, usual, value_checksum};
 use super::tree::{Branch, Status, Tree};
-use super::{Strategy, Stray, Systematic, landmark, usual, value_landmark};
 use crate::engine::sim::{Chooser, Event, Peek, View};
+#[cfg(obligo_tool)]
+use crate::explore::transfer::Transfer;
 use crate::explore::watching::Watched;
 
 pub(in crate::explore) struct DepthFirst {
@@ -20,20 +22,21 @@ pub(in crate::explore) struct DepthFirst {
     /// Only sleepers could run, so the rest is nothing new. It is run anyway, which is cheaper than unwinding it.
     redundant: bool,
     started: bool,
-    stray: Option<Stray>,
+    divergence: Option<Divergence>,
 }
 
 impl DepthFirst {
-    pub fn new(tree: Tree, reduced: bool) -> DepthFirst {
+    /// It reduces the search unless the program watches its steps.
+    pub fn new(tree: Tree, watched: Watched) -> DepthFirst {
         DepthFirst {
             tree,
-            causality: reduced.then(Causality::default),
+            causality: (watched == Watched::Nothing).then(Causality::default),
             depth: 0,
             given: 0,
             sleepers: Vec::new(),
             redundant: false,
             started: false,
-            stray: None,
+            divergence: None,
         }
     }
 
@@ -57,7 +60,7 @@ impl DepthFirst {
                 _ => Status::Asleep,
             },
         };
-        self.tree.grow(landmark(view), view.enabled.iter().map(branch));
+        self.tree.grow(checksum(view), view.enabled.iter().map(branch));
         true
     }
 
@@ -74,15 +77,15 @@ impl DepthFirst {
 
 impl Chooser for DepthFirst {
     fn thread(&mut self, view: &View<'_>) -> Option<usize> {
-        if self.stray.is_some() {
+        if self.divergence.is_some() {
             return None;
         }
         if self.redundant {
             return Some(usual(view));
         }
-        match self.tree.landmark(self.depth) {
-            Some(expected) if expected != landmark(view) => {
-                self.stray = Some(Stray::at(self.depth, view));
+        match self.tree.checksum(self.depth) {
+            Some(expected) if expected != checksum(view) => {
+                self.divergence = Some(Divergence::at(self.depth, view));
                 return None;
             }
             None if !self.grow(view) => {
@@ -110,34 +113,34 @@ impl Chooser for DepthFirst {
     }
 
     fn value(&mut self, count: usize) -> usize {
-        if self.redundant || self.stray.is_some() {
+        if self.redundant || self.divergence.is_some() {
             return 0;
         }
-        match self.tree.landmark(self.depth) {
-            Some(expected) if expected != value_landmark(count) => {
-                self.stray = Some(Stray { after: self.depth, site: None });
+        match self.tree.checksum(self.depth) {
+            Some(expected) if expected != value_checksum(count) => {
+                self.divergence = Some(Divergence { after: self.depth, site: None });
                 return 0;
             }
             Some(_) => {}
             None => {
                 let status = |choice: u32| if choice == 0 { Status::Taken } else { Status::Wanted };
                 let branches = (0..count as u32).map(|choice| Branch { choice, status: status(choice) });
-                self.tree.grow(value_landmark(count), branches);
+                self.tree.grow(value_checksum(count), branches);
             }
         }
         self.depth += 1;
         self.tree.taken(self.depth - 1).unwrap_or(0)
     }
 
-    fn is_observant(&self) -> bool {
+    fn wants_events(&self) -> bool {
         self.causality.is_some()
     }
 
     fn observe(&mut self, event: Event, threads: &[Peek]) {
-        if self.redundant || self.stray.is_some() {
+        if self.redundant || self.divergence.is_some() {
             return;
         }
-        if matches!(event, Event::Lull) && self.depth >= self.given {
+        if matches!(event, Event::Idle) && self.depth >= self.given {
             self.consider_pending(threads);
         }
         if let Some(causality) = &mut self.causality {
@@ -147,16 +150,22 @@ impl Chooser for DepthFirst {
 }
 
 impl Strategy for DepthFirst {
-    fn suits(&self, watched: Watched) -> bool {
-        watched <= if self.causality.is_some() { Watched::Nothing } else { Watched::Invariants }
+    fn supports(&self, watched: Watched) -> bool {
+        let most = if self.causality.is_some() { Watched::Nothing } else { Watched::Invariants };
+        watched <= most
     }
 
     fn is_retracing(&self) -> bool {
         self.depth < self.given
     }
 
-    fn strayed(&self) -> Option<Stray> {
-        self.stray.or(self.is_retracing().then_some(Stray { after: self.depth, site: None }))
+    fn divergence(&self) -> Option<Divergence> {
+        self.divergence.or(self.is_retracing().then_some(Divergence { after: self.depth, site: None }))
+    }
+
+    #[cfg(obligo_tool)]
+    fn transfer(&mut self, transfer: &mut Transfer) {
+        self.tree.transfer(transfer);
     }
 }
 
@@ -165,7 +174,9 @@ impl Systematic for DepthFirst {
         if std::mem::replace(&mut self.started, true) && !self.tree.backtrack() {
             return false;
         }
-        (self.depth, self.given, self.redundant) = (0, self.tree.depth(), false);
+        self.depth = 0;
+        self.given = self.tree.depth();
+        self.redundant = false;
         self.sleepers.clear();
         if let Some(causality) = &mut self.causality {
             causality.clear();

@@ -1,7 +1,8 @@
 //! Probabilistic concurrency testing (Burckhardt, Kothari, Musuvathi and Nagarakatte, 2010): the thread of the highest
 //! random priority runs, and at a few random steps it drops to the lowest.
 
-use super::{Dice, Strategy};
+use super::common::Strategy;
+use super::rng::Rng;
 use crate::engine::sim::{Chooser, View};
 
 const MOST_DROPS: usize = 4;
@@ -9,7 +10,7 @@ const MOST_DROPS: usize = 4;
 const LONGEST_TURN: u32 = 1000;
 
 pub(in crate::explore) struct Pct {
-    dice: Dice,
+    rng: Rng,
     /// Drawn above 0. A dropped thread gets the negative of the step.
     priorities: Vec<i64>,
     drops: [i64; MOST_DROPS],
@@ -19,10 +20,10 @@ pub(in crate::explore) struct Pct {
 
 impl Pct {
     /// `length` is how many choices a schedule is expected to have.
-    pub fn new(mut dice: Dice, length: usize) -> Pct {
-        let count: usize = 1 + dice.below(MOST_DROPS);
-        let drops = std::array::from_fn(|n| if n < count { 1 + dice.below(length) as i64 } else { 0 });
-        Pct { dice, priorities: Vec::with_capacity(16), drops, step: 0, turn: 0 }
+    pub fn new(mut rng: Rng, length: usize) -> Pct {
+        let count = 1 + rng.below(MOST_DROPS);
+        let drops = std::array::from_fn(|n| if n < count { 1 + rng.below(length) as i64 } else { 0 });
+        Pct { rng, priorities: Vec::with_capacity(16), drops, step: 0, turn: 0 }
     }
 
     #[inline]
@@ -35,7 +36,7 @@ impl Chooser for Pct {
     #[inline]
     fn thread(&mut self, view: &View<'_>) -> Option<usize> {
         while self.priorities.len() < view.threads.len() {
-            self.priorities.push((self.dice.roll() >> 1) as i64);
+            self.priorities.push((self.rng.next_u64() >> 1) as i64);
         }
         self.step += 1;
         let thread = self.highest(view)?;
@@ -43,12 +44,13 @@ impl Chooser for Pct {
         if self.turn < LONGEST_TURN && !self.drops.contains(&self.step) {
             return Some(thread);
         }
-        (self.priorities[thread], self.turn) = (-self.step, 0);
+        self.priorities[thread] = -self.step;
+        self.turn = 0;
         self.highest(view)
     }
 
     fn value(&mut self, count: usize) -> usize {
-        self.dice.below(count)
+        self.rng.below(count)
     }
 }
 

@@ -1,29 +1,56 @@
 //! Stays with the threads that run the same code as the last one, so that all producers run into a full queue, or all
 //! consumers into an empty one. Independent choices almost never pile threads up like that.
 
-use super::{Dice, Strategy};
-use crate::base::Site;
-use crate::engine::sim::{Chooser, View};
+use super::common::Strategy;
+use super::rng::Rng;
+use crate::engine::sim::{Chooser, Peek, View};
 use crate::monitor::stage;
 
-/// It leaves the group one time in this many.
-const LOYALTY: usize = 20;
+const LEAVE_ONE_IN: usize = 20;
+
+/// Whom `notify_one` wakes.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(in crate::explore) enum Waking {
+    Oldest,
+    Any,
+}
+
+/// One closure may play several roles, by an argument or through a `Box<dyn FnOnce>`. So where all spawned threads run
+/// the same closure, their roles are guessed from the order of their spawns.
+#[derive(Clone, Copy)]
+enum Roles {
+    ByCode,
+    /// The threads before this one, and the rest.
+    SplitAt(usize),
+    Alternating,
+}
 
 pub(in crate::explore) struct SameCode {
-    dice: Dice,
-    wakes_oldest: bool,
+    rng: Rng,
+    waking: Waking,
+    roles: Roles,
+    /// How many threads there were when `roles` was chosen.
+    known: usize,
 }
 
 impl SameCode {
-    pub fn new(dice: Dice, wakes_oldest: bool) -> SameCode {
-        SameCode { dice, wakes_oldest }
+    pub fn new(rng: Rng, waking: Waking) -> SameCode {
+        SameCode { rng, waking, roles: Roles::ByCode, known: 0 }
     }
-}
 
-/// By value, because the compiler may give one place several addresses.
-#[inline]
-fn is_same(one: Site, other: Site) -> bool {
-    std::ptr::eq(one, other) || (one.line() == other.line() && one == other)
+    fn guess_roles(&mut self, threads: &[Peek]) {
+        self.known = threads.len();
+        let spawned = &threads[1..];
+        self.roles = if spawned.len() < 3 || spawned.iter().any(|thread| thread.code != spawned[0].code) {
+            Roles::ByCode
+        } else {
+            match self.rng.below(spawned.len() + 1) {
+                0 => Roles::ByCode,
+                1 => Roles::Alternating,
+                first => Roles::SplitAt(first),
+            }
+        };
+    }
 }
 
 impl Chooser for SameCode {
@@ -36,19 +63,30 @@ impl Chooser for SameCode {
         if stage::holds_locks(&view.threads[view.last]) && view.is_enabled(view.last) {
             return Some(view.last);
         }
-        let code = view.threads[view.last].spawned_at;
-        let is_kin = |thread: usize| is_same(view.threads[thread].spawned_at, code);
-        let any = self.dice.pick(view.enabled);
+        if self.known != view.threads.len() {
+            self.guess_roles(view.threads);
+        }
+        let roles = self.roles;
+        let role = |thread: usize| match roles {
+            Roles::SplitAt(first) if thread > 0 => usize::from(thread < first),
+            Roles::Alternating if thread > 0 => thread % 2,
+            _ => view.threads[thread].code,
+        };
+        let last_role = role(view.last);
+        let any = self.rng.pick(view.enabled);
         // A pick among all that happens to be in the group is a fair pick from the group.
-        if is_kin(any) || self.dice.below(LOYALTY) == 0 {
+        if role(any) == last_role || self.rng.below(LEAVE_ONE_IN) == 0 {
             return Some(any);
         }
-        let group = || view.enabled.iter().copied().filter(|&thread| is_kin(thread));
-        group().nth(self.dice.below(group().count())).or(Some(any))
+        let group = || view.enabled.iter().copied().filter(|&thread| role(thread) == last_role);
+        group().nth(self.rng.below(group().count())).or(Some(any))
     }
 
     fn value(&mut self, count: usize) -> usize {
-        if self.wakes_oldest { 0 } else { self.dice.below(count) }
+        match self.waking {
+            Waking::Oldest => 0,
+            Waking::Any => self.rng.below(count),
+        }
     }
 }
 

@@ -1,11 +1,13 @@
 //! Runs a schedule that is written down: exactly, for a replay, or as nearly as it can, for shrinking.
 
-use super::{Strategy, Stray, usual};
+use super::common::{Divergence, Strategy, usual};
 use crate::engine::sim::{Chooser, View};
+#[cfg(obligo_tool)]
+use crate::explore::transfer::Transfer;
 
 /// A choice that is not the usual one: [`usual`] for a thread, and 0 for a value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(in crate::explore) struct Departure {
+pub(in crate::explore) struct Deviation {
     /// How many choices come before it.
     pub at: u64,
     pub choice: usize,
@@ -18,17 +20,17 @@ pub(in crate::explore) enum Choice {
 }
 
 pub(in crate::explore) struct Exact<'a> {
-    left: &'a [Departure],
-    stray: Option<Stray>,
+    left: &'a [Deviation],
+    divergence: Option<Divergence>,
     pub made: Vec<Choice>,
 }
 
 impl<'a> Exact<'a> {
-    pub fn new(departures: &'a [Departure]) -> Exact<'a> {
-        Exact { left: departures, stray: None, made: Vec::new() }
+    pub fn new(deviations: &'a [Deviation]) -> Exact<'a> {
+        Exact { left: deviations, divergence: None, made: Vec::new() }
     }
 
-    fn departure(&mut self) -> Option<usize> {
+    fn deviation(&mut self) -> Option<usize> {
         let next = self.left.first().filter(|next| next.at == self.made.len() as u64)?;
         self.left = &self.left[1..];
         Some(next.choice)
@@ -37,18 +39,18 @@ impl<'a> Exact<'a> {
 
 impl Chooser for Exact<'_> {
     fn thread(&mut self, view: &View<'_>) -> Option<usize> {
-        let thread = self.departure().unwrap_or_else(|| usual(view));
+        let thread = self.deviation().unwrap_or_else(|| usual(view));
         if !view.enabled.contains(&thread) {
-            self.stray.get_or_insert(Stray::at(self.made.len(), view));
+            self.divergence.get_or_insert(Divergence::at(self.made.len(), view));
         }
         self.made.push(Choice::Thread(thread));
-        self.stray.is_none().then_some(thread)
+        self.divergence.is_none().then_some(thread)
     }
 
     fn value(&mut self, count: usize) -> usize {
-        let value = self.departure().unwrap_or(0);
+        let value = self.deviation().unwrap_or(0);
         if value >= count {
-            self.stray.get_or_insert(Stray { after: self.made.len(), site: None });
+            self.divergence.get_or_insert(Divergence { after: self.made.len(), site: None });
         }
         self.made.push(Choice::Value(value));
         value.min(count - 1)
@@ -56,8 +58,14 @@ impl Chooser for Exact<'_> {
 }
 
 impl Strategy for Exact<'_> {
-    fn strayed(&self) -> Option<Stray> {
-        self.stray.or((!self.left.is_empty()).then_some(Stray { after: self.made.len(), site: None }))
+    fn divergence(&self) -> Option<Divergence> {
+        let ended_early = !self.left.is_empty();
+        self.divergence.or(ended_early.then_some(Divergence { after: self.made.len(), site: None }))
+    }
+
+    #[cfg(obligo_tool)]
+    fn transfer(&mut self, transfer: &mut Transfer) {
+        transfer.list(&mut self.made);
     }
 }
 
@@ -87,7 +95,7 @@ impl Chooser for Lenient<'_> {
     }
 
     fn value(&mut self, count: usize) -> usize {
-        let mut value: usize = 0;
+        let mut value = 0;
         if let Some(&Choice::Value(wanted)) = self.left.as_slice().first() {
             self.left.next();
             value = wanted.min(count - 1);
@@ -97,4 +105,9 @@ impl Chooser for Lenient<'_> {
     }
 }
 
-impl Strategy for Lenient<'_> {}
+impl Strategy for Lenient<'_> {
+    #[cfg(obligo_tool)]
+    fn transfer(&mut self, transfer: &mut Transfer) {
+        transfer.list(&mut self.made);
+    }
+}

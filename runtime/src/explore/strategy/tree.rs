@@ -1,5 +1,8 @@
 //! The part of the tree of schedules that a depth-first search keeps: one path, and what branches off it.
 
+#[cfg(obligo_tool)]
+use crate::explore::transfer::Transfer;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Status {
     /// Nothing so far suggests that it leads anywhere new.
@@ -21,7 +24,7 @@ pub(super) struct Branch {
 struct Node {
     /// Where its branches begin.
     first: usize,
-    landmark: u32,
+    checksum: u32,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -37,8 +40,8 @@ impl Tree {
         self.nodes.len()
     }
 
-    pub(super) fn landmark(&self, node: usize) -> Option<u32> {
-        self.nodes.get(node).map(|node| node.landmark)
+    pub(super) fn checksum(&self, node: usize) -> Option<u32> {
+        self.nodes.get(node).map(|node| node.checksum)
     }
 
     #[inline]
@@ -53,9 +56,15 @@ impl Tree {
     }
 
     #[inline]
-    pub(super) fn grow(&mut self, landmark: u32, branches: impl Iterator<Item = Branch>) {
-        self.nodes.push(Node { first: self.branches.len(), landmark });
+    pub(super) fn grow(&mut self, checksum: u32, branches: impl Iterator<Item = Branch>) {
+        self.nodes.push(Node { first: self.branches.len(), checksum });
         self.branches.extend(branches);
+    }
+
+    #[cfg(obligo_tool)]
+    pub(super) fn transfer(&mut self, transfer: &mut Transfer) {
+        transfer.list(&mut self.nodes);
+        transfer.list(&mut self.branches);
     }
 
     fn truncate(&mut self, depth: usize) {

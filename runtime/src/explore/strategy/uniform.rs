@@ -1,9 +1,10 @@
 //! Any thread that can run, with equal chance.
 
-use super::{Dice, Strategy};
+use super::common::Strategy;
+use super::rng::Rng;
 use crate::engine::sim::{Chooser, View};
 
-pub(in crate::explore) struct Uniform(pub Dice);
+pub(in crate::explore) struct Uniform(pub Rng);
 
 impl Chooser for Uniform {
     #[inline]

@@ -1,7 +1,7 @@
 //! The reports about an exploration itself, as opposed to the program in it.
 
 use super::stats::counted;
-use super::strategy::Stray;
+use super::strategy::Divergence;
 use super::token::Unreadable;
 use crate::base::Site;
 use crate::report::{Kind, Label, Report};
@@ -11,15 +11,15 @@ const STATICS: &str = "statics keep their values from one schedule to the next, 
 const CHANCE: &str = "the real clock, random numbers, addresses, I/O and the order of a `HashMap` differ between runs, \
                       so none of them may decide what the threads do";
 
-fn cite(report: Report, stray: Stray, text: &str) -> Report {
-    let label = stray.site.map(|site| Label::new(site, "a thread was here"));
-    report.note(format!("{text} after {}", counted(stray.after as u64, "step")), label)
+fn cite(report: Report, divergence: Divergence, text: &str) -> Report {
+    let label = divergence.site.map(|site| Label::new(site, "a thread was here"));
+    report.note(format!("{text} after {}", counted(divergence.after as u64, "step")), label)
 }
 
-pub(super) fn not_deterministic(site: Site, stray: Stray) -> Report {
+pub(super) fn not_deterministic(site: Site, divergence: Divergence) -> Report {
     let report = Report::new(Kind::Misuse, "the explored code is not deterministic")
         .at(site, "given the same schedule twice, this did different things");
-    cite(report, stray, "the two runs parted").help(STATICS).help(CHANCE)
+    cite(report, divergence, "the two runs is_past_common_part").help(STATICS).help(CHANCE)
 }
 
 /// A schedule that passed at first now fails as `failure` does.
@@ -48,11 +48,11 @@ pub(super) fn unreadable_token(site: Site, text: &str, problem: Unreadable) -> R
     Report::new(Kind::Misuse, format!("the replay token `{shown}` {fault}")).at(site, "nothing was run").help(help)
 }
 
-pub(super) fn stale_token(site: Site, stray: Option<Stray>, failure: Option<Report>) -> Report {
+pub(super) fn stale_token(site: Site, divergence: Option<Divergence>, failure: Option<Report>) -> Report {
     let mut report = Report::new(Kind::Misuse, "the replay token is stale: it does not fit this code")
         .at(site, "this takes other steps than the token was made from");
-    if let Some(stray) = stray {
-        report = cite(report, stray, "the token's choices could not be followed");
+    if let Some(divergence) = divergence {
+        report = cite(report, divergence, "the token's choices could not be followed");
     }
     if let Some(failure) = failure {
         report = report
@@ -67,8 +67,4 @@ pub(super) fn blocked(site: Site) -> Report {
         .help(
             "use obligo's locks and channels throughout: one of std's own that is held across a step is never released",
         )
-}
-
-pub(super) fn fingerprint_panicked(site: Site, message: &str) -> Report {
-    Report::new(Kind::Misuse, format!("a watch's fingerprint panicked: {message}")).at(site, "given here")
 }
