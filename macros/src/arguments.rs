@@ -20,7 +20,7 @@ pub struct Arguments {
 impl Arguments {
     pub fn parse(tokens: TokenStream) -> Result<Arguments> {
         let mut arguments = Arguments::default();
-        syn::meta::parser(|argument: ParseNestedMeta| arguments.add(&argument)).parse2(tokens)?;
+        syn::meta::parser(|argument| arguments.add(&argument)).parse2(tokens)?;
         Ok(arguments)
     }
 
@@ -46,7 +46,7 @@ impl Arguments {
 
     /// The calls that apply these arguments to the runtime's `Options`.
     pub fn builder_calls(&self) -> TokenStream {
-        let timeout = self.timeout.map(|limit: Duration| {
+        let timeout = self.timeout.map(|limit| {
             let seconds = limit.as_secs();
             let nanoseconds = limit.subsec_nanos();
             quote!(.timeout(::core::time::Duration::new(#seconds, #nanoseconds)))
@@ -60,7 +60,7 @@ fn timeout(argument: &ParseNestedMeta) -> Result<Duration> {
     let text: LitStr = argument
         .value()?
         .parse()
-        .map_err(|error: Error| Error::new(error.span(), format!("`timeout` is a string: {TIMEOUT_EXAMPLE}")))?;
+        .map_err(|error| Error::new(error.span(), format!("`timeout` is a string: {TIMEOUT_EXAMPLE}")))?;
     match humantime::parse_duration(&text.value()) {
         Ok(Duration::ZERO) => Err(Error::new(text.span(), "a timeout of zero would fail the test before it starts")),
         Ok(limit) => Ok(limit),

@@ -33,7 +33,7 @@ pub fn role(attribute: &Attribute) -> Role {
 }
 
 pub fn any(attributes: &[Attribute], wanted: Role) -> bool {
-    attributes.iter().any(|attribute: &Attribute| role(attribute) == wanted)
+    attributes.iter().any(|attribute| role(attribute) == wanted)
 }
 
 /// Whether this is a case that `#[test_case]` made and has registered already.
@@ -45,7 +45,7 @@ pub fn is_registered_case(body: &Group) -> bool {
     matches!(start.as_slice(), [_, TokenTree::Ident(variable), _, TokenTree::Ident(module)]
         if variable == "_result"
             && module == "super"
-            && variable.span().source_text().is_some_and(|text: String| text.starts_with("#[")))
+            && variable.span().source_text().is_some_and(|text| text.starts_with("#[")))
 }
 
 /// The text that `#[should_panic]` expects, which is empty for the bare attribute.
@@ -60,5 +60,5 @@ pub fn expected_panic(attributes: &[Attribute]) -> Option<TokenStream> {
             .ok()
             .and_then(|pairs| pairs.into_iter().next()),
     };
-    Some(pair.map_or_else(|| quote!(""), |pair: MetaNameValue| pair.value.into_token_stream()))
+    Some(pair.map_or_else(|| quote!(""), |pair| pair.value.into_token_stream()))
 }

@@ -8,7 +8,7 @@ use crate::function::Function;
 use crate::serial;
 use proc_macro2::{Delimiter, Group, TokenStream};
 use quote::{ToTokens, quote};
-use syn::{Attribute, Error, Result, parse_quote};
+use syn::{Error, Result, parse_quote};
 
 pub fn test(arguments: TokenStream, item: TokenStream) -> TokenStream {
     keep_item_on_error(try_test(arguments, item.clone()), item)
@@ -22,7 +22,7 @@ fn try_test(written: TokenStream, item: TokenStream) -> Result<TokenStream> {
     }
     let doubled = attributes::any(&function.attributes, Role::PlainTest);
     arguments.registered |= !doubled && attributes::is_registered_case(&function.body);
-    function.attributes.retain(|other: &Attribute| attributes::role(other) != Role::PlainTest);
+    function.attributes.retain(|other| attributes::role(other) != Role::PlainTest);
 
     let has = |role: Role| attributes::any(&function.attributes, role);
     if has(Role::Cases) || has(Role::Serial) || has(Role::Rewriter) {
@@ -78,8 +78,7 @@ fn watched_test(mut function: Function, arguments: &Arguments, runtime: &TokenSt
     let name = &function.name;
     let suffix = format!("::{name}");
     let settings = arguments.builder_calls();
-    let should_panic =
-        attributes::expected_panic(&function.attributes).map(|text: TokenStream| quote!(.should_panic(#text)));
+    let should_panic = attributes::expected_panic(&function.attributes).map(|text| quote!(.should_panic(#text)));
     let call = quote! {
         #runtime::run(
             #runtime::Options::test(::core::concat!(::core::module_path!(), #suffix)) #settings #should_panic,
@@ -108,7 +107,7 @@ fn after_the_others(mut function: Function, attribute: TokenStream) -> TokenStre
 
 /// The item stays beside the error, so that editors can still work in it and no follow-up errors appear.
 fn keep_item_on_error(expansion: Result<TokenStream>, item: TokenStream) -> TokenStream {
-    expansion.unwrap_or_else(|error: Error| {
+    expansion.unwrap_or_else(|error| {
         let error = error.into_compile_error();
         quote!(#error #item)
     })

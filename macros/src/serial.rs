@@ -9,14 +9,14 @@ use proc_macro2::{Delimiter, Group, TokenStream, TokenTree};
 /// `watch(CODE)`. Any other body gives `None`.
 pub fn rewrite(body: &Group, watch: &dyn Fn(&Group) -> Group) -> Option<Group> {
     let mut statements: Vec<TokenTree> = body.stream().into_iter().collect();
-    let end = statements.iter().rposition(|tree: &TokenTree| !is_punct(tree, ';'))?;
+    let end = statements.iter().rposition(|tree| !is_punct(tree, ';'))?;
     let [.., TokenTree::Ident(callee), TokenTree::Group(call)] = &mut statements[..=end] else { return None };
     if !is_serial_entry(&callee.to_string()) {
         return None;
     }
 
     let mut arguments: Vec<TokenTree> = call.stream().into_iter().collect();
-    let bars = arguments.windows(2).position(|pair| pair.iter().all(|tree: &TokenTree| is_punct(tree, '|')))?;
+    let bars = arguments.windows(2).position(|pair| pair.iter().all(|tree| is_punct(tree, '|')))?;
     let code = match arguments.split_off(bars + 2).as_slice() {
         [TokenTree::Group(block)] if block.delimiter() == Delimiter::Brace => block.clone(),
         expression => Group::new(Delimiter::Brace, expression.iter().cloned().collect()),

@@ -8,6 +8,8 @@
 #[path = "../common/mod.rs"]
 mod common;
 mod differential;
+#[cfg(not(obligo_portable))]
+mod drift;
 mod shapes;
 
 #[path = "shared"]

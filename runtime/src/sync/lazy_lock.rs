@@ -173,6 +173,22 @@ impl<T: Default> Default for LazyLock<T> {
     }
 }
 
+/// Makes a `LazyLock` that has its value already.
+///
+/// ```
+/// # use obligo::sync::LazyLock;
+/// let answer: LazyLock<u8> = LazyLock::from(42);
+/// assert_eq!(LazyLock::get(&answer), Some(&42));
+/// ```
+impl<T, F> From<T> for LazyLock<T, F> {
+    #[track_caller]
+    fn from(value: T) -> LazyLock<T, F> {
+        let mut once = raw::Once::new(Some(Location::caller()), raw::Noun::LazyLock);
+        once.complete();
+        LazyLock { once, stage: UnsafeCell::new(Stage::Ready(value)) }
+    }
+}
+
 impl<T: fmt::Debug, F> fmt::Debug for LazyLock<T, F> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         debug_cell(f, "LazyLock", LazyLock::get(self))

@@ -84,7 +84,7 @@ impl Once {
         F: FnOnce(&OnceState),
     {
         if !self.raw.is_completed() {
-            initialise(&self.raw, true, |poisoned: bool| f(&OnceState { poisoned, not_sync: PhantomData }));
+            initialise(&self.raw, true, |poisoned| f(&OnceState { poisoned, not_sync: PhantomData }));
         }
     }
 
@@ -144,7 +144,7 @@ impl fmt::Debug for Once {
 /// What [`Once::call_once_force`] tells its initialiser.
 ///
 /// ```
-/// obligo::sync::Once::new().call_once_force(|state: &obligo::sync::OnceState| assert!(!state.is_poisoned()));
+/// obligo::sync::Once::new().call_once_force(|state| assert!(!state.is_poisoned()));
 /// ```
 pub struct OnceState {
     poisoned: bool,

@@ -1,5 +1,6 @@
 use std::cell::{Cell, RefCell};
-use std::{fmt, mem, ptr};
+use std::mem::{self, ManuallyDrop};
+use std::{fmt, ptr};
 
 use super::AccessError;
 use crate::raw;
@@ -30,8 +31,14 @@ macro_rules! thread_local {
             // `$t` may leave out `'static`, as in any constant, so it cannot be written as a function's return type.
             const __OBLIGO_VALUE: $t = $init;
             $crate::thread::__native_thread_local!(static __OBLIGO_NATIVE: $t = const { __OBLIGO_VALUE });
+            $crate::thread::__native_thread_local!(
+                static __OBLIGO_KEPT: ::core::mem::ManuallyDrop<$t> =
+                    const { ::core::mem::ManuallyDrop::new(__OBLIGO_VALUE) }
+            );
             static __OBLIGO_INIT: $crate::thread::__Initialiser<$t> = || __OBLIGO_VALUE;
+            use $crate::thread::__destructor::Otherwise as _;
             $crate::thread::LocalKey::__new(&__OBLIGO_NATIVE, &__OBLIGO_INIT)
+                .__keep_if($crate::thread::__destructor::Probe::<$t>::IS_KEPT, &__OBLIGO_KEPT)
         };
         $($crate::thread_local!($($rest)*);)?
     };
@@ -44,8 +51,13 @@ macro_rules! thread_local {
                 $init
             }
             $crate::thread::__native_thread_local!(static __OBLIGO_NATIVE: $t = __obligo_init());
+            $crate::thread::__native_thread_local!(
+                static __OBLIGO_KEPT: ::core::mem::ManuallyDrop<$t> = ::core::mem::ManuallyDrop::new(__obligo_init())
+            );
             static __OBLIGO_INIT: fn() -> $t = __obligo_init;
+            use $crate::thread::__destructor::Otherwise as _;
             $crate::thread::LocalKey::__new(&__OBLIGO_NATIVE, &__OBLIGO_INIT)
+                .__keep_if($crate::thread::__destructor::Probe::<$t>::IS_KEPT, &__OBLIGO_KEPT)
         };
         $($crate::thread_local!($($rest)*);)?
     };
@@ -65,6 +77,8 @@ pub type __Initialiser<T> = fn() -> T;
 /// ```
 pub struct LocalKey<T: 'static> {
     native: &'static std::thread::LocalKey<T>,
+    /// Serves in place of `native` for a value whose only destructors are those of obligo's locks.
+    kept: Option<&'static std::thread::LocalKey<ManuallyDrop<T>>>,
     /// Points into a static, whose address identifies the key. A key is a constant, and has no one address itself.
     init: &'static fn() -> T,
 }
@@ -72,7 +86,12 @@ pub struct LocalKey<T: 'static> {
 impl<T: 'static> LocalKey<T> {
     #[doc(hidden)]
     pub const fn __new(native: &'static std::thread::LocalKey<T>, init: &'static fn() -> T) -> LocalKey<T> {
-        LocalKey { native, init }
+        LocalKey { native, kept: None, init }
+    }
+
+    #[doc(hidden)]
+    pub const fn __keep_if(self, is_kept: bool, kept: &'static std::thread::LocalKey<ManuallyDrop<T>>) -> LocalKey<T> {
+        if is_kept { LocalKey { kept: Some(kept), ..self } } else { self }
     }
 
     /// Calls `f` with this thread's copy.
@@ -105,10 +124,30 @@ impl<T: 'static> LocalKey<T> {
     where
         F: FnOnce(&T) -> R,
     {
-        if raw::is_simulated() { self.with_simulated(*self.init, f) } else { self.native.try_with(f) }
+        if let Some(kept) = self.kept {
+            // SAFETY: the copy is this thread's, and is never dropped.
+            Ok(f(unsafe { &*self.kept_copy(kept)? }))
+        } else if raw::is_simulated() {
+            self.with_simulated(*self.init, f)
+        } else {
+            self.native.try_with(f)
+        }
     }
 
-    fn with_simulated<R>(&self, init: impl FnOnce() -> T, f: impl FnOnce(&T) -> R) -> Result<R, AccessError> {
+    fn kept_copy(&self, kept: &'static std::thread::LocalKey<ManuallyDrop<T>>) -> Result<*const T, AccessError> {
+        let address = |copy: &ManuallyDrop<T>| ptr::from_ref::<T>(copy);
+        if raw::is_simulated() {
+            self.with_simulated(|| ManuallyDrop::new((self.init)()), address)
+        } else {
+            kept.try_with(address)
+        }
+    }
+
+    fn with_simulated<V: 'static, R>(
+        &self,
+        init: impl FnOnce() -> V,
+        f: impl FnOnce(&V) -> R,
+    ) -> Result<R, AccessError> {
         match raw::simulated_local(ptr::from_ref(self.init).cast(), init) {
             // SAFETY: the value lasts until this thread's locals are destroyed, which cannot start while it runs `f`.
             Some(value) => Ok(f(unsafe { &*value })),
@@ -123,7 +162,7 @@ impl<T: 'static> LocalKey<T> {
     fn set_simulated(&self, value: T, overwrite: impl FnOnce(&T, T)) {
         let unused = Cell::new(Some(value));
         let init = || unused.take().expect("the initialiser runs at most once");
-        expect_alive(self.with_simulated(init, |copy: &T| {
+        expect_alive(self.with_simulated(init, |copy| {
             if let Some(value) = unused.take() {
                 overwrite(copy, value);
             }
@@ -192,7 +231,7 @@ impl<T: 'static> LocalKey<Cell<T>> {
     #[inline]
     #[track_caller]
     pub fn replace(&'static self, value: T) -> T {
-        self.with(|copy: &Cell<T>| copy.replace(value))
+        self.with(|copy| copy.replace(value))
     }
 }
 
@@ -213,7 +252,7 @@ impl<T: 'static> LocalKey<RefCell<T>> {
     where
         F: FnOnce(&T) -> R,
     {
-        self.with(|copy: &RefCell<T>| f(&copy.borrow()))
+        self.with(|copy| f(&copy.borrow()))
     }
 
     /// Lends this thread's value to `f`, to change it.
@@ -232,7 +271,7 @@ impl<T: 'static> LocalKey<RefCell<T>> {
     where
         F: FnOnce(&mut T) -> R,
     {
-        self.with(|copy: &RefCell<T>| f(&mut copy.borrow_mut()))
+        self.with(|copy| f(&mut copy.borrow_mut()))
     }
 
     /// Sets this thread's value. If it has none yet, the declared initialiser is skipped.
@@ -290,7 +329,7 @@ impl<T: 'static> LocalKey<RefCell<T>> {
     /// ```
     #[track_caller]
     pub fn replace(&'static self, value: T) -> T {
-        self.with(|copy: &RefCell<T>| copy.replace(value))
+        self.with(|copy| copy.replace(value))
     }
 }
 

@@ -8,6 +8,9 @@
 //! assert_eq!(worker.join().unwrap(), 24);
 //! ```
 
+#[doc(hidden)]
+#[path = "destructor.rs"]
+pub mod __destructor;
 mod builder;
 mod handle;
 mod join;

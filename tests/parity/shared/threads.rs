@@ -6,7 +6,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::Duration;
 
 use super::family::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
-use super::family::sync::{Arc, Mutex, mpsc};
+use super::family::sync::{Arc, Condvar, Mutex, RwLock, mpsc};
 use super::family::{thread, thread_local};
 
 struct OnDrop<F: FnMut()>(F);
@@ -171,6 +171,36 @@ fn a_locals_destructor_can_lock_and_has_run_by_the_join() {
     }
     thread::spawn(|| LAST_WORDS.with(|_| ())).join().unwrap();
     assert_eq!(*SEEN.lock().unwrap(), Some(true));
+}
+
+#[test]
+fn a_local_lock_outlasts_the_destructors_unless_its_value_has_one() {
+    static SEEN: Mutex<Option<(u32, bool)>> = Mutex::new(None);
+    thread_local! {
+        static COUNT: Mutex<u32> = const { Mutex::new(0) };
+        static TABLE: [RwLock<u32>; 2] = Default::default();
+        static SIGNAL: (Mutex<u32>, Condvar) = const { (Mutex::new(4), Condvar::new()) };
+        static WORDS: Mutex<Vec<u8>> = const { Mutex::new(Vec::new()) };
+        static READER: OnDrop<fn()> = const { OnDrop(read_all) };
+    }
+    fn read_all() {
+        let count = COUNT.with(|count| *count.lock().unwrap());
+        let entry = TABLE.with(|table| *table[1].read().unwrap());
+        let signal = SIGNAL.with(|(signal, _)| *signal.lock().unwrap());
+        *SEEN.lock().unwrap() = Some((count + entry + signal, WORDS.try_with(|_| ()).is_err()));
+    }
+    let worker = thread::spawn(|| {
+        // On Linux the first local to be used is the last to be destroyed.
+        READER.with(|_| ());
+        COUNT.with(|count| *count.lock().unwrap() = 1);
+        TABLE.with(|table| *table[1].write().unwrap() = 2);
+        SIGNAL.with(|(_, changed)| changed.notify_all());
+        WORDS.with(|words| words.lock().unwrap().push(1));
+    });
+    worker.join().unwrap();
+    let (sum, words_are_gone) = SEEN.lock().unwrap().unwrap();
+    assert_eq!(sum, 7);
+    assert!(words_are_gone || !cfg!(target_os = "linux"));
 }
 
 #[cfg(unix)]

@@ -159,6 +159,7 @@ fn thread_local_takes_all_of_stds_syntax() {
                 thread_local!(static INNER: u8 = const { 6 });
                 INNER.with(|six| *six)
             };
+            pub static ELIDED: Cell<Option<&str>> = const { Cell::new(Some("text")) };
             pub static POINTER: *const u8 = const { std::ptr::null() }
         }
     }
@@ -166,5 +167,6 @@ fn thread_local_takes_all_of_stds_syntax() {
 
     let plain = [KEY, &declared::CONSTANT, &declared::METHOD, &declared::NESTED].map(|key| key.with(|value| *value));
     assert_eq!((plain, declared::lower.get(), declared::DERIVED.take()), ([1, 2, 5, 6], 3, vec![4]));
+    assert_eq!(declared::ELIDED.get(), Some("text"));
     assert!(declared::POINTER.with(|pointer| pointer.is_null()));
 }
