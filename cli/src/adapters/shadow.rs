@@ -9,6 +9,7 @@ use std::ffi::OsString;
 use std::fmt::Write;
 use std::fs::{self, File};
 use std::hash::{DefaultHasher, Hash, Hasher};
+use std::ops::Range;
 use std::path::{self, Path, PathBuf};
 use std::time::{Duration, SystemTime};
 use std::{env, io};
@@ -75,23 +76,35 @@ pub struct Insertion {
     side: Side,
     text: String,
     is_required: bool,
+    repeats: bool,
 }
 
 enum Side {
     Before,
     After,
+    End,
 }
 
 impl Insertion {
     /// Puts `text` just after the last anchor. `file` is relative to the package.
     pub fn after(file: &'static str, anchors: &[&str], text: impl Into<String>) -> Insertion {
         let anchors = anchors.iter().map(|&anchor| anchor.to_owned()).collect();
-        Insertion { file, anchors, side: Side::After, text: text.into(), is_required: true }
+        Insertion { file, anchors, side: Side::After, text: text.into(), is_required: true, repeats: false }
     }
 
     /// Puts `text` just before the last anchor.
     pub fn before(file: &'static str, anchors: &[&str], text: impl Into<String>) -> Insertion {
         Insertion { side: Side::Before, ..Insertion::after(file, anchors, text) }
+    }
+
+    /// Puts `text` on a line after the file's last.
+    pub fn at_end(file: &'static str, text: impl Into<String>) -> Insertion {
+        Insertion { side: Side::End, ..Insertion::after(file, &[], text) }
+    }
+
+    /// Repeats it at each later match of the last anchor.
+    pub fn every(self) -> Insertion {
+        Insertion { repeats: true, ..self }
     }
 
     /// For a place that only some versions have. Any other that is missing leaves the whole library unpatched.
@@ -101,28 +114,38 @@ impl Insertion {
 
     fn apply(&self, files: &mut Files) -> Result<()> {
         debug_assert!(!self.text.contains('\n'), "an insertion must not move the lines below it");
-        if let Some(contents) = files.get_mut(Path::new(self.file))
-            && let Some(place) = str::from_utf8(contents).ok().and_then(|source| self.place_in(source))
-        {
+        let mut nothing = Vec::new();
+        let contents = files.get_mut(Path::new(self.file)).unwrap_or(&mut nothing);
+        if matches!(self.side, Side::End) && !contents.is_empty() {
+            contents.push(b'\n');
+            contents.extend(self.text.bytes());
+            return Ok(());
+        }
+        let places = self.places_in(str::from_utf8(contents).unwrap_or_default());
+        if places.is_empty() && self.is_required {
+            bail!("its {} has no `{}`", self.file, self.anchors.join(" … ").escape_debug());
+        }
+        for &place in places.iter().rev() {
             contents.splice(place..place, self.text.bytes());
-        } else if self.is_required {
-            bail!("its {} has no `{}`", self.file, self.anchors.join(" … "));
         }
         Ok(())
     }
 
-    fn place_in(&self, source: &str) -> Option<usize> {
-        let mut found = 0..0;
-        for anchor in &self.anchors {
-            let mut starts = source[found.end..].match_indices(anchor.as_str()).map(|(start, _)| found.end + start);
-            let start = starts.find(|&start| !is_in_comment(source, start))?;
-            found = start..start + anchor.len();
+    fn places_in(&self, source: &str) -> Vec<usize> {
+        let Some((last, leading)) = self.anchors.split_last() else { return Vec::new() };
+        let mut from = 0;
+        for anchor in leading {
+            let Some(found) = matches_of(anchor, source, from).next() else { return Vec::new() };
+            from = found.end;
         }
-        Some(match self.side {
-            Side::Before => found.start,
-            Side::After => found.end,
-        })
+        let found = matches_of(last, source, from).take(if self.repeats { usize::MAX } else { 1 });
+        found.map(|found| if matches!(self.side, Side::Before) { found.start } else { found.end }).collect()
     }
+}
+
+fn matches_of(anchor: &str, source: &str, from: usize) -> impl Iterator<Item = Range<usize>> {
+    let all = source[from..].match_indices(anchor).map(move |(start, text)| from + start..from + start + text.len());
+    all.filter(|found| !is_in_comment(source, found.end))
 }
 
 fn is_in_comment(source: &str, offset: usize) -> bool {

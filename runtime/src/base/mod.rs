@@ -1,5 +1,6 @@
 //! Small things that every layer uses. Nothing here imports the rest of the crate.
 
+pub(crate) mod callers;
 pub(crate) mod config;
 mod label;
 mod plain;

@@ -3,7 +3,7 @@
 use super::frames::{self, Frame, Stack};
 use super::surroundings::Surroundings;
 use super::value::{Value, object};
-use super::{Balance, Body, Edge, GaugeReading, Label, Note, Place, Step, ThreadRow, Trace, text};
+use super::{Balance, Body, Caller, Edge, GaugeReading, Label, Note, Place, Step, ThreadRow, Trace, text};
 use std::collections::HashMap;
 
 const VERSION: u32 = 1;
@@ -28,7 +28,7 @@ pub(super) fn summary(body: &Body, stacks: &[Stack<'_>], surroundings: &Surround
         "headline": body.headline,
         "test": body.test,
         "primary": body.primary.as_ref().map(label),
-        "notes": each(&frames::notes(body, stacks, surroundings), note),
+        "notes": notes(body, stacks, surroundings),
         "threads": each(&body.threads, |row| thread(row, frames.get(&std::ptr::from_ref(row)).copied())),
         "edges": each(&body.edges, edge),
         "help": body.help,
@@ -71,8 +71,35 @@ fn label(label: &Label) -> Value {
     place(&label.place).with("text", Value::Text(label.text.clone()))
 }
 
+fn as_caller(label: Value) -> Value {
+    label.with("caller", Value::Bool(true))
+}
+
+fn caller(caller: &Caller) -> Value {
+    as_caller(place(&caller.place).with("text", Value::Text(caller.text() + " here")))
+}
+
+/// Each label is followed by its callers.
 fn note(note: &Note) -> Value {
-    object! { "text": note.text, "labels": each(&note.labels, label) }
+    let labels = note.labels.iter().flat_map(|one| std::iter::once(label(one)).chain(one.callers.iter().map(caller)));
+    object! { "text": note.text }.with("labels", Value::Array(labels.collect()))
+}
+
+/// The report's own notes, and then those that only cite callers.
+fn notes(body: &Body, stacks: &[Stack<'_>], surroundings: &Surroundings) -> Value {
+    let mut notes: Vec<Value> = body.notes.iter().map(note).collect();
+    if let Some(primary) = &body.primary
+        && !primary.callers.is_empty()
+    {
+        notes.push(
+            object! { "text": format!("{} is reached from here", primary.place) }
+                .with("labels", each(&primary.callers, caller)),
+        );
+    }
+    for calling in frames::calling_notes(body, stacks, surroundings) {
+        notes.push(object! { "text": calling.text }.with("labels", each(&calling.labels, |one| as_caller(label(one)))));
+    }
+    Value::Array(notes)
 }
 
 fn thread(row: &ThreadRow, frames: Option<&[Frame]>) -> Value {

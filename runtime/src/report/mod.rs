@@ -8,6 +8,8 @@ mod kind;
 mod model;
 
 #[cfg(feature = "monitor")]
+pub(crate) mod expression;
+#[cfg(feature = "monitor")]
 pub(crate) mod files;
 #[cfg(feature = "monitor")]
 mod frames;
@@ -15,6 +17,10 @@ mod frames;
 mod json;
 #[cfg(feature = "monitor")]
 pub(crate) mod ledger;
+#[cfg(feature = "monitor")]
+mod libraries;
+#[cfg(feature = "monitor")]
+mod origin;
 #[cfg(feature = "monitor")]
 mod page;
 #[cfg(feature = "monitor")]
@@ -31,7 +37,11 @@ mod value;
 pub(crate) mod words;
 
 pub use kind::Kind;
+#[cfg(feature = "monitor")]
+pub(crate) use libraries::Call;
 pub use model::Report;
 pub(crate) use model::*;
+#[cfg(feature = "monitor")]
+pub(crate) use origin::Origin;
 #[cfg(feature = "monitor")]
 pub(crate) use surroundings::wants_colour;

@@ -2,7 +2,6 @@
 
 use super::Kind;
 use std::fmt;
-use std::panic::Location;
 
 /// A violation: what went wrong, in which threads, at which lines, and how to mend it.
 ///
@@ -57,6 +56,16 @@ pub(crate) struct Place {
 pub(crate) struct Label {
     pub place: Place,
     pub text: String,
+    /// The user's lines that led to `place`, innermost first.
+    pub callers: Vec<Caller>,
+}
+
+/// A call on the way to a cited line.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Caller {
+    pub place: Place,
+    /// The function that is called there. A closure has no name.
+    pub callee: Option<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -157,9 +166,10 @@ pub(crate) struct Schedule {
     pub searched: u64,
 }
 
-impl From<&Location<'_>> for Place {
-    fn from(site: &Location<'_>) -> Place {
-        Place { file: site.file().to_owned(), line: site.line(), column: site.column() }
+/// A label that says nothing yet.
+impl From<Place> for Label {
+    fn from(place: Place) -> Label {
+        Label { place, text: String::new(), callers: Vec::new() }
     }
 }
 
@@ -193,8 +203,18 @@ impl Trace {
 }
 
 impl Label {
-    pub fn new(place: impl Into<Place>, text: impl Into<String>) -> Label {
-        Label { place: place.into(), text: text.into() }
+    pub fn new(place: impl Into<Label>, text: impl Into<String>) -> Label {
+        Label { text: text.into(), ..place.into() }
+    }
+}
+
+impl Caller {
+    /// The start of a sentence that goes on with its place.
+    pub fn text(&self) -> String {
+        match &self.callee {
+            Some(callee) => format!("in `{callee}`, called"),
+            None => "called".to_owned(),
+        }
     }
 }
 
@@ -215,7 +235,7 @@ impl Report {
         }))
     }
 
-    pub(crate) fn at(mut self, place: impl Into<Place>, text: impl Into<String>) -> Report {
+    pub(crate) fn at(mut self, place: impl Into<Label>, text: impl Into<String>) -> Report {
         self.0.primary = Some(Label::new(place, text));
         self
     }

@@ -30,8 +30,11 @@ impl<'a> Sources<'a> {
 
     /// Line `number` of `file`, counted from 1, as it is on disk.
     pub fn line(&mut self, file: &str, number: u32) -> Option<&str> {
-        let lines = self.files.entry(file.to_owned()).or_insert_with(|| read(file, self.surroundings));
-        lines.as_ref()?.get(number.checked_sub(1)? as usize).map(String::as_str)
+        self.lines(file)?.get(number.checked_sub(1)? as usize).map(String::as_str)
+    }
+
+    pub fn lines(&mut self, file: &str) -> Option<&[String]> {
+        self.files.entry(file.to_owned()).or_insert_with(|| read(file, self.surroundings)).as_deref()
     }
 
     /// `None` where the file is gone, or is not what was compiled.

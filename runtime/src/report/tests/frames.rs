@@ -47,7 +47,7 @@ fn without_debug_information_a_frame_is_the_users_by_its_crate() {
 
 #[test]
 fn a_real_backtrace_resolves_and_has_only_obligos_and_the_toolchains_frames_here() {
-    let frames = frames::resolve(&backtrace::Backtrace::new_unresolved());
+    let frames = frames::resolve_addresses(&frames::addresses_of(&backtrace::Backtrace::new_unresolved()));
     assert!(frames.iter().any(|frame| frame.function.contains("a_real_backtrace_resolves")), "{frames:?}");
     assert_eq!(kept(frames), [""; 0]);
 }

@@ -4,6 +4,7 @@ mod browser;
 mod files;
 mod frames;
 mod ledger;
+mod origin;
 mod samples;
 mod source;
 mod text;

@@ -14,6 +14,8 @@ const MOST_NOTES: usize = 8;
 const MOST_NOTES_ALIKE: usize = 2;
 const MOST_SNIPPETS: usize = 12;
 const MOST_TEXTS_AT_A_PLACE: usize = 3;
+/// How much of a caller's line is quoted, in characters.
+const LONGEST_CALL: usize = 80;
 /// Places that get no snippet are still cited, a few to a line.
 const MOST_BARE_PLACES: usize = 60;
 
@@ -79,7 +81,8 @@ impl<'a> Writer<'a> {
         let places = words::grouped(labels, |label| &label.place);
         for here in places.iter().take(room) {
             let group = first.take().unwrap_or_else(|| Group::with_level(level.clone()));
-            let elements = self.snippet(&here[0].place, texts(here));
+            let mut elements = self.snippet(&here[0].place, texts(here));
+            elements.extend(self.callers(here));
             self.groups.push(group.elements(elements));
         }
         self.groups.extend(first);
@@ -109,8 +112,26 @@ impl<'a> Writer<'a> {
         ]
     }
 
+    /// A line for each call that led to the place which these labels share.
+    fn callers(&mut self, labels: &[&'a Label]) -> Vec<Element<'static>> {
+        let mut lines = Vec::new();
+        for same_way in words::grouped(labels, |label| &label.callers).into_iter().take(MOST_TEXTS_AT_A_PLACE) {
+            for caller in &same_way[0].callers {
+                self.cited.insert(&caller.place);
+                let mut text = format!("{} at {}", caller.text(), caller.place);
+                if let Some(excerpt) = self.sources.excerpt(&caller.place) {
+                    text = format!("{text}: {}", words::shortened(excerpt.line.trim(), LONGEST_CALL));
+                }
+                lines.push(Level::NOTE.no_name().message(line(&text)).into());
+            }
+        }
+        lines
+    }
+
     fn cite_the_rest(&mut self, notes: &'a [Note]) {
-        let places = notes.iter().flat_map(|note| &note.labels).map(|label| &label.place);
+        let with_callers =
+            |label: &'a Label| std::iter::once(&label.place).chain(label.callers.iter().map(|caller| &caller.place));
+        let places = notes.iter().flat_map(|note| &note.labels).flat_map(with_callers);
         let rest: Vec<String> =
             places.filter(|place| self.cited.insert(place)).map(|place| words::printable(&place.to_string())).collect();
         if rest.is_empty() {
