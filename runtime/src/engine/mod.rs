@@ -4,12 +4,9 @@
 //! decides who takes each [`step`]. The engine knows nothing of levels, credits or reports.
 
 pub(crate) mod context;
-<<<<<<< Updated upstream
 #[allow(dead_code)]
 pub(crate) mod delay;
-=======
 pub(crate) mod frames;
->>>>>>> Stashed changes
 mod gate;
 mod line;
 mod op;
