@@ -55,6 +55,10 @@ pub use report::{Kind, Report};
 #[cfg(feature = "monitor")]
 mod base;
 #[cfg(feature = "monitor")]
+mod checks;
+#[cfg(feature = "monitor")]
+mod diagnose;
+#[cfg(feature = "monitor")]
 mod discipline;
 #[cfg(feature = "monitor")]
 mod engine;
@@ -67,9 +71,13 @@ pub mod parking_lot;
 #[cfg(feature = "monitor")]
 mod raw;
 #[cfg(feature = "monitor")]
+mod records;
+#[cfg(feature = "monitor")]
 pub mod sync;
 #[cfg(feature = "monitor")]
 pub mod thread;
+#[cfg(feature = "monitor")]
+mod verdict;
 
 #[cfg(feature = "monitor")]
 pub use entry::{__private, Ledger, allow_inversion, check, ledger};

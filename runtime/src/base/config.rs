@@ -7,6 +7,9 @@ use std::path::PathBuf;
 use std::sync::OnceLock;
 use std::time::Duration;
 
+/// Whether `cargo obligo` built this runtime. Then code that was written for std runs on it, and is never unwound.
+pub(crate) const UNDER_TOOL: bool = cfg!(obligo_tool);
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum OnViolation {
     Panic,
@@ -38,6 +41,8 @@ pub(crate) struct Config {
     pub timeout: Option<Duration>,
     pub stall_after: Duration,
     pub allowed: Vec<Vec<String>>,
+    /// The kinds of warning that are errors.
+    pub denied: Vec<String>,
     pub tracing: Tracing,
     pub report_dir: Option<PathBuf>,
     pub summary_dir: Option<PathBuf>,
@@ -63,6 +68,15 @@ pub(crate) fn get() -> &'static Config {
 type Variables<'a> = &'a dyn Fn(&str) -> Option<OsString>;
 
 impl Config {
+    /// Whether each session keeps its steps, for the ledger or a page.
+    pub fn records_steps(&self) -> bool {
+        self.tracing != Tracing::Off || self.report_dir.is_some()
+    }
+
+    pub fn denies(&self, kind: &str) -> bool {
+        self.denied.iter().any(|denied| denied == kind)
+    }
+
     fn read(variables: Variables<'_>) -> Result<Config, String> {
         const DURATION: &str = "a duration above zero, such as `500ms`, `5s` or `2m`";
         let set = |name: &str| variables(name).filter(|value| !value.is_empty());
@@ -77,6 +91,8 @@ impl Config {
             timeout: parse(&set, "OBLIGO_TIMEOUT", DURATION, duration)?,
             stall_after: parse(&set, "OBLIGO_STALL_AFTER", DURATION, duration)?.unwrap_or(Duration::from_secs(10)),
             allowed: parse(&set, "OBLIGO_ALLOW", "lists of locks, such as `a,b;c,src/pool.rs:12`", inversions)?
+                .unwrap_or_default(),
+            denied: parse(&set, "OBLIGO_DENY", "`lock-order`, `stalled`, or both with a comma between", warnings)?
                 .unwrap_or_default(),
             tracing: parse(&set, "OBLIGO_TRACE", "`ledger`, `record` or `off`", |text| match text {
                 "ledger" => Some(Tracing::Ledger),
@@ -133,6 +149,11 @@ fn shard(text: &str) -> Option<Shard> {
     (1..=count.into()).contains(&index).then(|| Shard { index: index - 1, count: count.into() })
 }
 
+fn warnings(text: &str) -> Option<Vec<String>> {
+    let kinds = text.split(',').map(str::trim);
+    kinds.map(|kind| matches!(kind, "lock-order" | "stalled").then(|| kind.to_owned())).collect()
+}
+
 fn inversions(text: &str) -> Option<Vec<Vec<String>>> {
     let entries = text.split([';', '\n']).filter(|entry| !entry.trim().is_empty());
     let locks =
@@ -164,6 +185,7 @@ mod tests {
             ("OBLIGO_TIMEOUT", "-1s"),
             ("OBLIGO_STALL_AFTER", "0s"),
             ("OBLIGO_ALLOW", "a,,b"),
+            ("OBLIGO_DENY", "lock-oder"),
             ("OBLIGO_TRACE", "yes"),
             ("OBLIGO_EXPLORE", "2"),
             ("OBLIGO_SHARD", "0/3"),

@@ -18,6 +18,13 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 /// A place in the user's code.
 pub(crate) type Site = &'static Location<'static>;
 
+/// Whether `site` lies in a dependency. Cargo names a workspace's own files by relative paths, and all others by
+/// absolute ones; rustdoc compiles doctests from a temporary folder.
+pub(crate) fn is_in_dependency(site: Site) -> bool {
+    let file = site.file();
+    (std::path::Path::new(file).is_absolute() && !file.contains("rustdoctest")) || file.contains("registry/src/")
+}
+
 /// A cache line of its own, for what is written often beside what others read.
 #[repr(align(64))]
 pub(crate) struct Apart<T>(pub T);

@@ -1,4 +1,9 @@
 //! Lines of waiting threads, keyed by object. The tickets live on the waiters' stacks, so waiting allocates nothing.
+//!
+//! A ticket is out of line, queued, or called. Its owner queues it and takes it out again, and a waker unlinks and calls
+//! it; all three hold the bucket's lock, which also guards the links. The owner does not leave its frame while the
+//! ticket is queued, so a linked ticket is always alive. Setting `CALLED` is a waker's last touch: after that it uses
+//! only the word's address, as a futex key. Any thread that can prove the ticket alive may set `INTERRUPTED`.
 
 use super::os;
 use crate::base::{Apart, SysVec, fold, locked, sys_vec};

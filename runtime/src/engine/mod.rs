@@ -18,6 +18,7 @@ pub(crate) mod spin;
 pub(crate) use gate::{Bell, Gate, pass};
 pub(crate) use line::{Line, Ticket};
 pub(crate) use op::{Access, Op, Wake};
+pub(crate) use sim::Detail;
 
 use crate::base::Site;
 use std::io;
@@ -127,6 +128,44 @@ pub(crate) fn choose(count: impl FnOnce() -> usize) -> usize {
 #[inline]
 pub(crate) fn wakes_spuriously() -> bool {
     sim::current().is_some_and(sim::World::wakes_spuriously)
+}
+
+#[inline(always)]
+pub(crate) fn is_simulated() -> bool {
+    sim::current().is_some()
+}
+
+/// Whether this thread belongs to a schedule that has ended, and is only being unwound.
+#[inline]
+pub(crate) fn schedule_is_over() -> bool {
+    sim::current().is_some_and(sim::World::is_over)
+}
+
+/// Ends the schedule that this thread belongs to, if any.
+pub(crate) fn end_schedule() {
+    if let Some(world) = sim::current() {
+        world.stop();
+    }
+}
+
+/// Whether a simulation takes the finer steps of `detail`.
+#[inline]
+pub(crate) fn has_detail(detail: Detail) -> bool {
+    sim::current().is_some_and(|world| world.has_detail(detail))
+}
+
+/// The program does something that only the finer steps of `detail` can simulate.
+#[inline]
+pub(crate) fn want_detail(detail: Detail) {
+    if let Some(world) = sim::current() {
+        world.want_detail(detail);
+    }
+}
+
+/// Whether a use of `condvar`, under the mutex that `mutex` gives, has to be a step of its own.
+#[inline]
+pub(crate) fn needs_step(condvar: u64, mutex: impl FnOnce() -> Option<u64>) -> bool {
+    sim::current().is_some_and(|world| !world.is_guarded(condvar, mutex()))
 }
 
 /// Whether this logical thread is unwinding. std's answer is for the OS thread, which coroutines share.

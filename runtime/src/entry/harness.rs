@@ -1,9 +1,8 @@
 //! What `#[obligo::test]` and `#[obligo::main]` expand to. It is not for use by hand.
 
 use crate::base::config;
-use crate::monitor::session::Purpose;
-use crate::monitor::watch;
-use crate::{explore, raw};
+use crate::records::{Purpose, Test};
+use crate::{explore, monitor, raw};
 use std::panic::{Location, resume_unwind};
 use std::process::Termination;
 use std::time::Duration;
@@ -50,22 +49,22 @@ impl Options {
 pub fn run<T: Termination + 'static>(options: Options, body: fn() -> T) -> T {
     let site = Location::caller();
     let test = options.test.map(|path| path.split_once("::").map_or(path, |(_, name)| name));
-    let purpose = Purpose::Entry { test, expected: options.expected };
+    let purpose = Purpose::Attribute(test.map(|name| Test { name, expected: options.expected }));
     // A test that is called by an explored one is part of that exploration.
     let explores = (options.explore || explore::is_requested()) && !raw::is_simulated();
     let _turn = (explores && !options.explore).then(|| {
-        watch::stand_by();
+        monitor::stand_by();
         explore::take_turn()
     });
     let body = move || if explores { explore::explore_test(site, body) } else { body() };
     let verdict = match options.timeout.or(test.and(config::get().timeout)) {
-        Some(limit) => watch::run_within(limit, purpose, site, body),
-        None => watch::run(purpose, site, body),
+        Some(limit) => monitor::run_session_within(limit, purpose, site, body),
+        None => monitor::run_session(purpose, site, body),
     };
-    verdict.unwrap_or_else(|failure| resume_unwind(failure.full_payload()))
+    verdict.unwrap_or_else(|failure| resume_unwind(failure.payload()))
 }
 
 /// The test is about to queue for `#[serial]`'s lock, which must not hide the hang of the test that holds it.
 pub fn queued() {
-    watch::stand_by();
+    monitor::stand_by();
 }

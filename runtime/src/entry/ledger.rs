@@ -1,7 +1,7 @@
 //! A thread's own ledger, to assert on or to print.
 
-use crate::monitor::object::Tag;
-use crate::monitor::thread::{self};
+use crate::monitor;
+use crate::records::Tag;
 use crate::report::{self, Balance, Step};
 use crate::sync::Condvar;
 use std::fmt;
@@ -32,10 +32,10 @@ pub struct Ledger {
 /// ```
 #[must_use]
 pub fn ledger() -> Ledger {
-    let thread = thread::current();
+    let actor = monitor::current();
     Ledger {
-        locks: thread.iter().flat_map(|thread| thread.held.all()).map(|hold| hold.tag()).collect(),
-        balances: thread.map(crate::monitor::ledger::balances).unwrap_or_default(),
+        locks: actor.iter().flat_map(|actor| actor.holds.all()).map(|hold| hold.tag()).collect(),
+        balances: actor.map(|actor| actor.ledger.balances()).unwrap_or_default(),
     }
 }
 

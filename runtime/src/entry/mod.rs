@@ -8,8 +8,9 @@ mod ledger;
 pub use ledger::{Ledger, ledger};
 
 use crate::Report;
-use crate::monitor::session::Purpose;
-use crate::monitor::{thread, watch};
+use crate::base::locked;
+use crate::monitor;
+use crate::records::Purpose;
 use std::panic::Location;
 
 /// Runs `f`, and returns the report if it, or a thread that it spawns, breaks a rule or hangs.
@@ -33,7 +34,7 @@ use std::panic::Location;
 /// ```
 #[track_caller]
 pub fn check<T>(f: impl FnOnce() -> T) -> Result<T, Report> {
-    watch::run(Purpose::Check, Location::caller(), f).map_err(|failure| failure.report.clone())
+    monitor::run_session(Purpose::Check, Location::caller(), f).map_err(|failure| failure.report.clone())
 }
 
 /// Allows `lock-order` circles among these locks, for the rest of this test, check or program, and its threads.
@@ -53,5 +54,8 @@ pub fn check<T>(f: impl FnOnce() -> T) -> Result<T, Report> {
 /// assert!(verdict.is_ok());
 /// ```
 pub fn allow_inversion(locks: &[&str]) {
-    thread::current().inspect(|thread| thread.session().allow(locks.iter().map(|&lock| lock.to_owned()).collect()));
+    if let Some(actor) = monitor::current() {
+        let entry = locks.iter().map(|&lock| lock.to_owned()).collect();
+        locked(&actor.session().allowed).push(entry);
+    }
 }

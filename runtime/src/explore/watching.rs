@@ -4,7 +4,8 @@ use super::watch::Watch;
 use crate::base::{Site, fold, scramble};
 use crate::engine::context::internally;
 use crate::engine::sim::{self, Peek, View};
-use crate::monitor::{hook, stage};
+use crate::monitor::stage;
+use crate::records::panic_message;
 use crate::report::{Kind, Report};
 use std::cell::{Cell, RefCell};
 use std::hash::{DefaultHasher, Hash, Hasher};
@@ -91,7 +92,7 @@ fn fail(report: Report) {
 
 /// `Ok(None)` if the closure needs a lock that is held, and `Err` with the message if it panics.
 fn look<R>(closure: &dyn Fn() -> R) -> Result<Option<R>, String> {
-    catch_unwind(AssertUnwindSafe(|| stage::observe(closure))).map_err(|payload| hook::message(&*payload).to_owned())
+    catch_unwind(AssertUnwindSafe(|| stage::observe(closure))).map_err(|payload| panic_message(&*payload).to_owned())
 }
 
 /// Checks each invariant, and says whether the schedule may go on.

@@ -1,18 +1,16 @@
 //! The gauges and the invariant of a mutex, and the rules of a wait on a tracked condvar.
 
-use super::account::Account;
-use super::fail::{self, Payload};
-use super::hook::{self, Panic};
-use super::ledger::{self, Due, Entry, Ledger, Origin};
-use super::levels::{self, Blocking};
-use super::object::Tag;
-use super::thread::Thread;
-use super::{diagnose, trace};
+use super::enforce::{self, broken_rule, enforce};
+use super::{balances, trace};
 use crate::base::Site;
+use crate::checks::levels::Wanted;
+use crate::checks::{self, Blocking, Due, Finding, Misuse, Problem, Siblings};
 use crate::discipline::{Overflow, ghost, rules};
 use crate::engine::context::internally;
-use crate::engine::{self, sim};
+use crate::records::{Account, Actor, Entries, Entry, Origin, Payload, Tag};
 use crate::report::Report;
+use crate::verdict::{panic_hook, unwind};
+use crate::{diagnose, engine};
 use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::Arc;
@@ -37,66 +35,58 @@ impl<R> Probe<R> {
     }
 
     #[inline]
-    fn run(&self, thread: &Thread, held: Held, what: &str, given_at: Site) -> Result<R, Breach> {
-        hook::install();
-        let outer = thread.probing.replace(held.mutex.id);
-        // SAFETY: `Held::new` was promised a value of the probe's type that nobody writes now.
-        let outcome = catch_unwind(AssertUnwindSafe(|| unsafe { (self.call)(&*self.function, held.data) }));
-        thread.probing.set(outer);
+    fn run(&self, actor: &Actor, locked: Locked, what: &'static str, given_at: Site) -> Result<R, Breach> {
+        panic_hook::install();
+        let outer = actor.ledger.probing.replace(locked.mutex.id);
+        // SAFETY: `Locked::new` was promised a value of the probe's type that nobody writes now.
+        let outcome = catch_unwind(AssertUnwindSafe(|| unsafe { (self.call)(&*self.function, locked.data) }));
+        actor.ledger.probing.set(outer);
         outcome.map_err(|payload| {
-            if fail::is_ours(&*payload) {
+            if unwind::is_ours(&*payload) {
                 return Breach::Unwinding(payload);
             }
-            let panic = Panic::of(thread, &*payload);
-            Breach::rule(|| diagnose::misuse::probe_panicked(thread, what, held.mutex, (given_at, held.site), &panic))
+            let panic = panic_hook::panic_of(actor, &*payload);
+            Breach::rule(actor, Misuse::ProbePanicked { what, mutex: locked.mutex, given_at, panic }.at(locked.site))
         })
     }
 }
 
 /// A mutex that the thread holds, and the place where it took it or waits with it.
 #[derive(Clone, Copy)]
-pub(crate) struct Held {
+pub(crate) struct Locked {
     mutex: Tag,
     data: *const (),
     site: Site,
 }
 
-impl Held {
+impl Locked {
     /// # Safety
     /// `data` is the mutex's value, which its probes take, and nothing writes to it while this is in use.
-    pub unsafe fn new(mutex: Tag, data: *const (), site: Site) -> Held {
-        Held { mutex, data, site }
+    pub unsafe fn new(mutex: Tag, data: *const (), site: Site) -> Locked {
+        Locked { mutex, data, site }
     }
 }
 
 /// What went wrong under the lock. It is raised once the lock has been released.
 pub(crate) enum Breach {
-    Rule(Report),
+    Rule(Report, Site),
     Unwinding(Payload),
 }
 
 impl Breach {
     #[cold]
-    fn rule(diagnosis: impl FnOnce() -> Report) -> Breach {
-        Breach::Rule(internally(diagnosis))
+    fn rule(actor: &Actor, finding: Finding) -> Breach {
+        Breach::Rule(internally(|| diagnose::finding(actor, &finding)), finding.site)
     }
 
     #[cold]
-    pub fn raise(self, thread: &Thread) {
+    pub fn raise(self, actor: &Actor) {
         match self {
-            Breach::Rule(report) => fail::violate(thread, &|| report.clone()),
+            Breach::Rule(report, site) => enforce::broken_rule_with(actor, site, &|| report.clone()),
             Breach::Unwinding(payload) if !engine::panicking() => resume_unwind(payload),
             Breach::Unwinding(_) => {}
         }
     }
-}
-
-/// A thread waited on one condvar while it owed on the other, so the two may never both be exhausted.
-pub(super) struct Siblings {
-    pub awaited: Arc<Account>,
-    pub owed: Arc<Account>,
-    pub thread: String,
-    pub site: Site,
 }
 
 /// A tracked condvar's gauge.
@@ -119,58 +109,57 @@ impl Annotations {
     /// Reads a new gauge. `bind` gives its account to the condvar, or else returns the one that it has.
     pub fn track(
         &mut self,
-        thread: &Thread,
-        held: Held,
+        actor: &Actor,
+        locked: Locked,
         condvar: Tag,
         gauge: Probe<i64>,
         bind: impl FnOnce(&Arc<Account>) -> Result<(), Site>,
     ) -> Result<(), Breach> {
-        let value = gauge.run(thread, held, "gauge", held.site)?;
-        let schedule: u64 = if thread.stage == 0 { 0 } else { thread.schedule() };
-        let account = Arc::new(Account::new(condvar, held.mutex, held.site, schedule, value));
-        bind(&account)
-            .map_err(|first| Breach::rule(|| diagnose::misuse::tracked_twice(thread, condvar, first, held.site)))?;
-        ledger::with(thread, |ledger| {
-            ledger.entry(&account).change(Origin::Tracked, held.site, |standing| standing.balance = value);
-            trace::note_gauge(thread, condvar, &account.gauge());
+        let value = gauge.run(actor, locked, "gauge", locked.site)?;
+
+        let account = Arc::new(Account::new(condvar, locked.mutex, locked.site, actor.schedule(), value));
+        bind(&account).map_err(|first| Breach::rule(actor, Misuse::TrackedTwice { condvar, first }.at(locked.site)))?;
+        actor.with_entries(|entries| {
+            entries.of(&account).change(Origin::Tracked, locked.site, |standing| standing.balance = value);
+            trace::note_gauge(actor, condvar, &account.gauge());
         });
         self.forget_dropped();
         self.gauges.push(Meter { account, probe: gauge, value });
-        trace::act(thread, held.site, |names| format!("track {}", names.of(condvar)));
+        trace::act(actor, locked.site, |names| format!("track {}", names.of(condvar)));
         Ok(())
     }
 
     /// The thread releases the mutex, or waits: each gauge's change goes to its balance, and the invariant is checked.
-    pub fn publish(&mut self, thread: &Thread, held: Held) -> Result<(), Breach> {
-        if sim::current().is_some_and(sim::World::is_over) {
+    pub fn publish(&mut self, actor: &Actor, locked: Locked) -> Result<(), Breach> {
+        if engine::schedule_is_over() {
             return Ok(());
         }
         self.forget_dropped();
         if !self.gauges.is_empty() {
-            self.read_gauges(thread, held)?;
+            self.read_gauges(actor, locked)?;
         }
         // A panic may leave the value half changed, which is what poison is for.
         if let Some((invariant, given_at)) = self.invariant.as_ref().filter(|_| !engine::panicking())
-            && !invariant.run(thread, held, "invariant", given_at)?
+            && !invariant.run(actor, locked, "invariant", given_at)?
         {
-            return Err(Breach::rule(|| diagnose::rules::invariant(thread, held.mutex, given_at, held.site)));
+            return Err(Breach::rule(actor, Problem::Invariant { mutex: locked.mutex, given_at }.at(locked.site)));
         }
-        self.check_siblings(thread, held.site)
+        self.exhausted_siblings(locked.site).map_or(Ok(()), |finding| Err(Breach::rule(actor, finding)))
     }
 
     /// The probes are the user's code, so they all run before the ledger is locked.
-    fn read_gauges(&mut self, thread: &Thread, held: Held) -> Result<(), Breach> {
-        let mut read: usize = 0;
+    fn read_gauges(&mut self, actor: &Actor, locked: Locked) -> Result<(), Breach> {
+        let mut read = 0;
         let probed = self.gauges.iter_mut().try_for_each(|meter| {
-            meter.value = meter.probe.run(thread, held, "gauge", meter.account.tracked_at)?;
+            meter.value = meter.probe.run(actor, locked, "gauge", meter.account.tracked_at)?;
             read += 1;
             Ok(())
         });
-        let overflowed = ledger::with(thread, |ledger| {
-            self.gauges[..read].iter().find(|meter| book(thread, ledger, meter, held.site).is_err())
+        let overflowed = actor.with_entries(|entries| {
+            self.gauges[..read].iter().find(|meter| book(actor, entries, meter, locked.site).is_err())
         });
         match overflowed {
-            Some(meter) => Err(Breach::rule(|| diagnose::misuse::overflow(thread, meter.account.condvar, held.site))),
+            Some(meter) => Err(Breach::rule(actor, Misuse::Overflow(meter.account.condvar).at(locked.site))),
             None => probed,
         }
     }
@@ -182,20 +171,19 @@ impl Annotations {
         }
     }
 
-    fn check_siblings(&self, thread: &Thread, site: Site) -> Result<(), Breach> {
+    fn exhausted_siblings(&self, site: Site) -> Option<Finding> {
         let value = |account: &Arc<Account>| match self.gauges.iter().find(|meter| Arc::ptr_eq(&meter.account, account))
         {
             Some(meter) => meter.value,
             None => account.gauge().value,
         };
-        match self.siblings.iter().find(|pair| !rules::one_sibling_is_open(value(&pair.awaited), value(&pair.owed))) {
-            Some(pair) => Err(Breach::rule(|| diagnose::levels::both_exhausted(thread, pair, site))),
-            None => Ok(()),
-        }
+        let pair =
+            self.siblings.iter().find(|pair| !rules::one_sibling_is_open(value(&pair.awaited), value(&pair.owed)))?;
+        Some(Problem::BothExhausted(internally(|| pair.clone())).at(site))
     }
 
     /// Notes the debts on other condvars of this mutex that a wait on `account`'s is excused from.
-    fn excuse_siblings(&mut self, thread: &Thread, account: &Arc<Account>, site: Site) {
+    fn excuse_siblings(&mut self, actor: &Actor, account: &Arc<Account>, site: Site) {
         let is_excused = |entry: &&Entry| {
             let awaited = account.condvar;
             let owed = entry.account.condvar;
@@ -204,8 +192,8 @@ impl Annotations {
                 && owed.id != awaited.id
                 && !rules::is_below(awaited.label.level(), owed.label.level())
         };
-        ledger::with(thread, |ledger| {
-            for Entry { account: owed, .. } in ledger.entries.iter().filter(is_excused) {
+        actor.with_entries(|entries| {
+            for Entry { account: owed, .. } in entries.list.iter().filter(is_excused) {
                 if !self
                     .siblings
                     .iter()
@@ -213,15 +201,15 @@ impl Annotations {
                 {
                     let awaited = Arc::clone(account);
                     let owed = Arc::clone(owed);
-                    self.siblings.push(Siblings { awaited, owed, thread: thread.name().to_string(), site });
+                    self.siblings.push(Siblings { awaited, owed, thread: actor.name().to_string(), site });
                 }
             }
         });
     }
 }
 
-fn book(thread: &Thread, ledger: &mut Ledger, meter: &Meter, site: Site) -> Result<(), Overflow> {
-    let entry = ledger.entry(&meter.account);
+fn book(actor: &Actor, entries: &mut Entries, meter: &Meter, site: Site) -> Result<(), Overflow> {
+    let entry = entries.of(&meter.account);
     let gauge = &mut meter.account.gauge();
     let before = entry.standing.balance;
     let was_due = entry.standing.must_notify;
@@ -230,9 +218,9 @@ fn book(thread: &Thread, ledger: &mut Ledger, meter: &Meter, site: Site) -> Resu
     if (change > 0 || was_woken) && !was_due {
         entry.raised = Some(site);
     }
-    if thread.traced.get() {
-        trace::note_ghosts(thread, meter.account.condvar, before, &ghost::of_release(before, change));
-        trace::note_gauge(thread, meter.account.condvar, gauge);
+    if actor.is_traced() {
+        trace::note_ghosts(actor, meter.account.condvar, before, &ghost::of_release(before, change));
+        trace::note_gauge(actor, meter.account.condvar, gauge);
     }
     Ok(())
 }
@@ -240,7 +228,7 @@ fn book(thread: &Thread, ledger: &mut Ledger, meter: &Meter, site: Site) -> Resu
 /// A wait on a tracked condvar, by the holder of `mutex`.
 #[derive(Clone, Copy)]
 pub(crate) struct TrackedWait<'a> {
-    pub thread: &'a Thread,
+    pub actor: &'a Actor,
     pub account: &'a Arc<Account>,
     pub mutex: Tag,
     pub timed: bool,
@@ -248,49 +236,57 @@ pub(crate) struct TrackedWait<'a> {
 }
 
 impl TrackedWait<'_> {
-    /// If it is not, the other rules have nothing to go by.
+    /// If it does not, the other rules have nothing to go by.
     pub fn uses_bound_mutex(&self) -> bool {
-        let TrackedWait { thread, account, mutex, site, .. } = *self;
-        let bound = rules::wait_uses_bound_mutex(mutex.id, account.mutex.id);
-        if !bound {
-            fail::violate(thread, &|| diagnose::rules::wrong_mutex(thread, account, mutex, site));
-        }
-        bound
+        let finding = checks::balances::bound_mutex(self.account, self.mutex, self.site);
+        let is_bound = finding.is_none();
+        enforce(self.actor, finding);
+        is_bound
     }
 
-    /// Applies the rules. A wait that `sleeps` has published its gauges, and checks the retaking of its mutex itself.
-    pub fn check(&self, annotations: &mut Annotations, sleeps: bool) {
-        let TrackedWait { thread, account, mutex, timed, site } = *self;
-        let (has_credit, gauge) = ledger::with(thread, |ledger| {
-            let gauge = account.gauge().clone();
-            (rules::wait_has_credit(&ledger.entry(account).standing, &gauge), gauge)
-        });
-        if !timed && !has_credit {
-            fail::violate(thread, &|| diagnose::rules::missing_credit(thread, account, sleeps, site));
-        }
-        if sleeps && !rules::wait_is_needed(&gauge) {
-            fail::violate(thread, &|| diagnose::rules::needless_wait(thread, account, gauge.value, site));
-        }
-        if !timed {
-            annotations.excuse_siblings(thread, account, site);
-            annotations.check_siblings(thread, site).unwrap_or_else(|breach| breach.raise(thread));
-            levels::check_debts(thread, Blocking::Wait, account.condvar, site, mutex.id);
-            levels::check_held(thread, Blocking::Wait, account.condvar, site, mutex.id);
-        }
-        if !sleeps {
-            levels::check_debts(thread, Blocking::Retake, mutex, site, 0);
-            levels::check_held(thread, Blocking::Retake, mutex, site, mutex.id);
+    /// The rules of a wait that is about to sleep. It has published its gauges, and checks the retaking of its mutex
+    /// itself.
+    pub fn check_sleep(&self, annotations: &mut Annotations) {
+        self.check_credit(Problem::MissingCredit { account: Arc::clone(self.account), sleeps: true });
+        enforce(self.actor, checks::balances::needless_wait(self.account, self.site));
+        self.check_levels(annotations);
+    }
+
+    /// The rules of a `wait_while` that need not block.
+    pub fn check_skipped(&self, annotations: &mut Annotations) {
+        self.check_credit(Problem::MissingCredit { account: Arc::clone(self.account), sleeps: false });
+        self.check_levels(annotations);
+        let retake = Wanted { blocking: Blocking::Retake, tag: self.mutex, site: self.site };
+        balances::check_debts(self.actor, retake, None);
+        enforce(self.actor, retake.against_holds(self.actor, Some(self.mutex.id)));
+    }
+
+    pub fn check_signals(&self) {
+        enforce(self.actor, checks::balances::signals(self.actor, Due::Wait, self.site));
+    }
+
+    fn check_credit(&self, problem: Problem) {
+        if !self.timed && !checks::balances::has_credit(self.actor, self.account) {
+            broken_rule(self.actor, &problem.at(self.site));
         }
     }
 
-    pub fn settle(&self) {
-        ledger::settle(self.thread, Due::Wait, self.site);
+    fn check_levels(&self, annotations: &mut Annotations) {
+        let TrackedWait { actor, account, mutex, timed, site } = *self;
+        if timed {
+            return;
+        }
+        annotations.excuse_siblings(actor, account, site);
+        enforce(actor, annotations.exhausted_siblings(site));
+        let wanted = Wanted { blocking: Blocking::Wait, tag: account.condvar, site };
+        balances::check_debts(actor, wanted, Some(mutex.id));
+        enforce(actor, wanted.against_holds(actor, Some(mutex.id)));
     }
 }
 
-/// Reports a misuse, and returns true, if the thread that tracks `condvar` holds `mutex`: its guard may be writing.
-pub(crate) fn tracks_under_lock(thread: &Thread, condvar: Tag, mutex: Tag, site: Site) -> bool {
-    let hold = thread.held.find(|hold| hold.id == mutex.id);
-    hold.inspect(|hold| fail::violate(thread, &|| diagnose::misuse::tracked_under_lock(thread, condvar, hold, site)))
-        .is_some()
+/// Reports a misuse, and returns true, if the actor that tracks `condvar` holds `mutex`: its guard may be writing.
+pub(crate) fn tracks_under_lock(actor: &Actor, condvar: Tag, mutex: Tag, site: Site) -> bool {
+    let Some(hold) = actor.holds.find(|hold| hold.id == mutex.id) else { return false };
+    broken_rule(actor, &Misuse::TrackedUnderLock { condvar, hold }.at(site));
+    true
 }

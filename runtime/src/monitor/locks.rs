@@ -1,17 +1,19 @@
-//! What the monitor does when a lock is taken and released, where the [fast paths](super::quick) do not apply.
+//! What the monitor does when a lock is taken and released, where the [fast paths](super::fast) do not apply.
 
-use super::held::{Hold, INSIDE, Mode, PHANTOM, SLOW, SOURCE};
-use super::object::{INTERNAL, LISTED, Object, SIMULATED};
-use super::order::{self, Circle};
-use super::quick::{context_of, is_known};
-use super::thread::{self, Phase, Thread};
-use super::wait::{self, Target, Wait};
-use super::{diagnose, emergency, fail, ledger, levels, stage, trace, watchdog};
-use crate::base::config::{self, OnViolation};
+use super::enforce::{self, enforce};
+use super::{balances, emergency, fast, running, stage, trace, wait, watchdog};
+use crate::base::config::{self, OnViolation, UNDER_TOOL};
 use crate::base::{Noun, Site};
-use crate::engine::context::{self, Role};
-use crate::engine::sim::{self, Detail};
-use crate::engine::{self, Access, Gate, Op};
+use crate::checks::levels::Wanted;
+use crate::checks::order::{self, Circle, Learned, context_of, is_known};
+use crate::checks::{self, Blocking, Due, Misuse, Problem};
+use crate::diagnose;
+use crate::engine::context::{self, Role, internally};
+use crate::engine::{self, Access, Detail, Gate, Op, sim};
+use crate::records::holds::{INSIDE, PHANTOM, SLOW, SOURCE};
+use crate::records::object::{INTERNAL, LISTED, SIMULATED};
+use crate::records::{Actor, Hold, Mode, Object, Phase, Target, Wait, registry};
+use crate::verdict::{blame, fail};
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
@@ -20,21 +22,21 @@ const LINGER: Duration = Duration::from_millis(500);
 
 /// The thread that uses `object` at `site`, unless that use goes unchecked.
 #[inline]
-pub(crate) fn user_of<'a>(object: &Object, site: Site) -> Option<&'a Thread> {
-    let Some(thread) = thread::current() else {
+pub(crate) fn user_of<'a>(object: &Object, site: Site) -> Option<&'a Actor> {
+    let Some(actor) = running::current() else {
         if context::role() == Role::Internal {
             object.set(INTERNAL);
         }
         return None;
     };
-    if thread.stage != 0 || object.has(SIMULATED) {
+    if actor.is_simulated() || object.has(SIMULATED) {
         // The scheduler allocates, so the allocator's locks cannot be part of a schedule.
-        if thread.stage != 0 && object.has(INTERNAL) && matches!(object.label.noun, Noun::Mutex | Noun::RwLock) {
+        if actor.is_simulated() && object.has(INTERNAL) && matches!(object.label.noun, Noun::Mutex | Noun::RwLock) {
             return None;
         }
-        stage::touch(thread, object, site);
+        stage::touch(actor, object, site);
     }
-    Some(thread)
+    Some(actor)
 }
 
 /// A lock that a thread wants.
@@ -60,71 +62,110 @@ impl Request<'_> {
 
     /// Applies every rule to an acquisition that may block for ever.
     #[inline]
-    pub fn check(&self, thread: &Thread, is_open: &dyn Fn() -> bool) {
+    pub fn check(&self, actor: &Actor, is_open: &dyn Fn() -> bool) {
         let Request { lock, site, .. } = *self;
-        trace::event(thread, "acquire", lock, site);
-        if thread.probing.get() == lock.id() {
-            fail::stuck(thread, &|| diagnose::misuse::probe_locks_itself(thread, lock.tag(), site));
+        trace::event(actor, "acquire", lock, site);
+        if actor.ledger.probing.get() == lock.id() {
+            return enforce::endless_wait(actor, &Misuse::ProbeLocksItself(lock.tag()).at(site));
         }
-        if i64::from(lock.label.rank) > thread.ceiling.get().max(0) {
-            ledger::settle(thread, ledger::Due::Lock(lock.tag()), site);
+        if self.is_above_ceiling(actor) {
+            enforce(actor, checks::balances::signals(actor, Due::Lock(lock.tag()), site));
         }
-        if lock.label.rank != 0 || context_of(thread, self.mode, lock.label.noun == Noun::RwLock).is_some() {
-            self.check_order(thread, false, is_open);
+        if lock.label.rank != 0 || context_of(actor, self.mode, lock.label.noun).is_some() {
+            self.check_order(actor, Blocking::Lock, is_open);
         }
     }
 
-    /// The level rule and the learned order. `retaking` is for the end of a condvar wait.
-    pub fn check_order(&self, thread: &Thread, retaking: bool, is_open: &dyn Fn() -> bool) {
+    /// The checks of a condvar wait, which will take its mutex back.
+    pub fn check_retake(&self, actor: &Actor) {
+        self.check_order(actor, Blocking::Retake, &|| true);
+    }
+
+    fn is_above_ceiling(&self, actor: &Actor) -> bool {
+        i64::from(self.lock.label.rank) > actor.ceiling.get().max(0)
+    }
+
+    /// The level rule and the learned order.
+    fn check_order(&self, actor: &Actor, blocking: Blocking, is_open: &dyn Fn() -> bool) {
         let Request { lock, mode, site, .. } = *self;
-        let id = lock.id();
-        let blocking = if retaking { levels::Blocking::Retake } else { levels::Blocking::Lock };
-        if i64::from(lock.label.rank) > thread.ceiling.get().max(0) {
-            levels::check_debts(thread, blocking, lock.tag(), site, 0);
+        let wanted = Wanted { blocking, tag: lock.tag(), site };
+        let id = wanted.tag.id;
+        if self.is_above_ceiling(actor) {
+            balances::check_debts(actor, wanted, None);
         }
-        let Some(context) = context_of(thread, mode, lock.label.noun == Noun::RwLock) else { return };
-        let cached = thread.stage == 0;
-        if cached && is_known(thread, lock, id, context) {
+        let Some(context) = context_of(actor, mode, lock.label.noun) else { return };
+        // A schedule learns its own order, and uses `seen` for something else.
+        let has_caches = !actor.is_simulated();
+        if has_caches && is_known(actor, lock, id, context) {
             return;
         }
         let builds_on_own = matches!(mode, Mode::Upgrade | Mode::RecursiveRead);
-        levels::check_held(thread, blocking, lock.tag(), site, if builds_on_own { id } else { 0 });
-        if !is_open() {
-            self.check_not_own(thread);
+        enforce(actor, wanted.against_holds(actor, builds_on_own.then_some(id)));
+        if !is_open() && self.waits_for_itself(actor) {
+            return;
         }
-        match order::learn(thread, lock, mode, site) {
-            Ok(_) if !cached => {}
-            Ok(is_new) => {
-                thread.learner.known.insert(context, id, !is_new);
-                if !lock.has(SIMULATED) {
-                    lock.seen.store(context, Ordering::Relaxed);
+
+        let learned = order::learn(actor, lock, mode, site);
+        let graph_had_it = matches!(learned, Learned::Nothing);
+        match learned {
+            Learned::Nothing | Learned::New => {}
+            Learned::LatentInversion(circle) => self.latent_inversion(actor, circle),
+            Learned::Inversion(circle) => {
+                self.inversion(actor, circle, is_open);
+                // Under `cargo obligo` the actor goes on, and is not told again.
+                if !UNDER_TOOL {
+                    return;
                 }
             }
-            Err(circle) => self.inverted(thread, &circle, is_open),
+        }
+        if has_caches {
+            actor.order.known.insert(context, id, graph_had_it);
+            if !lock.has(SIMULATED) {
+                lock.seen.store(context, Ordering::Relaxed);
+            }
         }
     }
 
-    /// A thread that waits for its own hold is stuck, whatever the others do.
-    pub fn check_not_own(&self, thread: &Thread) {
+    /// An actor that waits for its own hold is stuck, whatever the others do. Returns whether it was reported for that.
+    pub fn waits_for_itself(&self, actor: &Actor) -> bool {
         let id = self.lock.id();
-        if let Some(hold) = thread.held.find(|hold| hold.id == id && self.mode.conflicts_with(hold.mode)) {
-            fail::stuck(thread, &|| diagnose::hang::relock(thread, &hold, self.mode, self.site));
+        let Some(hold) = actor.holds.find(|hold| hold.id == id && self.mode.conflicts_with(hold.mode)) else {
+            return false;
+        };
+        enforce::endless_wait(actor, &Problem::Relock { hold, mode: self.mode }.at(self.site));
+        true
+    }
+
+    #[cold]
+    fn inversion(&self, actor: &Actor, circle: Circle, is_open: &dyn Fn() -> bool) {
+        let can_fail = config::get().on_violation != OnViolation::Warn && actor.phase() == Phase::Running;
+        if !actor.is_simulated() && can_fail && !engine::panicking() && !is_open() {
+            let until = Instant::now() + LINGER;
+            watchdog::hurry();
+            wait::poll(actor, &self.wait(), &|| is_open() || Instant::now() > until);
+        }
+        if !actor.is_stuck() {
+            enforce::broken_rule(actor, &Problem::Inversion { circle, lock: self.lock.tag() }.at(self.site));
         }
     }
 
     #[cold]
-    fn inverted(&self, thread: &Thread, circle: &Circle, is_open: &dyn Fn() -> bool) {
-        if thread.stage == 0 && config::get().on_violation != OnViolation::Warn && thread.can_unwind() && !is_open() {
-            let until = Instant::now() + LINGER;
-            watchdog::hurry();
-            wait::poll(thread, &self.wait(), &|| is_open() || Instant::now() > until);
+    fn latent_inversion(&self, actor: &Actor, circle: Circle) {
+        let is_annotated = circle.iter().any(|leg| leg.label.name().is_some() || leg.label.level().is_some());
+        let finding = Problem::Inversion { circle, lock: self.lock.tag() }.at(self.site);
+        let report = internally(|| diagnose::finding(actor, &finding));
+        if is_annotated || internally(|| blame::denies_latent_inversion(actor, &report)) {
+            enforce::broken_rule_with(actor, self.site, &|| report.clone());
+        } else {
+            let help =
+                "this is a warning because nothing overlapped in this run; `--deny lock-order` makes it an error";
+            internally(|| fail::warn_once(&actor.session(), report.help(help)));
         }
-        fail::violate(thread, &|| diagnose::order::inversion(thread, circle, self.lock.tag(), self.site));
     }
 
     /// Takes the lock through `gate`, which is woken under `key`. Returns false if the deadline passes first.
-    pub fn take(&self, thread: Option<&Thread>, gate: &impl Gate, key: u64, deadline: Option<Instant>) -> bool {
-        let Some(thread) = thread else {
+    pub fn take(&self, actor: Option<&Actor>, gate: &impl Gate, key: u64, deadline: Option<Instant>) -> bool {
+        let Some(actor) = actor else {
             if context::role() == Role::Observer && !gate.is_open() {
                 stage::skip_observation();
             }
@@ -136,89 +177,89 @@ impl Request<'_> {
             return wait::pass(None, &self.wait().until(deadline), gate, key);
         };
         if deadline.is_some() {
-            stage::look_at_locks();
-        } else if thread.stage != 0 {
-            wait::pass_simulated(thread, &self.wait(), gate);
-            self.record(thread);
+            engine::want_detail(Detail::RELEASES);
+        } else if actor.is_simulated() {
+            wait::pass_simulated(actor, &self.wait(), gate);
+            self.record(actor);
             return true;
         }
-        let taken = wait::pass(Some(thread), &self.wait().until(deadline), gate, key);
+        let taken = wait::pass(Some(actor), &self.wait().until(deadline), gate, key);
         if taken {
-            self.record(thread);
+            self.record(actor);
         }
         taken
     }
 
     /// Takes the lock if `enter` can. It cannot block, so it has no order to keep.
     pub fn try_take(&self, enter: impl FnOnce() -> bool) -> bool {
-        let Some(thread) = user_of(self.lock, self.site) else { return enter() };
-        trace::event(thread, "acquire", self.lock, self.site);
-        stage::look_at_locks();
-        wait::step(Some(thread), self.lock.id(), Access::Write, self.site);
+        let Some(actor) = user_of(self.lock, self.site) else { return enter() };
+        trace::event(actor, "acquire", self.lock, self.site);
+        engine::want_detail(Detail::RELEASES);
+        wait::step(Some(actor), self.lock.id(), Access::Write, self.site);
         let taken = enter();
         if taken {
-            self.record(thread);
+            self.record(actor);
         } else {
-            trace::act(thread, self.site, |names| format!("fail to take {}", names.of(self.lock.tag())));
+            trace::act(actor, self.site, |names| format!("fail to take {}", names.of(self.lock.tag())));
         }
         taken
     }
 
     /// Notes that the thread now holds the lock.
     #[inline]
-    pub fn record(&self, thread: &Thread) {
+    pub fn record(&self, actor: &Actor) {
         let Request { lock, mode, site, .. } = *self;
         if mode == Mode::Upgrade {
-            unlist(thread, lock, Mode::Upgradable);
+            unlist(actor, lock, Mode::Upgradable);
         }
-        let flags: u64 = match (thread.is_unobserved(), lock.has(INTERNAL)) {
+        let flags = match (fast::is_unobserved(actor), lock.has(INTERNAL)) {
             (true, _) => 0,
             (false, false) => SLOW,
             (false, true) => SLOW | INSIDE,
         };
-        thread.held.push(lock.id(), mode, flags, site, &lock.label);
-        if thread.traced.get() {
-            trace::took(thread, lock, mode, site);
+        actor.holds.push(lock.id(), mode, flags, site, &lock.label);
+        if actor.is_traced() {
+            trace::took(actor, lock, mode, site);
         }
     }
 
     /// Lets a simulation run other threads before this one looks at the lock.
     pub fn look(&self) {
-        stage::look_at_locks();
+        engine::want_detail(Detail::RELEASES);
         wait::step(user_of(self.lock, self.site), self.lock.id(), Access::Read, self.site);
     }
 
     /// Notes that a guard stands for a lock which the thread does not hold.
-    pub fn record_phantom(&self, thread: &Thread) {
-        thread.held.push(self.lock.id(), self.mode, PHANTOM, self.site, &self.lock.label);
+    pub fn record_phantom(&self, actor: &Actor) {
+        actor.holds.push(self.lock.id(), self.mode, PHANTOM, self.site, &self.lock.label);
     }
 }
 
 /// Takes `lock` off the thread's stack.
-pub(crate) fn unlist(thread: &Thread, lock: &Object, mode: Mode) -> Option<Hold> {
-    order::before_release(thread, lock.id());
-    let (position, hold) = thread.held.remove(lock.id(), mode)?;
-    if position < thread.held.depth() {
-        thread.learner.forget_from(position);
+pub(crate) fn unlist(actor: &Actor, lock: &Object, mode: Mode) -> Option<Hold> {
+    order::before_release(actor, lock.id());
+    let (position, hold) = actor.holds.remove(lock.id(), mode)?;
+    if position < actor.holds.depth() {
+        actor.order.forget_from(position);
     }
-    if hold.flags & SOURCE != 0 && thread.stage == 0 && mode != Mode::Init {
+    if hold.flags & SOURCE != 0 && !actor.is_simulated() && mode != Mode::Init {
         lock.set(LISTED);
     }
     Some(hold)
 }
 
 /// Puts back what `unlist` took off.
-pub(crate) fn relist(thread: &Thread, hold: &Hold) {
-    thread.held.push(hold.id, hold.mode, hold.flags & (SLOW | INSIDE), hold.site, &hold.label);
+pub(crate) fn relist(actor: &Actor, hold: &Hold) {
+    actor.holds.push(hold.id, hold.mode, hold.flags & (SLOW | INSIDE), hold.site, &hold.label);
 }
 
 /// The slow path of a release. `open` opens the lock, unless the guard was a phantom.
 #[inline]
 pub(crate) fn release(lock: &Object, mode: Mode, open: impl FnOnce()) {
-    if let Some((world, thread)) = sim::current().zip(thread::known())
+    if let Some((world, actor)) = sim::current().zip(registry::running())
         && mode == Mode::Write
-        && !(thread.traced.get() || world.has_detail(Detail::RELEASES))
-        && thread.held.pop_if(lock.id(), Mode::Write, SLOW)
+        && !(actor.is_traced() || world.has_detail(Detail::RELEASES))
+        && actor.holds.pop_if(lock.id(), Mode::Write, SLOW)
     {
         world.released(lock.id(), false);
         return open();
@@ -228,31 +269,31 @@ pub(crate) fn release(lock: &Object, mode: Mode, open: impl FnOnce()) {
 
 #[inline(never)]
 fn release_fully(lock: &Object, mode: Mode, open: impl FnOnce()) {
-    let Some(thread) = thread::known().filter(|thread| thread.stage == 0 || !lock.has(INTERNAL)) else {
+    let Some(actor) = registry::running().filter(|actor| !actor.is_simulated() || !lock.has(INTERNAL)) else {
         if context::role() == Role::Retired {
             void_leaked(lock);
         }
         return open();
     };
     let id = lock.id();
-    if thread.held.pop_if(id, mode, 0) {
+    if actor.holds.pop_if(id, mode, 0) {
         return open();
     }
     // Anyone can ask whether an initialiser has finished, so its end is always a step.
     if let Some(world) = sim::current().filter(|world| mode == Mode::Init || world.has_detail(Detail::RELEASES))
-        && let Some(hold) = thread.held.find(|hold| hold.id == id)
+        && let Some(hold) = actor.holds.find(|hold| hold.id == id)
     {
         // A guard is being dropped, so this goes ahead even if the schedule is over.
         world.point(Op { object: id, access: Access::Write, site: hold.site }, None, None);
     }
-    let Some(hold) = unlist(thread, lock, mode) else {
+    let Some(hold) = unlist(actor, lock, mode) else {
         void_leaked(lock);
         return open();
     };
     if hold.flags & PHANTOM == 0 {
         engine::released(id, mode == Mode::Read || mode == Mode::Upgradable);
-        if thread.traced.get() && hold.flags & INSIDE == 0 {
-            trace::let_go(thread, &hold);
+        if actor.is_traced() && hold.flags & INSIDE == 0 {
+            trace::let_go(actor, &hold);
         }
         open();
     }
@@ -260,29 +301,28 @@ fn release_fully(lock: &Object, mode: Mode, open: impl FnOnce()) {
 
 /// A lock is dropped. If it is still `held`, its guard was leaked.
 #[cold]
-pub(crate) fn dropped(lock: &Object, held: bool) {
+pub(crate) fn lock_dropped(lock: &Object, held: bool) {
     while held && void_leaked(lock) {}
-    order::forget(lock.id(), lock.has(LISTED));
+    order::forget(lock);
 }
 
 /// Clears a hold that will never be released by the thread that took it.
 #[cold]
 fn void_leaked(lock: &Object) -> bool {
     lock.set(LISTED);
-    let me = thread::known();
-    if let Some(me) = me.filter(|me| me.held.void(lock.id())) {
-        me.held.rebuild();
-        me.learner.forget_from(0);
+    let me = registry::running();
+    if let Some(me) = me.filter(|me| me.holds.void(lock.id())) {
+        me.holds.rebuild();
+        me.order.forget_from(0);
         return true;
     }
-    if let Some(me) = me.filter(|me| me.stage != 0) {
-        return me.session().neighbours().iter().any(|other| other.held.void(lock.id()));
+    if let Some(me) = me.filter(|me| me.is_simulated()) {
+        return me.session().neighbours().iter().any(|other| other.holds.void(lock.id()));
     }
-    let threads = thread::all_native();
-    let Some(holder) = threads.iter().find(|other| other.held.void(lock.id())) else { return false };
-    // SAFETY: no labels are asked for.
-    if holder.phase() == Phase::Exited && unsafe { holder.held.look(false) }.is_empty() {
-        thread::unregister(holder);
+    let threads = registry::all();
+    let Some(holder) = threads.iter().find(|other| other.holds.void(lock.id())) else { return false };
+    if holder.phase() == Phase::Exited && holder.holds.copy().is_empty() {
+        registry::remove(holder);
     }
     true
 }

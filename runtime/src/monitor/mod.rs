@@ -1,32 +1,36 @@
-//! Who holds, owes and awaits what; and what is done when that breaks a rule or can never end.
-//!
-//! obligo's own locks are taken in this order: a session's failure, a recorder, a ledger, an account's book, a line.
-//! None is held while the user's code runs.
+//! The one door for the primitives: a function for each event. It keeps the records, runs the checks, and hands what
+//! they find to `verdict`. Callers use the names below, and not the files that they come from.
 
-pub(crate) mod account;
-pub(crate) mod annotations;
-mod diagnose;
+mod annotations;
+mod balances;
+mod defaults;
 mod emergency;
-pub(crate) mod fail;
-pub(crate) mod held;
-pub(crate) mod hook;
-pub(crate) mod ids;
-pub(crate) mod ledger;
-mod levels;
-pub(crate) mod life;
-pub(crate) mod locks;
-mod names;
-pub(crate) mod object;
-mod order;
-mod output;
-pub(crate) mod quick;
-mod recorder;
-pub(crate) mod session;
-mod snapshot;
+mod enforce;
+pub(crate) mod fast;
+mod joins;
+mod locks;
+mod running;
+mod sessions;
 pub(crate) mod stage;
 mod stragglers;
-pub(crate) mod thread;
+#[cfg(obligo_tool)]
+mod supervisor;
+mod threads;
 pub(crate) mod trace;
-pub(crate) mod wait;
-pub(crate) mod watch;
+mod wait;
 mod watchdog;
+
+pub(crate) use annotations::{Annotations, Locked, Probe, TrackedWait, tracks_under_lock};
+pub(crate) use balances::{Gift, Grant, notify, share_credits, woken};
+pub(crate) use defaults::Defaulting;
+pub(crate) use enforce::obey;
+pub(crate) use joins::{is_spent, join, join_result, scope_is_closing, scope_result};
+pub(crate) use locks::{Request, lock_dropped, release, relist, unlist, user_of};
+pub(crate) use running::{current, current_or_stand_in};
+pub(crate) use sessions::{run_session, run_session_within, stand_by};
+#[cfg(obligo_tool)]
+pub(crate) use supervisor::{Outcome, supervise};
+pub(crate) use threads::{before_spawn, run_thread, spawn_failed, yielded};
+pub(crate) use wait::{block, pass, poll, step, step_anyway};
+
+pub(crate) use crate::verdict::unwind::{is_ours as is_report, is_under_way as is_unwinding_after_report};

@@ -1,25 +1,24 @@
 //! The monitor's side of an exploration: it runs one schedule as a session, and gives its verdict.
 
-use super::fail::{self, Failure, Payload};
-use super::hook::{self, Panic};
-use super::object::{Object, SIMULATED, Tag};
-use super::session::{Purpose, Session};
-use super::snapshot::Snapshot;
-use super::thread::{self, Thread, ThreadRef};
-use super::wait::{Order, Waiting};
-use super::{diagnose, life, output, trace};
+use super::{enforce, running, threads, trace};
 use crate::base::{Site, config, locked};
+use crate::diagnose;
 use crate::engine::context::{Aside, Role, internally};
 use crate::engine::os::{self, Tid};
-use crate::engine::sim::{self, Chooser, Detail, End, Peek, Settings, Simulation, Summary, World};
+use crate::engine::sim::{self, Chooser, End, Peek, Settings, Simulation, Summary};
+use crate::records::object::SIMULATED;
+use crate::records::{
+    Actor, ActorRef, Command, Object, Payload, Purpose, Session, Snapshot, Tag, Waiting, fresh_id, registry, schedule,
+};
 use crate::report::Report;
+use crate::verdict::output::{self, Expected};
+use crate::verdict::{fail, panic_hook};
 use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-const MOST_KEPT_PANICS: u8 = 8;
 const OUTSIDERS_PATIENCE: Duration = Duration::from_millis(500);
 
 /// An outsider's use of an object, and where.
@@ -30,25 +29,7 @@ static OPEN: Mutex<Vec<(u64, Option<Trespass>)>> = Mutex::new(Vec::new());
 /// How many of them have such a use, so that a schedule need not take the lock.
 static TRESPASSED: AtomicUsize = AtomicUsize::new(0);
 
-/// What has come up in the schedule that runs on this OS thread.
-#[derive(Clone, Copy)]
-struct Notes {
-    warmed_up: bool,
-    /// The program may be meant to run for ever.
-    endless: bool,
-    /// Panics that have ended a thread which nobody has joined, or that wait at the end of a scope.
-    unheard_panics: i32,
-    objected: bool,
-    /// How many panics have been kept in case the process aborts.
-    kept_panics: u8,
-}
-
-const NO_NOTES: Notes = Notes { warmed_up: false, endless: false, unheard_panics: 0, objected: false, kept_panics: 0 };
-
-std::thread_local! {
-    static NOTES: Cell<Notes> = const { Cell::new(NO_NOTES) };
-    static OBJECTION: Cell<Option<Report>> = const { Cell::new(None) };
-}
+std::thread_local!(static OBJECTION: Cell<Option<Report>> = const { Cell::new(None) });
 
 /// The thread that asked for an exploration.
 #[derive(Clone)]
@@ -56,23 +37,25 @@ pub(crate) struct Audience(Option<Arc<Session>>);
 
 impl Audience {
     pub fn here() -> Audience {
-        hook::install();
-        Audience(thread::current().map(Thread::session))
+        panic_hook::install();
+        Audience(running::current().map(Actor::session))
     }
 
     /// The report is returned to the caller, so it fails nothing, but it leaves its files as a check's does.
     pub fn hand_over(report: &Report) {
-        internally(|| super::output::save(report, true));
+        internally(|| output::save(report, Expected::Yes));
     }
 
     pub fn warn(&self, report: Report) {
-        self.0.iter().for_each(|session| internally(|| fail::warn(session, report.clone())));
+        if let Some(session) = &self.0 {
+            internally(|| fail::warn(session, report));
+        }
     }
 
     /// Fails the calling thread with the exploration's report.
     pub fn conclude(&self, report: Report) -> ! {
-        match thread::current() {
-            Some(thread) => fail::stuck(thread, &|| report.clone()),
+        match running::current() {
+            Some(actor) => enforce::fail_and_unwind(actor, &|| report.clone()),
             None => panic!("{report}"),
         }
     }
@@ -91,15 +74,15 @@ pub(crate) struct Stage {
     audience: Audience,
     simulation: Simulation,
     /// Empty, and kept for its memory.
-    cast: Vec<ThreadRef>,
+    actors: Vec<ActorRef>,
 }
 
 impl Stage {
     pub fn new(settings: Settings, audience: &Audience) -> Stage {
         let simulation = Simulation::new(settings);
-        let id = super::ids::fresh_id();
+        let id = fresh_id();
         locked(&OPEN).push((id, None));
-        Stage { id, audience: audience.clone(), simulation, cast: Vec::new() }
+        Stage { id, audience: audience.clone(), simulation, actors: Vec::new() }
     }
 
     /// Runs `body` under one schedule. With `recorded`, a report has the trace and the backtraces.
@@ -111,28 +94,29 @@ impl Stage {
         recorded: bool,
         body: &dyn Fn(),
     ) -> Outcome {
-        let id = thread::next_id();
+        let id = registry::next_id();
         let mut session = Session::new(Purpose::Schedule, id, self.audience.0.clone());
-        (session.recorder, session.backtraces) = (recorded.then(Mutex::default), recorded && config::get().backtraces);
+        session.recorder = recorded.then(Mutex::default);
+        session.backtraces = recorded && config::get().backtraces;
         let session = Arc::new(session);
-        let root = Thread::new(id, None, Some(Arc::clone(&session)), self.id);
-        self.cast.push(root.clone());
-        *locked(&session.cast) = std::mem::take(&mut self.cast);
-        NOTES.set(NO_NOTES);
+        let root = Actor::new(id, None, Some(Arc::clone(&session)), self.id);
+        self.actors.push(root.clone());
+        *locked(&session.simulated_actors) = std::mem::take(&mut self.actors);
+        schedule::clear_notes();
 
-        let play = || life::live(root.clone(), site, body, |result| reached_top(&root, result, site));
+        let play = || threads::run_thread(root.clone(), site, body, |result| reached_top(&root, result, site));
         let judge = |simulation: &Simulation, end: End| verdict(&session, simulation, end);
         let (summary, report) = self
             .simulation
             .run(settings, chooser, site, play, judge)
             .expect("obligo could not map a stack to explore on");
-        session.end();
-        if NOTES.get().kept_panics > 0 {
-            output::retract_last_words(session.id());
+        fail::end(&session);
+        if schedule::notes().kept_panics > 0 {
+            output::retract(session.id());
         }
-        self.cast = std::mem::take(&mut locked(&session.cast));
-        self.cast.clear();
-        Outcome { summary, report: self.trespass().or(report), warmed_up: NOTES.get().warmed_up }
+        self.actors = std::mem::take(&mut locked(&session.simulated_actors));
+        self.actors.clear();
+        Outcome { summary, report: self.trespass().or(report), warmed_up: schedule::notes().warmed_up }
     }
 
     /// A thread that the program started with std's own `spawn` may have been about to end the wait that seemed stuck.
@@ -171,10 +155,10 @@ impl Drop for Stage {
     }
 }
 
-fn reached_top(root: &Thread, result: Result<(), Payload>, site: Site) {
+fn reached_top(root: &Actor, result: Result<(), Payload>, site: Site) {
     let (Err(payload), Some(world)) = (result, sim::current().filter(|world| !world.is_over())) else { return };
     let session = root.session();
-    let last = Panic::of(root, &*payload);
+    let last = panic_hook::panic_of(root, &*payload);
     let first = internally(|| locked(&session.first_panic).clone().unwrap_or_else(|| last.clone()));
     fail::raise(&session, internally(|| diagnose::schedule::panicked(&session, &first, &last, site)));
     world.stop();
@@ -182,28 +166,28 @@ fn reached_top(root: &Thread, result: Result<(), Payload>, site: Site) {
 
 /// The schedule's report, from the threads as its end left them.
 fn verdict(session: &Arc<Session>, simulation: &Simulation, end: End) -> Option<Report> {
-    let notes = NOTES.get();
+    let notes = schedule::notes();
     if notes.objected {
         let report = diagnose::schedule::with_threads(session, OBJECTION.take()?);
-        return Some(Failure::new(session, report).report.clone());
+        return Some(fail::completed(session, report));
     }
     if let Some(failure) = session.failure() {
         return Some(failure.report.clone());
     }
-    let cast = match end {
+    let actors = match end {
         End::Stopped => return None,
         End::Finished if !simulation.has_tasks_left() => return None,
         _ => session.neighbours(),
     };
-    let snapshot = Snapshot::of(cast);
+    let snapshot = Snapshot::of(actors);
     let waits =
-        || snapshot.actors.iter().enumerate().filter_map(|(index, actor)| Some((index, actor, actor.blocked()?)));
-    for (index, actor, Waiting { epoch, .. }) in waits().filter(|_| session.backtraces) {
-        actor.thread.give(*epoch, Order::Backtrace);
+        || snapshot.states.iter().enumerate().filter_map(|(index, state)| Some((index, state, state.blocked()?)));
+    for (index, state, Waiting { epoch, .. }) in waits().filter(|_| session.backtraces) {
+        state.actor.send(*epoch, Command::Backtrace);
         simulation.poke(index);
     }
-    for (_, actor, waiting) in waits().filter(|_| session.recorder.is_some() && end == End::Stuck) {
-        trace::blocked(&actor.thread, waiting.target, waiting.tag(), waiting.site);
+    for (_, state, waiting) in waits().filter(|_| session.recorder.is_some() && end == End::Stuck) {
+        trace::blocked(&state.actor, waiting.target, waiting.tag(), waiting.site);
     }
     let report = diagnose::schedule::owned_hang(&snapshot).or_else(|| match end {
         End::Stuck => diagnose::schedule::stuck(&snapshot),
@@ -211,12 +195,12 @@ fn verdict(session: &Arc<Session>, simulation: &Simulation, end: End) -> Option<
         End::Livelock => diagnose::schedule::livelock(&snapshot, &spinners(&snapshot, &simulation.threads())),
         _ => None,
     })?;
-    Some(Failure::new(session, report).report.clone())
+    Some(fail::completed(session, report))
 }
 
 fn spinners(snapshot: &Snapshot, peeks: &[Peek]) -> Vec<(usize, Site)> {
     let alive = || peeks.iter().enumerate().filter_map(|(index, peek)| Some((index, peek.op?.site)));
-    let waiting = |index: usize| snapshot.actors[index].blocked();
+    let waiting = |index: usize| snapshot[index].blocked();
     let free: Vec<(usize, Site)> = alive().filter(|&(index, _)| waiting(index).is_none()).collect();
     // A loop that takes a lock is caught just before it does.
     if free.is_empty() {
@@ -228,21 +212,21 @@ fn spinners(snapshot: &Snapshot, peeks: &[Peek]) -> Vec<(usize, Site)> {
 
 /// Notes that `thread` uses an object which is, or now becomes, part of an exploration.
 #[inline]
-pub(super) fn touch(thread: &Thread, object: &Object, site: Site) {
-    if !object.has(SIMULATED) || object.seen.load(Ordering::Relaxed) != thread.stage {
-        change_hands(thread, object, site);
+pub(super) fn touch(actor: &Actor, object: &Object, site: Site) {
+    if !object.has(SIMULATED) || object.seen.load(Ordering::Relaxed) != actor.stage {
+        change_hands(actor, object, site);
     }
 }
 
 #[cold]
-fn change_hands(thread: &Thread, object: &Object, site: Site) {
+fn change_hands(actor: &Actor, object: &Object, site: Site) {
     if object.has(SIMULATED) {
         let owner = object.seen.load(Ordering::Relaxed);
         let tag = object.tag();
         let open = &mut locked(&OPEN);
         if open.iter().any(|(id, _)| *id == owner) {
             for (_, trespass) in
-                open.iter_mut().filter(|(id, trespass)| (*id == owner || *id == thread.stage) && trespass.is_none())
+                open.iter_mut().filter(|(id, trespass)| (*id == owner || *id == actor.stage) && trespass.is_none())
             {
                 *trespass = Some((tag, site));
                 TRESPASSED.fetch_add(1, Ordering::AcqRel);
@@ -250,55 +234,29 @@ fn change_hands(thread: &Thread, object: &Object, site: Site) {
             return;
         }
     }
-    object.seen.store(thread.stage, Ordering::Relaxed);
-    if thread.stage == 0 { object.clear(SIMULATED) } else { object.set(SIMULATED) }
+    object.seen.store(actor.stage, Ordering::Relaxed);
+    if !actor.is_simulated() { object.clear(SIMULATED) } else { object.set(SIMULATED) }
 }
 
 pub(crate) fn note_warm_up() {
-    NOTES.set(Notes { warmed_up: true, ..NOTES.get() });
+    schedule::note(|notes| notes.warmed_up = true);
 }
 
 /// From now on, a panic that has not reached the top by the step limit is taken never to get there, and is reported.
 pub(crate) fn expect_no_end() {
-    NOTES.set(Notes { endless: true, ..NOTES.get() });
-}
-
-/// A panic stops on its way to the top (1), or goes on or is dealt with (-1).
-pub(crate) fn note_unheard_panic(change: i32) {
-    NOTES.set(Notes { unheard_panics: NOTES.get().unheard_panics.wrapping_add(change), ..NOTES.get() });
+    schedule::note(|notes| notes.endless = true);
 }
 
 pub(crate) fn has_unheard_panic() -> bool {
-    NOTES.get().unheard_panics > 0
-}
-
-/// A schedule's panics are not printed, but one may turn out to abort the process, as a second one in a destructor does.
-/// Returns whether it would be shown then.
-pub(super) fn keep_for_abort(session: &Session, panic: &Panic, world: Option<&World>) -> bool {
-    let notes = NOTES.get();
-    if notes.kept_panics == MOST_KEPT_PANICS {
-        return false;
-    }
-    NOTES.set(Notes { kept_panics: notes.kept_panics + 1, ..notes });
-    let Panic { thread, message, place } = panic;
-    let mut text = format!("error[obligo::panic]: `{thread}` panics in this schedule: {}\n", message.escape_debug());
-    text.extend(place.iter().map(|place| format!("  --> {place}\n")));
-    let token = world.and_then(World::token).filter(|_| notes.kept_panics > 0 || cfg!(panic = "abort"));
-    text.extend(token.map(|token| format!("note: to run the schedule up to here again, set OBLIGO_REPLAY={token}\n")));
-    output::keep_last_words(session.id(), text)
+    schedule::notes().unheard_panics > 0
 }
 
 /// Fails the schedule from between two steps. The caller sees to it that the run ends.
 pub(crate) fn object(report: Report) {
-    if !NOTES.replace(Notes { objected: true, ..NOTES.get() }).objected {
+    if !schedule::notes().objected {
+        schedule::note(|notes| notes.objected = true);
         OBJECTION.set(Some(report));
     }
-}
-
-/// The program looks at a lock without waiting for it, so it can tell when exactly that is released.
-#[inline]
-pub(super) fn look_at_locks() {
-    sim::current().inspect(|world| world.want_detail(Detail::RELEASES));
 }
 
 struct Skipped;
@@ -318,6 +276,6 @@ pub(crate) fn skip_observation() -> ! {
 
 #[inline]
 pub(crate) fn holds_locks(peek: &Peek) -> bool {
-    // SAFETY: a record stays in its session's cast until the schedule is over.
-    unsafe { peek.record.cast::<Thread>().as_ref() }.is_some_and(|thread| thread.held.sum() != 0)
+    // SAFETY: a record stays in its session's list until the schedule is over.
+    unsafe { peek.record.cast::<Actor>().as_ref() }.is_some_and(|actor| actor.holds.sum() != 0)
 }

@@ -2,10 +2,8 @@
 
 use crate::base::{Noun, Site};
 use crate::engine::{self, Access, Bell};
-use crate::monitor::account::line_key;
-use crate::monitor::object::Object;
-use crate::monitor::wait::{self, Clue, Target, Wait};
-use crate::monitor::{locks, trace};
+use crate::monitor::{self, trace};
+use crate::records::{Clue, Object, Target, Wait, line_key};
 use std::sync::atomic::{AtomicU64, Ordering};
 
 pub(crate) struct Barrier {
@@ -24,13 +22,17 @@ impl Barrier {
 
     /// Returns whether this thread was the last of its round.
     pub fn wait(&self, site: Site) -> bool {
-        let thread = locks::user_of(&self.object, site);
+        let actor = monitor::user_of(&self.object, site);
         let id = self.object.id();
-        thread.inspect(|thread| trace::event(thread, "wait", &self.object, site));
-        wait::step(thread, id, Access::Write, site);
+        if let Some(actor) = actor {
+            trace::event(actor, "wait", &self.object, site);
+        }
+        monitor::step(actor, id, Access::Write, site);
         let number = self.arrivals.fetch_add(1, Ordering::AcqRel) + 1;
         let last = number.div_ceil(self.size).saturating_mul(self.size);
-        thread.inspect(|thread| trace::arrives(thread, &self.object, number == last, site));
+        if let Some(actor) = actor {
+            trace::arrives(actor, &self.object, number == last, site);
+        }
         if number == last {
             engine::released(id, false);
             self.bell.ring(line_key(id));
@@ -40,7 +42,7 @@ impl Barrier {
         let clue = || Clue::Barrier { arrived: (arrivals() % self.size) as usize, needed: self.size as usize };
         let wait =
             Wait { clue: Some(&clue), ..Wait::new(Target::Barrier, id, Access::Follow, self.object.label, site) };
-        wait::pass(thread, &wait, &self.bell.gate(false, || arrivals() >= last), line_key(id));
+        monitor::pass(actor, &wait, &self.bell.gate(false, || arrivals() >= last), line_key(id));
         false
     }
 }

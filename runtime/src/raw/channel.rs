@@ -5,11 +5,8 @@
 
 use crate::base::{Apart, Noun, Site, SysVec, locked, sys_vec};
 use crate::engine::{self, Access, Bell};
-use crate::monitor::account::line_key;
-use crate::monitor::object::Object;
-use crate::monitor::thread::Thread;
-use crate::monitor::wait::{self, Clue, Target, Wait};
-use crate::monitor::{locks, trace};
+use crate::monitor::{self, trace};
+use crate::records::{Actor, Clue, Object, Target, Wait, line_key};
 use std::cell::{Cell, RefCell};
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering};
@@ -80,7 +77,7 @@ pub(crate) fn channel<T>(bound: Option<usize>, site: Site) -> (Sender<T>, Receiv
         object: Object::new(Noun::Channel, Some(site)),
         bound: bound.unwrap_or(usize::MAX),
         made: site,
-        imported: !super::is_simulated(),
+        imported: !engine::is_simulated(),
         counts: Apart(Counts { length: AtomicUsize::new(0), sent: AtomicU64::new(0) }),
         taken: Apart(AtomicU64::new(0)),
         closed: AtomicBool::new(false),
@@ -137,30 +134,32 @@ impl Core {
         bell.ring(key);
     }
 
-    fn step(&self, thread: Option<&Thread>, site: Site) {
-        wait::step(thread, self.object.id(), Access::Write, site);
+    fn step(&self, actor: Option<&Actor>, site: Site) {
+        monitor::step(actor, self.object.id(), Access::Write, site);
     }
 
     /// Returns false if the deadline passes before `is_ready` holds.
     fn wait(
         &self,
-        thread: Option<&Thread>,
+        actor: Option<&Actor>,
         (target, access, site): (Target, Access, Site),
         deadline: Option<Instant>,
         is_ready: &(dyn Fn() -> bool + Sync),
     ) -> bool {
-        thread.inspect(|thread| trace::event(thread, "wait", &self.object, site));
+        if let Some(actor) = actor {
+            trace::event(actor, "wait", &self.object, site);
+        }
         let clue = || Clue::Channel { senders: locked(&self.sender_sites).clone(), imported: self.imported };
         let wait = Wait { clue: Some(&clue), ..Wait::new(target, self.object.id(), access, self.object.label, site) };
         let (bell, key) = self.side(target);
-        wait::pass(thread, &wait.until(deadline), &bell.gate(true, is_ready), key)
+        monitor::pass(actor, &wait.until(deadline), &bell.gate(true, is_ready), key)
     }
 
     #[inline]
-    fn record(&self, thread: Option<&Thread>, verb: &str, site: Site) {
-        if let Some(thread) = thread.filter(|thread| thread.is_observed()) {
+    fn record(&self, actor: Option<&Actor>, verb: &str, site: Site) {
+        if let Some(actor) = actor.filter(|actor| actor.is_observed()) {
             engine::released(self.object.id(), false);
-            trace::act(thread, site, |names| format!("{verb} {}", names.of(self.object.tag())));
+            trace::act(actor, site, |names| format!("{verb} {}", names.of(self.object.tag())));
         }
     }
 }
@@ -257,10 +256,10 @@ impl<T> Sender<T> {
     }
 
     #[inline]
-    fn push(&self, thread: Option<&Thread>, message: T, waits: bool, site: Site) -> Result<u64, TrySendError<T>> {
+    fn push(&self, actor: Option<&Actor>, message: T, waits: bool, site: Site) -> Result<u64, TrySendError<T>> {
         let object = &self.channel.core.object;
-        let number = trace::sends(thread, object, site, || self.channel.push(message, waits))?;
-        if thread.is_some_and(Thread::is_observed) {
+        let number = trace::sends(actor, object, site, || self.channel.push(message, waits))?;
+        if actor.is_some_and(Actor::is_observed) {
             engine::released(object.id(), false);
         }
         Ok(number)
@@ -268,25 +267,25 @@ impl<T> Sender<T> {
 
     pub fn try_send(&self, message: T, site: Site) -> Result<(), TrySendError<T>> {
         let core = &self.channel.core;
-        let thread = locks::user_of(&core.object, site);
-        core.step(thread, site);
-        let sent = self.push(thread, message, false, site);
+        let actor = monitor::user_of(&core.object, site);
+        core.step(actor, site);
+        let sent = self.push(actor, message, false, site);
         if sent.is_err() {
-            core.record(thread, "fail to send on", site);
+            core.record(actor, "fail to send on", site);
         }
         sent.map(drop)
     }
 
     pub fn send(&self, mut message: T, site: Site) -> Result<(), SendError<T>> {
         let core = &self.channel.core;
-        let thread = locks::user_of(&core.object, site);
+        let actor = monitor::user_of(&core.object, site);
         let has_room = || core.bound == 0 || core.has_room(core.taken()) || core.is_closed();
-        let mut waits = super::is_simulated();
+        let mut waits = engine::is_simulated();
         let number = loop {
             if waits {
-                core.wait(thread, (Target::Send, Access::AwaitWrite, site), None, &has_room);
+                core.wait(actor, (Target::Send, Access::AwaitWrite, site), None, &has_room);
             }
-            match self.push(thread, message, true, site) {
+            match self.push(actor, message, true, site) {
                 Ok(number) => break number,
                 Err(TrySendError::Full(back)) => {
                     engine::spin::fall_behind(core.bound);
@@ -298,7 +297,7 @@ impl<T> Sender<T> {
         if core.bound == 0 {
             let _offer = Offer(&self.channel, number);
             let is_taken = || core.taken() >= number;
-            core.wait(thread, (Target::Send, Access::Follow, site), None, &|| is_taken() || core.is_closed());
+            core.wait(actor, (Target::Send, Access::Follow, site), None, &|| is_taken() || core.is_closed());
             if core.is_closed() {
                 core.ring(Target::Send);
                 return self.channel.withdraw(number).map_or(Ok(()), |back| Err(SendError(back)));
@@ -319,7 +318,7 @@ impl<T> Drop for Sender<T> {
     fn drop(&mut self) {
         let core = &self.channel.core;
         // Drops of senders commute with each other, as reads do.
-        wait::step_anyway(core.object.id(), Access::Read, self.made);
+        monitor::step_anyway(core.object.id(), Access::Read, self.made);
         locked(&core.sender_sites).retain_mut(|(site, count)| {
             *count -= usize::from(std::ptr::eq(*site, self.made));
             *count > 0
@@ -344,29 +343,29 @@ impl<T> Receiver<T> {
 
     pub fn try_recv(&self, site: Site) -> Result<T, TryRecvError> {
         let core = &self.channel.core;
-        let thread = locks::user_of(&core.object, site);
-        core.step(thread, site);
+        let actor = monitor::user_of(&core.object, site);
+        core.step(actor, site);
         let received = self.pop(false);
-        core.record(thread, if received.is_ok() { "receive from" } else { "find nothing in" }, site);
+        core.record(actor, if received.is_ok() { "receive from" } else { "find nothing in" }, site);
         received
     }
 
     pub fn recv(&self, timeout: Option<Duration>, site: Site) -> Result<T, RecvTimeoutError> {
         let core = &self.channel.core;
-        let thread = locks::user_of(&core.object, site);
+        let actor = monitor::user_of(&core.object, site);
         let deadline = engine::deadline(timeout);
         // Only a simulation waits before it has tried the batch.
         let has_batch = !self.batch.borrow().is_empty();
         let is_ready = || has_batch || core.has_messages() || !core.has_senders();
         // Only in a rendezvous can a sender tell that the receiver has begun to wait.
-        let mut waits = core.bound != 0 && super::is_simulated();
+        let mut waits = core.bound != 0 && engine::is_simulated();
         if core.bound == 0 {
-            core.step(thread, site);
+            core.step(actor, site);
         } else if !has_batch && self.in_step.get() {
             engine::spin::fall_behind(core.bound);
         }
         let received = loop {
-            let in_time = !waits || core.wait(thread, (Target::Recv, Access::AwaitWrite, site), deadline, &is_ready);
+            let in_time = !waits || core.wait(actor, (Target::Recv, Access::AwaitWrite, site), deadline, &is_ready);
             match self.pop(in_time) {
                 Ok(message) => break Ok(message),
                 Err(TryRecvError::Disconnected) => break Err(RecvTimeoutError::Disconnected),
@@ -376,9 +375,9 @@ impl<T> Receiver<T> {
         };
         if !has_batch {
             let left = self.batch.borrow().len();
-            self.in_step.set((left > 0 || !waits) && left < AMPLE && !super::is_simulated());
+            self.in_step.set((left > 0 || !waits) && left < AMPLE && !engine::is_simulated());
         }
-        core.record(thread, if received.is_ok() { "receive from" } else { "find nothing in" }, site);
+        core.record(actor, if received.is_ok() { "receive from" } else { "find nothing in" }, site);
         received
     }
 }
@@ -386,7 +385,7 @@ impl<T> Receiver<T> {
 impl<T> Drop for Receiver<T> {
     fn drop(&mut self) {
         let core = &self.channel.core;
-        wait::step_anyway(core.object.id(), Access::Write, core.made);
+        monitor::step_anyway(core.object.id(), Access::Write, core.made);
         let _unread = {
             let queue = &mut locked(&self.channel.queue.0);
             core.closed.store(true, Ordering::Release);

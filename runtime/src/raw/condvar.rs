@@ -1,16 +1,14 @@
 //! The condition variable.
 
-use super::{Flavour, Mode, Mutex, Probe};
+use super::flavour::Flavour;
+use super::mutex::Mutex;
 use crate::base::{Noun, Site};
-use crate::engine::sim::{self, Detail};
-use crate::engine::{self, Access, Gate, Line, Ticket, Wake};
-use crate::monitor::account::{Account, line_key};
-use crate::monitor::annotations::{self, Held, TrackedWait};
-use crate::monitor::ledger::{self, Grant};
-use crate::monitor::object::{ANNOTATED, Object, SIMULATED, SLEEPERS};
-use crate::monitor::thread::{self, Thread};
-use crate::monitor::wait::{self, Clue, Target, Wait};
-use crate::monitor::{fail, locks, trace};
+use crate::engine::{self, Access, Detail, Gate, Line, Ticket, Wake};
+use crate::monitor::Probe;
+use crate::monitor::{self, Gift, Grant, Locked, TrackedWait, fast, trace};
+use crate::records::Mode;
+use crate::records::object::{ANNOTATED, SIMULATED, SLEEPERS};
+use crate::records::{Account, Actor, Clue, Object, Target, Wait, line_key, registry};
 use std::mem::ManuallyDrop;
 use std::panic::Location;
 use std::ptr::null_mut;
@@ -88,33 +86,35 @@ impl Condvar {
     /// `gauge` takes `data`, which is the value of `mutex`.
     pub unsafe fn track(&self, mutex: &Mutex, data: *const (), gauge: Probe<i64>, site: Site) {
         mutex.prepare();
-        let Some(thread) = locks::user_of(&self.object, site).and(locks::user_of(&mutex.object, site)) else { return };
-        if annotations::tracks_under_lock(thread, self.object.tag(), mutex.object.tag(), site) {
+        let Some(actor) = monitor::user_of(&self.object, site).and(monitor::user_of(&mutex.object, site)) else {
+            return;
+        };
+        if monitor::tracks_under_lock(actor, self.object.tag(), mutex.object.tag(), site) {
             return;
         }
-        mutex.lock_unseen(thread, site);
+        mutex.lock_unseen(actor, site);
         // SAFETY: the lock is held, and the caller vouches for `data`.
         let tracked = unsafe {
-            let held = Held::new(mutex.object.tag(), data, site);
-            mutex.annotate().track(thread, held, self.object.tag(), gauge, |account| self.bind(account))
+            let held = Locked::new(mutex.object.tag(), data, site);
+            mutex.annotate().track(actor, held, self.object.tag(), gauge, |account| self.bind(account))
         };
         mutex.release_unseen();
-        tracked.unwrap_or_else(|breach| breach.raise(thread));
+        tracked.unwrap_or_else(|breach| breach.raise(actor));
     }
 
     pub fn share_credits(&self, n: usize, site: Site) {
-        locks::user_of(&self.object, site)
-            .inspect(|thread| ledger::share(thread, self.object.tag(), self.account(), n, site));
+        if let Some(actor) = monitor::user_of(&self.object, site) {
+            monitor::share_credits(actor, self.object.tag(), self.account(), n, site);
+        }
     }
 
-    /// `sign` is 1 for credits and -1 for obligations.
-    pub(super) fn grant(&self, n: usize, sign: i64, site: Site) -> Option<Grant> {
-        Grant::new(locks::user_of(&self.object, site)?, self.object.tag(), self.account(), n, sign, site)
+    pub(super) fn grant(&self, gift: Gift, site: Site) -> Option<Grant> {
+        Grant::new(monitor::user_of(&self.object, site)?, self.object.tag(), self.account(), gift, site)
     }
 
     /// The rules that apply to this wait, if the condvar is tracked with this mutex.
-    fn rules<'a>(&'a self, thread: &'a Thread, mutex: &Mutex, timed: bool, site: Site) -> Option<TrackedWait<'a>> {
-        let wait = TrackedWait { thread, account: self.account()?, mutex: mutex.object.tag(), timed, site };
+    fn rules<'a>(&'a self, actor: &'a Actor, mutex: &Mutex, timed: bool, site: Site) -> Option<TrackedWait<'a>> {
+        let wait = TrackedWait { actor, account: self.account()?, mutex: mutex.object.tag(), timed, site };
         wait.uses_bound_mutex().then_some(wait)
     }
 
@@ -122,34 +122,42 @@ impl Condvar {
     #[inline]
     pub fn skip_wait(&self, mutex: &Mutex, timed: bool, site: Site) {
         if self.account().is_some()
-            && let Some(thread) = locks::user_of(&self.object, site)
-            && let Some(rules) = self.rules(thread, mutex, timed, site)
+            && let Some(actor) = monitor::user_of(&self.object, site)
+            && let Some(rules) = self.rules(actor, mutex, timed, site)
             // SAFETY: the caller has a guard.
             && let Some(annotations) = unsafe { mutex.annotations() }
         {
-            rules.check(annotations, false);
+            rules.check_skipped(annotations);
         }
     }
 
     /// # Safety
     /// As for `wait`.
-    unsafe fn check_wait(&self, thread: &Thread, mutex: &Mutex, data: *const (), timed: bool, site: Site) {
-        trace::event(thread, "wait", &self.object, site);
-        let rules = self.rules(thread, mutex, timed, site);
+    unsafe fn check_wait(&self, actor: &Actor, mutex: &Mutex, data: *const (), timed: bool, site: Site) {
+        trace::event(actor, "wait", &self.object, site);
+        let rules = self.rules(actor, mutex, timed, site);
         // SAFETY: passed on to the caller.
         if let Some(annotations) = unsafe { mutex.annotations() } {
             // SAFETY: passed on to the caller.
-            let held = unsafe { Held::new(mutex.object.tag(), data, site) };
-            annotations.publish(thread, held).unwrap_or_else(|breach| breach.raise(thread));
-            rules.inspect(|rules| rules.check(annotations, true));
+            let held = unsafe { Locked::new(mutex.object.tag(), data, site) };
+            annotations.publish(actor, held).unwrap_or_else(|breach| breach.raise(actor));
+            if let Some(rules) = rules {
+                rules.check_sleep(annotations);
+            }
         }
-        if thread.held.depth() > 1 || mutex.object.label.rank != 0 {
+        if actor.holds.depth() > 1 || mutex.object.label.rank != 0 {
             mutex.prepare();
-            let hold = locks::unlist(thread, &mutex.object, Mode::Write);
-            let _again = OnUnwind(|| hold.iter().for_each(|hold| locks::relist(thread, hold)));
-            mutex.request(site).check_order(thread, true, &|| true);
+            let hold = monitor::unlist(actor, &mutex.object, Mode::Write);
+            let _again = OnUnwind(|| {
+                if let Some(hold) = &hold {
+                    monitor::relist(actor, hold);
+                }
+            });
+            mutex.request(site).check_retake(actor);
         }
-        rules.inspect(TrackedWait::settle);
+        if let Some(rules) = rules {
+            rules.check_signals();
+        }
     }
 
     /// Returns whether the time ran out. If it unwinds, a `Std` mutex has been released, and a `ParkingLot` one is
@@ -158,7 +166,7 @@ impl Condvar {
     /// # Safety
     /// The thread holds `mutex`, and `data` is the value that its probes take, which nothing writes now.
     pub unsafe fn wait(&self, mutex: &Mutex, data: *const (), timeout: Option<Duration>, site: Site) -> bool {
-        let thread = locks::user_of(&self.object, site);
+        let actor = monitor::user_of(&self.object, site);
         let id = self.object.id();
         let is_std = mutex.flavour == Flavour::Std;
         let deadline = engine::deadline(timeout);
@@ -169,35 +177,42 @@ impl Condvar {
                 }
             },
             || {
-                let guard = deadline.is_none().then(|| mutex.object.id());
-                if sim::current().is_some_and(|world| !world.is_guarded(id, guard)) {
-                    wait::step(thread, id, Access::Write, site);
+                if engine::needs_step(id, || deadline.is_none().then(|| mutex.object.id())) {
+                    monitor::step(actor, id, Access::Write, site);
                 }
                 // SAFETY: passed on to the caller.
-                thread.inspect(|thread| unsafe { self.check_wait(thread, mutex, data, deadline.is_some(), site) });
+                if let Some(actor) = actor {
+                    unsafe { self.check_wait(actor, mutex, data, deadline.is_some(), site) };
+                }
             },
         );
         guarded(
-            || thread.filter(|_| !is_std).map_or((), |thread| give_back(thread, mutex, site)),
             || {
-                let timed_out = self.sleep(thread, mutex, deadline, site);
-                mutex.retake(thread, site);
+                if let Some(actor) = actor.filter(|_| !is_std) {
+                    give_back(actor, mutex, site);
+                }
+            },
+            || {
+                let timed_out = self.sleep(actor, mutex, deadline, site);
+                mutex.retake(actor, site);
                 timed_out
             },
         )
     }
 
     /// Releases the mutex, and sleeps.
-    fn sleep(&self, thread: Option<&Thread>, mutex: &Mutex, deadline: Option<Instant>, site: Site) -> bool {
+    fn sleep(&self, actor: Option<&Actor>, mutex: &Mutex, deadline: Option<Instant>, site: Site) -> bool {
         let key = line_key(self.object.id());
         let account = self.account();
-        thread.inspect(|thread| trace::will_sleep_on(thread, self.object.tag(), site));
+        if let Some(actor) = actor {
+            trace::will_sleep_on(actor, self.object.tag(), site);
+        }
         if engine::wakes_spuriously() {
             mutex.release();
             return false;
         }
         let ticket = Ticket::new(key, None);
-        ticket.owner.store(thread.map_or(0, Thread::key), Ordering::Relaxed);
+        ticket.owner.store(actor.map_or(0, Actor::key), Ordering::Relaxed);
         {
             let mut line = Line::of(key);
             self.object.set(SLEEPERS);
@@ -208,25 +223,27 @@ impl Condvar {
 
         let clue = || Clue::Notified(self.last_notify());
         // If the release was a step, notifications after the one that counts may have come, and they are no causes.
-        let may_lag = sim::current().is_some_and(|world| world.has_detail(Detail::RELEASES));
+        let may_lag = engine::has_detail(Detail::RELEASES);
         let access = if may_lag { Access::AwaitRead } else { Access::Follow };
         let mut wait = Wait::new(Target::Condvar, self.object.id(), access, self.object.label, site).until(deadline);
         wait.clue = Some(&clue);
         wait.account = account.map(|account| &**account);
-        let slept = match !super::is_simulated() && engine::spin::for_event(|| ticket.is_called()) {
+        let slept = match !engine::is_simulated() && engine::spin::for_event(|| ticket.is_called()) {
             true => Ok(Wake::Ready),
-            false => wait::block(thread, &wait, &ticket, &|| ticket.is_called()),
+            false => monitor::block(actor, &wait, &ticket, &|| ticket.is_called()),
         };
         let called = ticket.leave();
-        if let Some(thread) = thread {
-            if let Err(order) = slept {
+        if let Some(actor) = actor {
+            if let Err(stop) = slept {
                 // The notification that this thread took was meant for one that goes on.
-                called.then(|| Line::of(key).call_one(0));
-                fail::obey(thread, order);
+                if called {
+                    Line::of(key).call_one(0);
+                }
+                monitor::obey(actor, stop);
             }
-            account
-                .filter(|account| called && account.mutex.id == mutex.object.id())
-                .inspect(|account| ledger::woken(thread, account));
+            if let Some(account) = account.filter(|account| called && account.mutex.id == mutex.object.id()) {
+                monitor::woken(actor, account);
+            }
         }
         !called
     }
@@ -258,7 +275,7 @@ impl Condvar {
 
     #[inline]
     fn notify(&self, all: bool, site: Site) -> usize {
-        if !self.object.has(SLEEPERS | ANNOTATED | SIMULATED) && thread::known().is_some_and(Thread::is_unobserved) {
+        if !self.object.has(SLEEPERS | ANNOTATED | SIMULATED) && registry::running().is_some_and(fast::is_unobserved) {
             self.note_notify(site, false);
             return 0;
         }
@@ -267,25 +284,27 @@ impl Condvar {
 
     #[inline(never)]
     fn notify_slowly(&self, all: bool, site: Site) -> usize {
-        let thread = locks::user_of(&self.object, site);
+        let actor = monitor::user_of(&self.object, site);
         let id = self.object.id();
-        thread.inspect(|thread| trace::event(thread, "notify", &self.object, site));
-        if sim::current().is_some_and(|world| !world.is_guarded(id, thread.and_then(|it| it.held.newest_exclusive()))) {
-            wait::step_anyway(id, Access::Write, site);
+        if let Some(actor) = actor {
+            trace::event(actor, "notify", &self.object, site);
         }
-        if !self.object.has(SLEEPERS | ANNOTATED) && thread.is_some_and(|thread| !thread.is_traced()) {
+        if engine::needs_step(id, || actor?.holds.newest_exclusive()) {
+            monitor::step_anyway(id, Access::Write, site);
+        }
+        if !self.object.has(SLEEPERS | ANNOTATED) && actor.is_some_and(|actor| !actor.is_traced()) {
             self.note_notify(site, false);
             return 0;
         }
         let position: usize =
             if all || !self.object.has(SLEEPERS) { 0 } else { engine::choose(|| Line::of(line_key(id)).len()) };
-        let woken = trace::notifies(thread, &self.object, all, site, || self.wake(thread, all, position, site));
+        let woken = trace::notifies(actor, &self.object, all, site, || self.wake(actor, all, position, site));
         engine::released(id, false);
         woken
     }
 
     /// Returns how many sleepers it woke, and the key of the first.
-    fn wake(&self, thread: Option<&Thread>, all: bool, position: usize, site: Site) -> (usize, Option<u64>) {
+    fn wake(&self, actor: Option<&Actor>, all: bool, position: usize, site: Site) -> (usize, Option<u64>) {
         let mut first: Option<u64> = None;
         let mut line: Option<Line> = None;
         let wake = || {
@@ -300,7 +319,7 @@ impl Condvar {
         };
         let wake = self.object.has(SLEEPERS).then_some(wake);
         let woken = match self.account() {
-            Some(account) => ledger::notify(thread, account, wake),
+            Some(account) => monitor::notify(actor, account, wake),
             None => wake.map_or(0, |mut wake| wake()),
         };
         self.note_notify(site, woken > 0);
@@ -310,16 +329,16 @@ impl Condvar {
 }
 
 /// A wait is unwinding, and parking_lot's guard will release the mutex and may be used until then.
-fn give_back(thread: &Thread, mutex: &Mutex, site: Site) {
+fn give_back(actor: &Actor, mutex: &Mutex, site: Site) {
     const PATIENCE: Duration = Duration::from_millis(100);
     let until = Instant::now() + PATIENCE;
     while !mutex.enter(false) {
-        if super::is_simulated() || Instant::now() > until {
-            return mutex.request(site).record_phantom(thread);
+        if engine::is_simulated() || Instant::now() > until {
+            return mutex.request(site).record_phantom(actor);
         }
         std::thread::yield_now();
     }
-    mutex.request(site).record(thread);
+    mutex.request(site).record(actor);
 }
 
 /// # Safety
@@ -337,7 +356,9 @@ impl Drop for Condvar {
         if let Some(site) = self.account().map(|account| account.tracked_at) {
             // SAFETY: the condvar owns the box, and is not used again.
             unsafe { close(*self.account.get_mut()) };
-            thread::known().inspect(|thread| trace::cancels(thread, self.object.tag(), site));
+            if let Some(actor) = registry::running() {
+                trace::cancels(actor, self.object.tag(), site);
+            }
         }
     }
 }

@@ -1,14 +1,14 @@
 //! The mutex.
 
+use super::flavour::Flavour;
 use super::poison::Poison;
-use super::{Flavour, Mode, Probe};
 use crate::base::{Noun, Relax, Site};
 use crate::engine::{self, Gate};
-use crate::monitor::annotations::{Annotations, Held};
-use crate::monitor::locks::{self, Request};
-use crate::monitor::object::{ANNOTATED, LISTED, Object, PENDING, SIMULATED, UNUSED};
-use crate::monitor::thread::{self, Thread};
-use crate::monitor::{quick, wait};
+use crate::monitor::Probe;
+use crate::monitor::{self, Annotations, Locked, Request, fast};
+use crate::records::Mode;
+use crate::records::object::{ANNOTATED, LISTED, PENDING, SIMULATED, UNUSED};
+use crate::records::{Actor, Object, registry};
 use std::ptr::null_mut;
 use std::sync::atomic::{AtomicPtr, AtomicU8, Ordering};
 use std::time::Duration;
@@ -93,10 +93,10 @@ impl Mutex {
     // Unoptimised, a copy at each call would only add to the user's build time.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn lock(&self, site: Site) {
-        if let Some(thread) = quick::unhindered(&self.object)
+        if let Some(actor) = fast::unhindered(&self.object)
             && let word = self.object.word.get()
-            && (self.take_quickly(thread, word, site)
-                || (word == UNUSED && quick::take_new(thread, &self.object, &self.extra, site, || self.take_from(NEW))))
+            && (self.take_quickly(actor, word, site)
+                || (word == UNUSED && fast::take_new(actor, &self.object, &self.extra, site, || self.take_from(NEW))))
         {
             return;
         }
@@ -104,13 +104,13 @@ impl Mutex {
     }
 
     #[inline(always)]
-    fn take_quickly(&self, thread: &Thread, word: u64, site: Site) -> bool {
-        quick::take(
-            thread,
+    fn take_quickly(&self, actor: &Actor, word: u64, site: Site) -> bool {
+        fast::take(
+            actor,
             &self.object,
             word,
             Mode::Write,
-            false,
+            Noun::Mutex,
             site,
             #[inline(always)]
             || self.take_from(0),
@@ -122,19 +122,21 @@ impl Mutex {
     fn lock_slowly(&self, site: Site) {
         self.prepare();
         let request = self.request(site);
-        let thread = locks::user_of(&self.object, site);
-        thread.inspect(|thread| request.check(thread, &|| self.is_open()));
-        request.take(thread, self, self.key(), None);
+        let actor = monitor::user_of(&self.object, site);
+        if let Some(actor) = actor {
+            request.check(actor, &|| self.is_open());
+        }
+        request.take(actor, self, self.key(), None);
     }
 
     /// Takes it back after a wait, whose checks have covered that.
-    pub(super) fn retake(&self, thread: Option<&Thread>, site: Site) {
-        self.request(site).take(thread, self, self.key(), None);
+    pub(super) fn retake(&self, actor: Option<&Actor>, site: Site) {
+        self.request(site).take(actor, self, self.key(), None);
     }
 
     /// Takes it for a moment, without a record. `release_unseen` follows.
-    pub(super) fn lock_unseen(&self, thread: &Thread, site: Site) {
-        wait::pass(Some(thread), &self.request(site).wait(), self, self.key());
+    pub(super) fn lock_unseen(&self, actor: &Actor, site: Site) {
+        monitor::pass(Some(actor), &self.request(site).wait(), self, self.key());
     }
 
     pub(super) fn release_unseen(&self) {
@@ -146,8 +148,8 @@ impl Mutex {
     pub fn try_lock(&self, site: Site) -> bool {
         // A `FRESH` hold would count as an acquisition that could have blocked.
         let word = self.object.word.get();
-        let thread = quick::unhindered(&self.object).filter(|_| word & PENDING == 0);
-        thread.is_some_and(|thread| self.take_quickly(thread, word, site)) || {
+        let actor = fast::unhindered(&self.object).filter(|_| word & PENDING == 0);
+        actor.is_some_and(|actor| self.take_quickly(actor, word, site)) || {
             self.prepare();
             self.request(site).try_take(|| self.enter(false))
         }
@@ -156,7 +158,7 @@ impl Mutex {
     pub fn try_lock_for(&self, timeout: Duration, site: Site) -> bool {
         self.try_lock(site)
             || self.request(site).take(
-                locks::user_of(&self.object, site),
+                monitor::user_of(&self.object, site),
                 self,
                 self.key(),
                 engine::deadline(Some(timeout)),
@@ -174,7 +176,7 @@ impl Mutex {
     /// The thread holds the lock, and `data` is the value that its probes take, which nothing writes now.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub unsafe fn unlock(&self, data: *const ()) {
-        if quick::release(&self.object, Mode::Write) {
+        if fast::release(&self.object, Mode::Write) {
             self.open();
         } else {
             // SAFETY: passed on to the caller.
@@ -188,23 +190,23 @@ impl Mutex {
     #[inline(never)]
     unsafe fn unlock_slowly(&self, data: *const ()) {
         // Its holds would otherwise stay `FRESH`, and each would be entered in the order graph.
-        quick::vacate(&self.object, &self.extra);
-        let publish = |thread: &'static Thread| {
-            let site = thread.held.site_of(self.object.id())?;
+        fast::vacate(&self.object, &self.extra);
+        let publish = |actor: &'static Actor| {
+            let site = actor.holds.site_of(self.object.id())?;
             // SAFETY: passed on to the caller.
-            let published = unsafe { self.annotations()?.publish(thread, Held::new(self.object.tag(), data, site)) };
-            published.err().map(|breach| (thread, breach))
+            let published = unsafe { self.annotations()?.publish(actor, Locked::new(self.object.tag(), data, site)) };
+            published.err().map(|breach| (actor, breach))
         };
-        let breach = thread::known().filter(|_| self.object.has(ANNOTATED)).and_then(publish);
+        let breach = registry::running().filter(|_| self.object.has(ANNOTATED)).and_then(publish);
         self.release();
-        if let Some((thread, breach)) = breach {
-            breach.raise(thread);
+        if let Some((actor, breach)) = breach {
+            breach.raise(actor);
         }
     }
 
     /// Releases it without reading its gauges.
     pub(super) fn release(&self) {
-        locks::release(&self.object, Mode::Write, || self.open());
+        monitor::release(&self.object, Mode::Write, || self.open());
     }
 
     #[inline(always)]
@@ -235,7 +237,7 @@ impl Mutex {
                 std::thread::yield_now();
             }
         }
-        quick::vacate(&self.object, &self.extra);
+        fast::vacate(&self.object, &self.extra);
     }
 
     /// # Safety
@@ -266,7 +268,7 @@ impl Mutex {
             drop(unsafe { Box::from_raw(self.extra.get_mut().cast::<Annotations>()) });
         }
         if held || word & (LISTED | SIMULATED) != 0 {
-            locks::dropped(&self.object, held);
+            monitor::lock_dropped(&self.object, held);
         }
     }
 }
@@ -281,7 +283,7 @@ impl Drop for Mutex {
         }
         if word & PENDING != 0 {
             // SAFETY: it is `PENDING` as it is dropped.
-            unsafe { quick::discard(*self.extra.get_mut()) };
+            unsafe { fast::discard(*self.extra.get_mut()) };
         }
         if held || word & (ANNOTATED | LISTED | SIMULATED) != 0 {
             self.retire(word, held);

@@ -1,14 +1,11 @@
 //! One-time initialisation. The thread that runs the initialiser holds it like a lock.
 
-use super::Mode;
 use crate::base::{Noun, Site};
 use crate::engine::context::{self, Role};
-use crate::engine::{Access, Bell, sim};
-use crate::monitor::account::line_key;
-use crate::monitor::locks::{self, Request};
-use crate::monitor::object::Object;
-use crate::monitor::thread::{self, Thread};
-use crate::monitor::{stage, wait};
+use crate::engine::{self, Access, Bell, sim};
+use crate::monitor::{self, Request, stage};
+use crate::records::Mode;
+use crate::records::{Actor, Object, line_key, registry};
 use std::panic::Location;
 use std::sync::atomic::{AtomicU8, AtomicU64, Ordering};
 
@@ -35,14 +32,14 @@ impl Drop for Finish<'_> {
     fn drop(&mut self) {
         let Finish(once, state) = *self;
         // A static has to be as good as new for the schedule after this one.
-        let state = if state == POISONED && sim::current().is_some_and(sim::World::is_over) { NEW } else { state };
-        locks::release(&once.object, Mode::Init, || once.state.store(state, Ordering::Release));
+        let state = if state == POISONED && engine::schedule_is_over() { NEW } else { state };
+        monitor::release(&once.object, Mode::Init, || once.state.store(state, Ordering::Release));
         once.bell.ring(line_key(once.object.id()));
     }
 }
 
 fn schedule() -> u64 {
-    thread::known().filter(|thread| thread.stage != 0).map_or(0, Thread::schedule)
+    registry::running().map_or(0, Actor::schedule)
 }
 
 impl Once {
@@ -73,7 +70,7 @@ impl Once {
                 self.state.store(DONE, Ordering::Release);
             }
         } else if sim::current().is_some_and(|world| !world.is_busy()) {
-            wait::step(thread::known(), self.object.id(), Access::Read, site);
+            monitor::step(registry::running(), self.object.id(), Access::Read, site);
         }
         self.state() >= JUST_DONE
     }
@@ -95,14 +92,16 @@ impl Once {
     }
 
     /// Waits until `is_ready` holds for the state.
-    fn await_state(&self, thread: Option<&Thread>, site: Site, is_ready: impl Fn(u8) -> bool + Sync) {
+    fn await_state(&self, actor: Option<&Actor>, site: Site, is_ready: impl Fn(u8) -> bool + Sync) {
         let request = self.request(site);
-        thread.inspect(|thread| request.check_not_own(thread));
+        if let Some(actor) = actor {
+            request.waits_for_itself(actor);
+        }
         if context::role() == Role::Observer && !is_ready(self.state()) {
             stage::skip_observation();
         }
-        wait::pass(
-            thread,
+        monitor::pass(
+            actor,
             &request.wait(),
             &self.bell.gate(false, || is_ready(self.state())),
             line_key(self.object.id()),
@@ -115,21 +114,25 @@ impl Once {
 
     /// Runs `init`, which is told of poison, unless another thread has finished its own.
     pub fn call(&self, ignore_poison: bool, site: Site, init: &mut dyn FnMut(bool)) -> Result<(), Poisoned> {
-        let thread = locks::user_of(&self.object, site);
+        let actor = monitor::user_of(&self.object, site);
         loop {
-            self.await_state(thread, site, |state| state != RUNNING);
+            self.await_state(actor, site, |state| state != RUNNING);
             match self.state() {
                 JUST_DONE | DONE => return Ok(()),
                 POISONED if !ignore_poison => return Err(Poisoned),
                 RUNNING => {}
                 state if self.state.compare_exchange(state, RUNNING, Ordering::Acquire, Ordering::Relaxed).is_ok() => {
-                    thread.inspect(|thread| self.request(site).record(thread));
+                    if let Some(actor) = actor {
+                        self.request(site).record(actor);
+                    }
                     let mut finish = Finish(self, POISONED);
                     let schedule = schedule();
                     init(state == POISONED);
                     self.schedule.store(schedule, Ordering::Relaxed);
                     finish.1 = if schedule == 0 { DONE } else { JUST_DONE };
-                    sim::current().inspect(|_| stage::note_warm_up());
+                    if schedule != 0 {
+                        stage::note_warm_up();
+                    }
                     return Ok(());
                 }
                 _ => {}
@@ -139,9 +142,9 @@ impl Once {
 
     /// Waits for another thread's initialiser.
     pub fn wait(&self, ignore_poison: bool, site: Site) -> Result<(), Poisoned> {
-        let thread = locks::user_of(&self.object, site);
+        let actor = monitor::user_of(&self.object, site);
         loop {
-            self.await_state(thread, site, |state| state >= JUST_DONE || (state == POISONED && !ignore_poison));
+            self.await_state(actor, site, |state| state >= JUST_DONE || (state == POISONED && !ignore_poison));
             match self.state() {
                 JUST_DONE | DONE => return Ok(()),
                 POISONED => return Err(Poisoned),

@@ -1,8 +1,8 @@
 //! std's poison flag.
 
+use crate::engine;
 use crate::engine::context::{self, Role};
-use crate::engine::{self, sim};
-use crate::monitor::fail;
+use crate::monitor;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 pub(crate) struct Poison(AtomicBool);
@@ -10,7 +10,7 @@ pub(crate) struct Poison(AtomicBool);
 /// A destructor that runs after a report is not shown the poison: its `unwrap` would abort the process.
 #[cold]
 fn is_shown() -> bool {
-    !fail::is_in_aftermath()
+    !monitor::is_unwinding_after_report()
 }
 
 impl Poison {
@@ -44,8 +44,7 @@ impl Poison {
     /// The explorer's own unwinding does not count, or a static would be poisoned for the next schedule.
     #[cold]
     fn set(&self) {
-        if engine::panicking() && context::role() != Role::Observer && !sim::current().is_some_and(sim::World::is_over)
-        {
+        if engine::panicking() && context::role() != Role::Observer && !engine::schedule_is_over() {
             self.0.store(true, Ordering::Relaxed);
         }
     }

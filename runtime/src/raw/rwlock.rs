@@ -1,13 +1,13 @@
 //! The readers-writer lock. As in std on Linux and in parking_lot, a waiting writer keeps new readers out.
 
+use super::flavour::Flavour;
 use super::poison::Poison;
-use super::{Flavour, Mode};
 use crate::base::{Noun, Relax, Site};
 use crate::engine::{self, Access, Gate};
-use crate::monitor::locks::{self, Request};
-use crate::monitor::object::{LISTED, Object, SIMULATED};
-use crate::monitor::thread::{self, Thread};
-use crate::monitor::{quick, wait};
+use crate::monitor::{self, Request, fast};
+use crate::records::Mode;
+use crate::records::object::{LISTED, SIMULATED};
+use crate::records::{Actor, Object, registry};
 use std::hint::cold_path;
 use std::panic::Location;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -143,13 +143,13 @@ impl RwLock {
 
     #[inline(always)]
     fn take_quickly(&self, mode: Mode, site: Site) -> bool {
-        let Some(thread) = quick::unhindered(&self.object) else { return false };
-        quick::take(
-            thread,
+        let Some(actor) = fast::unhindered(&self.object) else { return false };
+        fast::take(
+            actor,
             &self.object,
             self.object.word.get(),
             mode,
-            true,
+            Noun::RwLock,
             site,
             #[inline(always)]
             || self.enter(mode),
@@ -168,17 +168,19 @@ impl RwLock {
     fn lock_slowly(&self, mode: Mode, site: Site) {
         assert!(self.state.load(Ordering::Relaxed) & CROWDED == 0, "too many active read locks on RwLock");
         let request = self.request(mode, site);
-        let thread = locks::user_of(&self.object, site);
-        thread.inspect(|thread| request.check(thread, &|| self.admits(mode)));
-        self.wait_for(request, thread, None);
+        let actor = monitor::user_of(&self.object, site);
+        if let Some(actor) = actor {
+            request.check(actor, &|| self.admits(mode));
+        }
+        self.wait_for(request, actor, None);
     }
 
-    fn wait_for(&self, request: Request<'_>, thread: Option<&Thread>, deadline: Option<Instant>) -> bool {
+    fn wait_for(&self, request: Request<'_>, actor: Option<&Actor>, deadline: Option<Instant>) -> bool {
         if request.mode.writes() {
-            wait::step(thread, self.object.id(), Access::Write, request.site);
+            monitor::step(actor, self.object.id(), Access::Write, request.site);
             self.state.fetch_add(QUEUED_WRITER, Ordering::Relaxed);
         }
-        request.take(thread, &Entrance(self, request.mode), self.key(), deadline)
+        request.take(actor, &Entrance(self, request.mode), self.key(), deadline)
     }
 
     #[inline]
@@ -190,7 +192,7 @@ impl RwLock {
         let request = self.request(mode, site);
         request.try_take(|| self.enter(mode))
             || (!timeout.is_zero()
-                && self.wait_for(request, locks::user_of(&self.object, site), engine::deadline(Some(timeout))))
+                && self.wait_for(request, monitor::user_of(&self.object, site), engine::deadline(Some(timeout))))
     }
 
     /// # Safety
@@ -209,7 +211,7 @@ impl RwLock {
     /// The thread holds the lock in this mode.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub unsafe fn unlock(&self, mode: Mode) {
-        if quick::release(&self.object, mode) {
+        if fast::release(&self.object, mode) {
             self.give_up(share(mode))
         } else {
             self.unlock_slowly(mode, share(mode))
@@ -219,7 +221,7 @@ impl RwLock {
     #[cold]
     #[inline(never)]
     fn unlock_slowly(&self, mode: Mode, amount: u64) {
-        locks::release(&self.object, mode, || self.give_up(amount));
+        monitor::release(&self.object, mode, || self.give_up(amount));
     }
 
     #[inline(always)]
@@ -235,11 +237,11 @@ impl RwLock {
     /// The thread holds the lock as `from`.
     pub unsafe fn downgrade(&self, from: Mode, to: Mode) {
         let id = self.object.id();
-        let thread = thread::known();
-        let hold = thread.and_then(|thread| thread.held.find(|hold| hold.id == id && hold.mode == from));
+        let actor = registry::running();
+        let hold = actor.and_then(|actor| actor.holds.find(|hold| hold.id == id && hold.mode == from));
         self.unlock_slowly(from, share(from).wrapping_sub(share(to)));
-        if let Some((thread, hold)) = thread.zip(hold) {
-            self.request(to, hold.site).record(thread);
+        if let Some((actor, hold)) = actor.zip(hold) {
+            self.request(to, hold.site).record(actor);
         }
     }
 
@@ -274,7 +276,7 @@ impl Drop for RwLock {
     fn drop(&mut self) {
         let held = *self.state.get_mut() & obstacles(Mode::Write) != 0;
         if held || *self.object.word.get_mut() & (LISTED | SIMULATED) != 0 {
-            locks::dropped(&self.object, held);
+            monitor::lock_dropped(&self.object, held);
         }
     }
 }

@@ -2,13 +2,8 @@
 
 use crate::base::{Site, locked};
 use crate::engine::context::internally;
-use crate::engine::sim;
-use crate::monitor::fail::{self, Payload};
-use crate::monitor::ids::fresh_id;
-use crate::monitor::life::{self, Defaulting};
-use crate::monitor::stage;
-use crate::monitor::thread::{self, ThreadRef};
-use crate::monitor::wait::Target;
+use crate::monitor::{self, Defaulting};
+use crate::records::{ActorRef, Payload, Target, fresh_id};
 use std::collections::VecDeque;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -20,7 +15,7 @@ const MANY: usize = 1024;
 pub(crate) struct Scope {
     pub(super) id: u64,
     site: Site,
-    children: Mutex<VecDeque<ThreadRef>>,
+    children: Mutex<VecDeque<ActorRef>>,
     pub(super) deaths: Arc<Deaths>,
 }
 
@@ -37,7 +32,7 @@ pub(super) struct Deaths {
 impl Deaths {
     pub fn add(&self, payload: Payload) {
         self.any.store(true, Ordering::Relaxed);
-        if fail::is_ours(&*payload) {
+        if monitor::is_report(&*payload) {
             locked(&self.report).get_or_insert(payload);
         }
     }
@@ -48,55 +43,47 @@ impl Scope {
         Scope { id: fresh_id(), site, children: Mutex::default(), deaths: Arc::default() }
     }
 
-    pub(super) fn adopt(&self, child: ThreadRef) {
+    pub(super) fn adopt(&self, child: ActorRef) {
         internally(|| {
-            let children: &mut VecDeque<ThreadRef> = &mut locked(&self.children);
+            let mut children = locked(&self.children);
             if children.len() >= MANY && children.len() == children.capacity() {
-                children.retain(|child| !life::is_spent(child));
-                children.reserve(children.len());
+                children.retain(|child| !monitor::is_spent(child));
+                let left = children.len();
+                children.reserve(left);
             }
             children.push_back(child);
         });
     }
 
-    fn next_child(&self) -> Option<ThreadRef> {
+    fn next_child(&self) -> Option<ActorRef> {
         locked(&self.children).pop_front()
     }
 
     #[track_caller]
     pub fn run<T>(&self, body: impl FnOnce() -> T) -> T {
-        let mut result = catch_unwind(AssertUnwindSafe(body));
-        let thread = thread::current();
+        let result = catch_unwind(AssertUnwindSafe(body));
+        let actor = monitor::current();
         let defaulting =
-            thread.zip(result.as_ref().err()).map(|(thread, payload)| Defaulting::in_scope(thread, payload, self.id));
-        let pinned = sim::current().map(|world| world.pin(true));
-        let unheard: i32 = result.is_err().into();
-        stage::note_unheard_panic(unheard);
-        let mut breach: Option<Payload> = None;
-        while let Some(child) = self.next_child() {
-            let join = |checked: bool| {
-                catch_unwind(AssertUnwindSafe(|| {
-                    life::join(thread, &child, Target::Scope(self.id), checked, self.site)
-                }))
-            };
-            while let Err(payload) = join(result.is_ok() && breach.is_none()) {
-                breach.get_or_insert(payload);
+            actor.zip(result.as_ref().err()).map(|(actor, payload)| Defaulting::in_scope(actor, payload, self.id));
+        let mut breach = None;
+        monitor::scope_is_closing(result.as_ref().err(), || {
+            while let Some(child) = self.next_child() {
+                let join = |is_checked: bool| {
+                    let join = || monitor::join(actor, &child, Target::Scope(self.id), is_checked, self.site);
+                    catch_unwind(AssertUnwindSafe(join))
+                };
+                while let Err(payload) = join(result.is_ok() && breach.is_none()) {
+                    breach.get_or_insert(payload);
+                }
             }
-        }
-        if let Some((world, pinned)) = sim::current().zip(pinned) {
-            world.pin(pinned);
-        }
-        stage::note_unheard_panic(-unheard);
+        });
         drop(defaulting);
 
         let report = breach.or(locked(&self.deaths.report).take());
-        if let (Ok(_), Some(report)) = (&result, report) {
-            thread.inspect(|thread| fail::tell(thread));
-            // This scope may be in a destructor that runs because of the report.
-            if fail::is_in_aftermath() {
-                return result.unwrap_or_else(|payload| resume_unwind(payload));
-            }
-            result = Err(report);
+        if let Some(report) = report {
+            return result
+                .and_then(|value| monitor::scope_result(actor, value, report))
+                .unwrap_or_else(|payload| resume_unwind(payload));
         }
         let value = result.unwrap_or_else(|payload| resume_unwind(payload));
         // std's message, which `should_panic` tests match.

@@ -3,16 +3,12 @@
 pub(crate) use super::scope::Scope;
 pub(crate) use crate::engine::panicking;
 
-use super::Condvar;
+use super::condvar::Condvar;
 use super::scope::Deaths;
 use crate::base::{Label, Noun, Site, locked};
-use crate::engine::sim::{self, Detail};
-use crate::engine::{self, Access, Ticket, Wake};
-use crate::monitor::fail::{self, Payload};
-use crate::monitor::ledger::Grant;
-use crate::monitor::thread::{self, Phase, Thread, ThreadRef};
-use crate::monitor::wait::{self, Target, Wait};
-use crate::monitor::{life, stage, trace};
+use crate::engine::{self, Access, Detail, Ticket};
+use crate::monitor::{self, Gift, Grant, trace};
+use crate::records::{Actor, ActorRef, Payload, Phase, Target, Wait, registry};
 use std::io;
 use std::num::{NonZeroU64, NonZeroUsize};
 use std::sync::atomic::Ordering;
@@ -35,16 +31,16 @@ impl std::panic::RefUnwindSafe for Spec {}
 
 impl Spec {
     pub fn credits(&mut self, condvar: &Condvar, n: usize, site: Site) {
-        self.grants.extend(condvar.grant(n, 1, site));
+        self.grants.extend(condvar.grant(Gift::Credits(n), site));
     }
 
     pub fn obligations(&mut self, condvar: &Condvar, n: usize, site: Site) {
-        self.grants.extend(condvar.grant(n, -1, site));
+        self.grants.extend(condvar.grant(Gift::Obligations(n), site));
     }
 }
 
 #[derive(Clone)]
-pub(crate) struct Handle(ThreadRef);
+pub(crate) struct Handle(ActorRef);
 
 impl Handle {
     pub fn id(&self) -> NonZeroU64 {
@@ -56,21 +52,25 @@ impl Handle {
     }
 
     pub fn unpark(&self, site: Site) {
-        wait::step_anyway(self.0.token_key(), Access::Write, site);
-        thread::known().inspect(|me| trace::act(me, site, |names| format!("unpark {}", names.thread(&self.0))));
-        self.0.token.store(true, Ordering::Release);
-        self.0.native.get().inspect(|native| native.unpark());
+        monitor::step_anyway(self.0.token_key(), Access::Write, site);
+        if let Some(me) = registry::running() {
+            trace::act(me, site, |names| format!("unpark {}", self.0.name_in(names)));
+        }
+        self.0.life.token.store(true, Ordering::Release);
+        if let Some(native) = self.0.life.native.get() {
+            native.unpark();
+        }
     }
 }
 
 pub(crate) fn current() -> Handle {
-    Handle(thread::current_or_stand_in())
+    Handle(monitor::current_or_stand_in())
 }
 
 /// No two live threads have the same.
 #[inline]
 pub(crate) fn current_id() -> NonZeroUsize {
-    NonZeroUsize::new(thread::current_id() as usize).unwrap_or(NonZeroUsize::MIN)
+    NonZeroUsize::new(registry::running_id() as usize).unwrap_or(NonZeroUsize::MIN)
 }
 
 /// A thread's result. If nobody takes a panic out of it, its scope hears of that.
@@ -108,17 +108,19 @@ pub(crate) unsafe fn spawn<T: Send>(
         std::ffi::CString::new(name).expect("thread name may not contain interior null bytes");
     }
     let packet = Arc::new(Packet { result: Mutex::new(None), scope: scope.map(|scope| Arc::clone(&scope.deaths)) });
-    let child = life::conceive(spec.name, scope.map_or(0, |scope| scope.id), &spec.grants, site);
+    let child = monitor::before_spawn(spec.name, scope.map_or(0, |scope| scope.id), &spec.grants, site);
     let record = child.clone();
     let outbox = Arc::clone(&packet);
-    let main = move || life::live(record, site, body, move |result| *locked(&outbox.result) = Some(result));
-    // SAFETY: the caller keeps the borrows alive, and `live` catches every panic.
+    let main = move || monitor::run_thread(record, site, body, move |result| *locked(&outbox.result) = Some(result));
+    // SAFETY: the caller keeps the borrows alive, and `run_thread` catches every panic.
     let spawned = unsafe { engine::spawn(child.given_name(), spec.stack_size, site, main) };
-    let native = spawned.inspect_err(|_| life::miscarry(&child, site))?;
+    let native = spawned.inspect_err(|_| monitor::spawn_failed(&child, site))?;
     if let Some(native) = &native {
-        child.native.get_or_init(|| native.thread().clone());
+        child.life.native.get_or_init(|| native.thread().clone());
     }
-    scope.inspect(|scope| scope.adopt(child.clone()));
+    if let Some(scope) = scope {
+        scope.adopt(child.clone());
+    }
     Ok(Join { thread: Handle(child), packet, native })
 }
 
@@ -128,28 +130,20 @@ impl<T> Join<T> {
     }
 
     pub fn join(self, site: Site) -> Result<T, Payload> {
-        let me = thread::current();
+        let me = monitor::current();
         let child = &self.thread.0;
-        life::join(me, child, Target::Join, true, site);
+        monitor::join(me, child, Target::Join, true, site);
         if let Some(native) = self.native {
             // Only the C library's own destructors are left to wait for.
             let _ = native.join();
         }
         let result = locked(&self.packet.result).take().expect("a thread that has ended has a result");
-        match result.and_then(|value| life::unheard_failure(child).map_or(Ok(value), Err)) {
-            // A pool's destructor unwraps its joins, and a second panic would abort the process.
-            Err(payload) if fail::is_ours(&*payload) && fail::is_in_aftermath() => unit().ok_or(payload),
-            Err(payload) if fail::is_ours(&*payload) => {
-                me.inspect(|me| fail::tell_joiner(me));
-                Err(payload)
-            }
-            result => result.inspect_err(|_| stage::note_unheard_panic(-1)),
-        }
+        monitor::join_result(me, child, result)
     }
 
     pub fn is_finished(&self, site: Site) -> bool {
-        sim::current().inspect(|world| world.want_detail(Detail::EXITS));
-        wait::step(thread::known(), self.thread.0.key(), Access::Read, site);
+        engine::want_detail(Detail::EXITS);
+        monitor::step(registry::running(), self.thread.0.key(), Access::Read, site);
         self.thread.0.phase() >= Phase::Returned
     }
 
@@ -164,53 +158,43 @@ impl<T> Join<T> {
     }
 }
 
-/// `()`, if that is what `T` is. `TypeId` cannot tell, since `T` may borrow.
-fn unit<T>() -> Option<T> {
-    // SAFETY: no other type of size 0 is called `()`, and `()` has no invariant.
-    (size_of::<T>() == 0 && std::any::type_name::<T>() == "()").then(|| unsafe { std::mem::transmute_copy(&()) })
-}
-
-fn block(thread: Option<&Thread>, wait: &Wait<'_>, ready: &dyn Fn() -> bool) {
-    if let (Err(order), Some(thread)) = (wait::block(thread, wait, &Ticket::new(0, None), ready), thread) {
-        fail::obey(thread, order);
+fn block(actor: Option<&Actor>, wait: &Wait<'_>, ready: &dyn Fn() -> bool) {
+    if let (Err(stop), Some(actor)) = (monitor::block(actor, wait, &Ticket::new(0, None), ready), actor) {
+        monitor::obey(actor, stop);
     }
 }
 
 pub(crate) fn park(timeout: Option<Duration>, site: Site) {
-    let thread = thread::current();
-    let key = thread.map_or(0, Thread::token_key);
+    let actor = monitor::current();
+    let key = actor.map_or(0, Actor::token_key);
     let wait = Wait::new(Target::Park, key, Access::AwaitWrite, Label::new(Noun::Thread, None), site);
     if !engine::wakes_spuriously() {
-        block(thread, &wait.until(engine::deadline(timeout)), &|| {
-            thread.is_some_and(|thread| thread.token.load(Ordering::Acquire))
+        block(actor, &wait.until(engine::deadline(timeout)), &|| {
+            actor.is_some_and(|actor| actor.life.token.load(Ordering::Acquire))
         });
     }
-    if let Some(thread) = thread {
-        thread.token.store(false, Ordering::Relaxed);
-        trace::act(thread, site, |_| "return from park".to_owned());
+    if let Some(actor) = actor {
+        actor.life.token.store(false, Ordering::Relaxed);
+        trace::act(actor, site, |_| "return from park".to_owned());
     }
 }
 
 pub(crate) fn sleep(span: Duration, site: Site) {
-    let thread = thread::current();
+    let actor = monitor::current();
     let deadline = engine::deadline(Some(span.min(LONGEST_SLEEP)));
     let wait = Wait::new(
         Target::Sleep,
-        thread.map_or(0, Thread::token_key) ^ 2,
+        actor.map_or(0, Actor::token_key) ^ 2,
         Access::AwaitRead,
         Label::new(Noun::Thread, None),
         site,
     );
-    block(thread, &Wait { deadline, ..wait }, &|| false);
-    thread.inspect(|thread| trace::act(thread, site, |_| "wake from sleep".to_owned()));
+    block(actor, &Wait { deadline, ..wait }, &|| false);
+    if let Some(actor) = actor {
+        trace::act(actor, site, |_| "wake from sleep".to_owned());
+    }
 }
 
 pub(crate) fn yield_now(site: Site) {
-    let wake = engine::yield_now(site);
-    if let Some(thread) = thread::known() {
-        if wake == Wake::Interrupted {
-            fail::obey(thread, None);
-        }
-        fail::heed(thread);
-    }
+    monitor::yielded(engine::yield_now(site), site);
 }

@@ -1,0 +1,15 @@
+//! Reads the records, and returns what is wrong as a value. No check prints, unwinds or exits.
+//!
+//! A rule that the running actor breaks is a [`Finding`]. A hang is a list of indices into a snapshot.
+
+pub(crate) mod asleep;
+pub(crate) mod balances;
+mod finding;
+pub(crate) mod hangs;
+pub(crate) mod idle;
+pub(crate) mod levels;
+pub(crate) mod order;
+pub(crate) mod sample;
+pub(crate) mod stalls;
+
+pub(crate) use finding::{Blocking, Due, Finding, Misuse, Owed, Problem, Siblings};

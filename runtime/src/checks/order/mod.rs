@@ -1,0 +1,12 @@
+//! Learned lock order. A circle of dependencies that could all be waiting at the same moment is an inversion.
+
+mod allow;
+mod learn;
+mod search;
+
+pub(crate) use allow::spelling;
+pub(crate) use learn::{
+    Learned, before_release, before_spawn_or_join, context_of, first_dependency, forget, give_back, is_known, learn,
+    publish, spare_dependency,
+};
+pub(crate) use search::{Circle, Leg, can_overlap};

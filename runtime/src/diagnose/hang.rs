@@ -1,0 +1,105 @@
+//! Reports for waits whose owners will never let go: circles, and leaked guards.
+
+use super::phrases::label;
+use super::scene::{Doing, Scene, about, purpose, taken};
+use crate::base::Site;
+use crate::records::{Actor, Hold, Mode, Phase, Snapshot, Target, Waiting};
+use crate::report::{Edge, Kind, Report};
+
+pub(crate) fn relock(actor: &Actor, hold: &Hold, mode: Mode, site: Site) -> Report {
+    let mut edge: Option<Edge> = None;
+    let mut report = about(actor, |scene, me| {
+        let lock = scene.object(hold.tag());
+        let wants = purpose(mode, hold.label.noun);
+        edge = Some(Edge { waiter: me.to_owned(), object: lock.clone(), holder: Some(me.to_owned()), marked: true });
+        let report = if hold.mode == Mode::Init {
+            Report::new(Kind::Deadlock, format!("`{me}` waits for `{lock}`, which it is initialising itself"))
+                .at(site, "this waits for the initialiser to finish")
+                .note("the initialiser is still running", [label(hold.site, "it starts here")])
+                .help(format!("compute the value without using `{lock}`"))
+        } else {
+            Report::new(Kind::Deadlock, format!("`{me}` waits {wants} `{lock}`, which it holds itself"))
+                .at(site, "this can never get the lock")
+                .note("the first guard is still alive", [label(hold.site, format!("`{lock}` {} here", taken(hold)))])
+                .help("drop the first guard before this, or pass it on instead of locking again")
+                .help("a guard made in the head of a `match`, `if let`, `while let` or `for` lives through the body")
+        };
+        (report, Doing::new(format!("waiting {wants} {lock}"), site))
+    });
+    report.0.edges.extend(edge);
+    report
+}
+
+pub(crate) fn circle(snapshot: &Snapshot, circle: &[usize]) -> Report {
+    let scene = Scene::around(snapshot, circle[0]);
+    let wait = |index: usize| -> &Waiting { snapshot[index].waiting.as_ref().expect("a circle is made of waits") };
+    let headline = match circle {
+        [only] => format!("`{}` waits for itself", scene.name(*only)),
+        [first, second] => format!("`{}` and `{}` wait for each other", scene.name(*first), scene.name(*second)),
+        _ => format!("{} threads wait for each other in a circle", circle.len()),
+    };
+    let mut report = Report::new(Kind::Deadlock, headline)
+        .at(wait(circle[0]).site, format!("`{}` {}", scene.name(circle[0]), scene.action(wait(circle[0]))));
+    for (position, &index) in circle.iter().enumerate() {
+        let before = circle[(position + circle.len() - 1) % circle.len()];
+        let after = circle[(position + 1) % circle.len()];
+        let waiting = wait(index);
+        let hold = snapshot.contested(before, index);
+        let holding = hold.map_or(String::new(), |hold| {
+            format!(
+                "{} `{}` and ",
+                if hold.mode == Mode::Init { "initialises" } else { "holds" },
+                scene.object(hold.tag())
+            )
+        });
+        let mut labels = Vec::from_iter(
+            hold.map(|hold| label(hold.site, format!("`{}` {} here", scene.object(hold.tag()), taken(hold)))),
+        );
+        labels.push(label(waiting.site, "it waits here"));
+        let (because, help) = match (waiting.target, snapshot.contested(index, after)) {
+            (Target::Lock { .. }, None) => (
+                format!(", behind the writer `{}`", scene.name(after)),
+                "a read waits behind a queued writer: reuse the read guard that is held, or drop it first",
+            ),
+            (Target::Lock { mode: Mode::Init, .. }, _) => {
+                (String::new(), "finish the initialisation before taking the locks that it needs")
+            }
+            (Target::Lock { .. }, _) => {
+                (String::new(), "take the locks in one order everywhere, or release one before taking the next")
+            }
+            (_, _) if after == index => (String::new(), "join a thread only from another thread"),
+            (Target::Scope(_), _) => {
+                (format!(", which include `{}`", scene.name(after)), "release the lock before the scope ends")
+            }
+            _ => (String::new(), "release the lock before joining"),
+        };
+        let dying = snapshot[index].actor.phase() == Phase::Returned;
+        let stage = if dying { ", in the destructor of a thread-local" } else { "" };
+        report =
+            report.note(format!("`{}` {holding}{}{because}{stage}", scene.name(index), scene.action(waiting)), labels);
+        // The plain advice is wrong where something more particular closes the circle.
+        let is_plain = help.starts_with("take the locks");
+        if !is_plain || (position + 1 == circle.len() && report.0.help.is_empty()) {
+            report = report.help(help);
+        }
+    }
+    scene.finish(report, circle, circle)
+}
+
+pub(crate) fn leaked(snapshot: &Snapshot, waiter: usize) -> Report {
+    let scene = Scene::around(snapshot, waiter);
+    let waiting = snapshot[waiter].waiting.as_ref().expect("it waits behind the leak");
+    let holder = snapshot.blockers(waiter).into_iter().find(|&holder| snapshot[holder].has_exited).unwrap_or(waiter);
+    let name = scene.name(holder);
+    let lock = scene.awaited(waiting);
+    let headline =
+        format!("`{}` {}, but `{name}` ended without releasing it", scene.name(waiter), scene.action(waiting));
+    let report = Report::new(Kind::OrphanedWait, headline)
+        .at(waiting.site, "this wait can never end")
+        .note(
+            format!("only the guard that `{name}` had could release `{lock}`"),
+            snapshot.contested(waiter, holder).map(|hold| label(hold.site, "this guard was never dropped")),
+        )
+        .help("drop the guard, and do not pass it to `mem::forget` or `Box::leak`");
+    scene.finish(report, &[waiter, holder], &[waiter])
+}

@@ -1,0 +1,39 @@
+//! A finding becomes a `Report`: all the wording is here. It runs as obligo's own work, after something has gone wrong.
+
+mod backtraces;
+pub(crate) mod hang;
+mod levels;
+mod misuse;
+mod order;
+pub(crate) mod orphan;
+mod phrases;
+mod rules;
+mod scene;
+pub(crate) mod schedule;
+pub(crate) mod stall;
+
+use crate::checks::{Finding, Problem};
+use crate::records::Actor;
+use crate::report::Report;
+
+/// The report of a rule that the running `actor` has broken.
+pub(crate) fn finding(actor: &Actor, finding: &Finding) -> Report {
+    let site = finding.site;
+    match &finding.problem {
+        Problem::TooHigh { blocking, wanted, owed } => levels::too_high(actor, *blocking, *wanted, site, *owed),
+        Problem::JoinTooHigh { child, peak, owed } => levels::join_too_high(actor, child, *peak, site, *owed),
+        Problem::BothExhausted(pair) => levels::both_exhausted(actor, pair, site),
+        Problem::MissingCredit { account, sleeps } => rules::missing_credit(actor, account, *sleeps, site),
+        Problem::NeedlessWait { account, value } => rules::needless_wait(actor, account, *value, site),
+        Problem::WrongMutex { account, used } => rules::wrong_mutex(actor, account, *used, site),
+        Problem::MissingSignal { entry, how, value, asleep, due } => {
+            rules::missing_signal(actor, entry, *how, *value, *asleep, *due, site)
+        }
+        Problem::Unpaid { debts, panic } => rules::unpaid(actor, debts, panic.as_ref()),
+        Problem::NeverReleased(hold) => rules::never_released(actor, hold),
+        Problem::Invariant { mutex, given_at } => rules::invariant(actor, *mutex, given_at, site),
+        Problem::Relock { hold, mode } => hang::relock(actor, hold, *mode, site),
+        Problem::Inversion { circle, lock } => order::inversion(actor, circle, *lock, site),
+        Problem::Misuse(misuse) => misuse::report(actor, misuse, site),
+    }
+}

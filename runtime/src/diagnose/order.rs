@@ -1,0 +1,91 @@
+//! The report for locks that were taken in orders that could deadlock.
+
+use super::phrases::label;
+use super::scene::{Doing, about, purpose, taken};
+use crate::base::Site;
+use crate::base::config::UNDER_TOOL;
+use crate::checks::order::{Circle, Leg, can_overlap, spelling};
+use crate::records::order::Dependency;
+use crate::records::{Actor, Mode, Tag};
+use crate::report::words::{grouped, listed};
+use crate::report::{Edge, Kind, Report};
+
+const MOST_SPELLINGS: usize = 8;
+
+fn who(dependency: &Dependency) -> String {
+    String::from_utf8_lossy(&dependency.who.name).into_owned()
+}
+
+/// `thread` is about to take `lock` at `site`, which closes `circle`.
+pub(super) fn inversion(actor: &Actor, circle: &Circle, lock: Tag, site: Site) -> Report {
+    let mut edges = Vec::new();
+    let mut report = about(actor, |scene, me| {
+        let wanted = |leg: &Leg| scene.object(Tag { id: leg.id, label: leg.label });
+        let first = &circle[0];
+        let name = scene.object(lock);
+        let locks: Vec<String> = circle.iter().map(|leg| format!("`{}`", wanted(leg))).collect();
+        let headline = match locks.as_slice() {
+            [only] => format!("`{}` reads {only} twice at once, and another thread writes it", who(&first.dependency)),
+            [one, other] => format!("{one} and {other} are taken in both orders, which can deadlock"),
+            _ => format!("{} locks are taken in a ring, which can deadlock: {}", locks.len(), listed(&locks, 5)),
+        };
+        let mut report = Report::new(Kind::LockOrder, headline).at(site, format!("`{me}` asks for `{name}` here"));
+        for (position, leg) in circle.iter().enumerate() {
+            let taker = who(&leg.dependency);
+            let wants = wanted(leg);
+            let held = scene.object(leg.held.tag());
+            let verb = match leg.dependency.mode {
+                Mode::Write if purpose(Mode::Write, leg.label.noun) == "for" => "takes",
+                Mode::Write | Mode::Upgrade => "writes",
+                _ => "reads",
+            };
+            let when = if leg.dependency.who.id == actor.id && std::ptr::eq(leg.dependency.site, site) && position == 0
+            {
+                "now"
+            } else {
+                "earlier"
+            };
+            report = report.note(
+                format!("{when}: `{taker}` {verb} `{wants}` while it holds `{held}`"),
+                [
+                    label(leg.held.site, format!("`{held}` {} here", taken(&leg.held))),
+                    label(leg.dependency.site, format!("and then `{wants}` here")),
+                ],
+            );
+            if let Some(writer) = &leg.writer {
+                let text = format!("`{}` writes `{wants}`, and a read waits behind a queued writer", who(writer));
+                report = report.note(text, [label(writer.site, "the write")]);
+            }
+            let holder = Some(who(&circle[(position + circle.len() - 1) % circle.len()].dependency));
+            edges.push(Edge { waiter: taker, object: wants, holder, marked: true });
+        }
+        let alone = circle.len() > 1 && circle.iter().all(|leg| leg.dependency.who.id == first.dependency.who.id);
+        report = report.note(
+            if alone {
+                "one thread did all of this, so it could not hang; but two threads that run these lines at once will"
+            } else if UNDER_TOOL && !can_overlap(circle) {
+                "a spawn or a join kept these steps apart, so it could not hang; but it will if they ever overlap"
+            } else {
+                "it did not hang this time, but it will when these steps overlap"
+            },
+            [],
+        );
+        report = report.help(match circle.len() {
+            1 => "reuse the first read guard, or drop it before reading again",
+            _ if circle.iter().all(|leg| leg.dependency.site == first.dependency.site) => {
+                "one line takes all of these locks: sort them first, by an id or by address, and lock in that order"
+            }
+            _ => "take the locks in one order everywhere, or release one before taking the next",
+        });
+        let spellings = grouped(circle.iter().map(|leg| format!("{:?}", spelling(leg))), String::clone);
+        if spellings.len() <= MOST_SPELLINGS {
+            let list = spellings.iter().map(|same| same[0].as_str()).collect::<Vec<&str>>().join(", ");
+            report = report.help(format!(
+                "if they can never overlap, call `obligo::allow_inversion(&[{list}])`, or list these in Cargo.toml or OBLIGO_ALLOW"
+            ));
+        }
+        (report, Doing::new(format!("about to take {name}"), site))
+    });
+    report.0.edges = edges;
+    report
+}

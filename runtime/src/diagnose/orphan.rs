@@ -1,0 +1,205 @@
+//! The report for a wait that no thread can end: what would have ended it, and what is known of why that never came.
+
+use super::phrases::{label, quote};
+use super::scene::{Scene, taken};
+use crate::base::{Site, locked};
+use crate::checks::asleep::Outsider;
+use crate::records::{Clue, Mode, Panic, Purpose, Snapshot, Target, Waiting};
+use crate::report::words::{counted, grouped, listed, number};
+use crate::report::{Kind, Label, Report, ThreadRow};
+
+const MOST_WAITS: usize = 8;
+const MOST_PLACES: usize = 4;
+
+pub(crate) fn wait(snapshot: &Snapshot, offender: usize, outsiders: &[Outsider]) -> Report {
+    let scene = Scene::around(snapshot, offender);
+    let chain = snapshot.reach(offender);
+    let is_end = |index: &&usize| snapshot[**index].blocked().is_some() && snapshot.blockers(**index).is_empty();
+    let culprit = *chain.iter().find(is_end).unwrap_or(&offender);
+    let waiting = snapshot[culprit].waiting.as_ref().expect("it is blocked");
+    let missing = match waiting.target {
+        Target::Condvar => "no thread is left that could notify it",
+        Target::Recv => "no thread is left that could send",
+        Target::Send => "no thread is left that could receive",
+        Target::Barrier => "no other thread can arrive",
+        Target::Park => "no thread is left that could unpark it",
+        _ => "no thread that could end the wait can run",
+    };
+    let headline = format!("`{}` {}, but {missing}", scene.name(culprit), scene.action(waiting));
+    let mut report =
+        explain(&scene, Report::new(Kind::OrphanedWait, headline).at(waiting.site, "this wait can never end"), waiting);
+
+    let involved = involved(&scene, culprit, &chain);
+    for panic in panics(&scene, &involved) {
+        report = quote(report, &format!("`{}` panicked earlier, which may be why", panic.thread), &panic);
+    }
+    report = other_waits(&scene, report, &involved, "is stuck too: it", "are stuck too: each");
+    let held_up = involved.iter().any(|&other| other != culprit && snapshot.contested(other, culprit).is_some());
+    if held_up {
+        report.0.help.insert(
+            0,
+            format!("release the locks that `{}` holds before it waits: other threads need them", scene.name(culprit)),
+        );
+    }
+    let mut report = scene.finish(report, &involved, &[culprit]);
+    if !outsiders.is_empty() {
+        let names: Vec<String> = outsiders.iter().map(|other| format!("`{}`", other.name)).collect();
+        let text = format!(
+            "blocked for good in something that obligo cannot see, such as std's own types, parking_lot or a C library: {}",
+            listed(&names, 4)
+        );
+        report = report.note(text, []);
+    }
+    for outsider in outsiders {
+        let known = outsider.record.and_then(|id| snapshot.find(id)).map(|index| scene.name(index));
+        let state = "blocked outside obligo".to_owned();
+        match report.0.threads.iter_mut().find(|row| Some(&row.name) == known.as_ref()) {
+            Some(row) => row.state = state,
+            None => report.0.threads.push(ThreadRow {
+                name: known.unwrap_or(outsider.name.clone()),
+                state,
+                ..ThreadRow::default()
+            }),
+        }
+    }
+    report
+}
+
+/// The culprit, then the threads that lead to it, the rest of its session, and those that belong to no test.
+fn involved(scene: &Scene<'_>, culprit: usize, chain: &[usize]) -> Vec<usize> {
+    let actors = &scene.snapshot.states;
+    let is_stray = |&index: &usize| {
+        let session = actors[index].actor.session();
+        let root_is_named =
+            || scene.snapshot.find(session.root).is_some_and(|root| actors[root].actor.given_name().is_some());
+        let is_test = !session.has_ended() && (session.purpose != Purpose::Implicit || root_is_named());
+        actors[index].waiting.is_some() && !is_test
+    };
+    let mut seen = vec![false; actors.len()];
+    let all = [culprit]
+        .into_iter()
+        .chain(chain.iter().copied())
+        .chain(scene.members())
+        .chain((0..actors.len()).filter(is_stray));
+    all.filter(|&index| !std::mem::replace(&mut seen[index], true)).collect()
+}
+
+/// The threads of the session that died of a panic, and those that are stuck on their way out with one.
+fn panics(scene: &Scene<'_>, involved: &[usize]) -> Vec<Panic> {
+    let mut panics: Vec<Panic> = scene.session.lineage().flat_map(|session| locked(&session.deaths).clone()).collect();
+    let alive = involved.iter().filter_map(|&index| locked(&scene.snapshot[index].actor.fate.panic).clone());
+    panics.extend(alive);
+    grouped(panics, |panic| (panic.place.clone(), panic.message.clone()))
+        .into_iter()
+        .take(MOST_PLACES)
+        .map(|same| same[0].clone())
+        .collect()
+}
+
+/// Notes for the locks of `involved[0]`, and for the waits and locks of the rest, with the identical ones together.
+pub(super) fn other_waits(
+    scene: &Scene<'_>,
+    mut report: Report,
+    involved: &[usize],
+    one: &str,
+    several: &str,
+) -> Report {
+    let actors = &scene.snapshot.states;
+    let holds = |index: usize| -> Vec<Label> {
+        let state = &actors[index];
+        let newest = state.holds.iter().rev().take(MOST_PLACES).rev();
+        newest.map(|hold| label(hold.site, format!("`{}` {} here", scene.held(state, hold), taken(hold)))).collect()
+    };
+    if !actors[involved[0]].holds.is_empty() {
+        report = report.note(format!("`{}` keeps a lock while it waits", scene.name(involved[0])), holds(involved[0]));
+    }
+    let places = |index: usize| -> Vec<Site> {
+        actors[index]
+            .waiting
+            .iter()
+            .map(|wait| wait.site)
+            .chain(actors[index].holds.iter().map(|hold| hold.site))
+            .collect()
+    };
+    let matters = |&index: &usize| {
+        actors[index].waiting.as_ref().map_or(!actors[index].holds.is_empty(), |wait| {
+            !matches!(wait.target, Target::Scope(_)) || !actors[index].holds.is_empty()
+        })
+    };
+    let others = involved[1..].iter().copied().filter(matters).filter(|&index| places(index) != places(involved[0]));
+    for same in grouped(others, |&index| places(index)).into_iter().take(MOST_WAITS) {
+        let names = scene.names(&same);
+        let mut labels = holds(same[0]);
+        report = match &actors[same[0]].waiting {
+            Some(waiting) => {
+                labels.push(label(waiting.site, "it waits here"));
+                report.note(
+                    format!("{names} {} {}", if same.len() == 1 { one } else { several }, scene.action(waiting)),
+                    labels,
+                )
+            }
+            None => report.note(format!("a lock is held by {names}"), labels),
+        };
+    }
+    report
+}
+
+/// Adds what the object itself knows, and the help that fits it.
+pub(super) fn explain(scene: &Scene<'_>, report: Report, waiting: &Waiting) -> Report {
+    const EVERY_CHANGE: &str = "notify after each change to what is waited for, and produce enough for every waiter";
+    let object = scene.awaited(waiting);
+    match (&waiting.clue, waiting.target) {
+        (Clue::Notified(None), _) => report
+            .note(format!("a notification would end it, but `{object}` has never been notified"), [])
+            .help(EVERY_CHANGE),
+        (Clue::Notified(Some((site, false))), _) => report
+            .note(
+                "a notification would end it, but the last one came while nobody was asleep, and was lost",
+                [label(site, "the last notification")],
+            )
+            .help("check the condition under the same lock before each wait, as `wait_while` does")
+            .help(EVERY_CHANGE),
+        (Clue::Notified(Some((site, true))), _) => report
+            .note(
+                "another notification would end it; the last one woke a sleeper, and none has come since",
+                [label(site, "the last notification")],
+            )
+            .help("use `notify_all` where several threads, or threads with different conditions, can be waiting")
+            .help(EVERY_CHANGE),
+        (Clue::Channel { senders, .. }, Target::Recv) => {
+            let alive: usize = senders.iter().map(|(_, count)| count).sum();
+            let made = senders
+                .iter()
+                .take(MOST_PLACES)
+                .map(|(site, count)| label(site, format!("{} made here", counted(*count as u64, "Sender"))));
+            let verb = if alive == 1 { "is" } else { "are" };
+            report
+                .note(format!("a message would end it, or the drop of the last Sender, but {} {verb} still alive", counted(alive as u64, "Sender")), made)
+                .help("drop each Sender that will not send, the original too, before this wait; or send the message that it waits for")
+        }
+        (_, Target::Send) => report
+            .note(
+                "a receive would end it, or the drop of the Receiver, which is still alive",
+                waiting.label.made().map(|site| label(site, "the channel")),
+            )
+            .help("receive before sending more, drop the Receiver, or give the channel more room"),
+        (Clue::Barrier { arrived, needed }, _) => report
+            .note(
+                format!(
+                    "only {} of {} reached the barrier",
+                    number(*arrived as u64),
+                    counted(*needed as u64, "thread")
+                ),
+                waiting.label.made().map(|site| label(site, "the barrier")),
+            )
+            .help("make every thread reach the barrier on every path, and give it the right count"),
+        (_, Target::Park) => report
+            .note("an `unpark` would end it; a thread has only one token, so unparks that come early count as one", [])
+            .help("park in a loop that checks a condition, and unpark after each change to it"),
+        (_, Target::Lock { mode: Mode::Init, .. }) => {
+            report.help(format!("initialise `{object}` on some thread that does not wait for this one"))
+        }
+        (_, Target::Condition) => report.help("make the condition true on some thread that does not wait for this one"),
+        _ => report.help("the thread that it waits for is blocked too: start with that one's row in the table"),
+    }
+}

@@ -1,0 +1,240 @@
+//! The threads around a violation, as the table and the wait-for graph of its report.
+
+use super::backtraces;
+use crate::base::{Noun, Site, locked, sort_by};
+use crate::records::{
+    Actor, ActorRef, ActorState, Hold, Mode, Names, Phase, Session, Snapshot, Tag, Target, Waiting, own_backtrace,
+};
+use crate::report::{Balance, Edge, Report, ThreadRow, words};
+use std::cell::RefCell;
+use std::sync::Arc;
+
+const MOST_EDGES: usize = 8;
+
+pub(super) struct Scene<'a> {
+    pub snapshot: &'a Snapshot,
+    pub session: Arc<Session>,
+    names: RefCell<Names>,
+}
+
+/// What the thread that reports was about to do.
+pub(super) struct Doing {
+    pub state: String,
+    pub site: Option<Site>,
+    /// What it would wait for, with no thread to end that wait.
+    pub in_vain: Option<Tag>,
+}
+
+impl Doing {
+    pub fn new(state: impl Into<String>, site: impl Into<Option<Site>>) -> Doing {
+        Doing { state: state.into(), site: site.into(), in_vain: None }
+    }
+}
+
+/// A report by the running `thread` about itself, with the table of its session.
+pub(super) fn about(actor: &Actor, write: impl FnOnce(&Scene<'_>, &str) -> (Report, Doing)) -> Report {
+    let session = actor.session();
+    let others = session.members().into_iter().filter(|other| other.id != actor.id);
+    let snapshot = Snapshot::of(std::iter::once(actor.share()).chain(others));
+    let scene = Scene::new(&snapshot, session);
+    let (report, doing) = write(&scene, &scene.thread(actor));
+    let mut report = scene.finish(report, &[0], &[]);
+    let row = &mut report.0.threads[0];
+    row.state = doing.state;
+    row.place = doing.site.map(Into::into);
+    row.backtrace = scene.session.backtraces.then(own_backtrace);
+    let waiter = row.name.clone();
+    report.0.edges.extend(doing.in_vain.map(|tag| Edge {
+        waiter,
+        object: scene.object(tag),
+        holder: None,
+        marked: true,
+    }));
+    report
+}
+
+impl<'a> Scene<'a> {
+    pub fn new(snapshot: &'a Snapshot, session: Arc<Session>) -> Scene<'a> {
+        let mut names = session.recorder.as_ref().map(|recorder| locked(recorder).names.clone()).unwrap_or_default();
+        let mut by_age: Vec<&ActorRef> = snapshot.states.iter().map(|state| &state.actor).collect();
+        sort_by(&mut by_age, |actor| u128::from(!session.includes(actor)) << 64 | u128::from(actor.id));
+        for actor in by_age {
+            actor.name_in(&mut names);
+        }
+        Scene { snapshot, session, names: RefCell::new(names) }
+    }
+
+    /// The scene of the session that the thread at `index` is in.
+    pub fn around(snapshot: &'a Snapshot, index: usize) -> Scene<'a> {
+        Scene::new(snapshot, snapshot[index].actor.session())
+    }
+
+    pub fn object(&self, tag: Tag) -> String {
+        self.names.borrow_mut().of(tag)
+    }
+
+    pub fn thread(&self, actor: &Actor) -> String {
+        actor.name_in(&mut self.names.borrow_mut())
+    }
+
+    pub fn name(&self, index: usize) -> String {
+        self.thread(&self.snapshot[index].actor)
+    }
+
+    /// `` `a`, `b` and 3 more ``.
+    pub fn names(&self, indices: &[usize]) -> String {
+        words::listed(&indices.iter().map(|&index| format!("`{}`", self.name(index))).collect::<Vec<String>>(), 3)
+    }
+
+    /// A running thread's lock has a name only if somebody else knows it.
+    pub fn held(&self, state: &ActorState, hold: &Hold) -> String {
+        if state.has_labels {
+            return self.object(hold.tag());
+        }
+        let waiter =
+            self.snapshot.states.iter().filter_map(|other| other.waiting.as_ref()).find(|wait| wait.object == hold.id);
+        let known = waiter.map(|wait| self.object(wait.tag())).or_else(|| self.names.borrow().known(hold.id));
+        known.unwrap_or_else(|| format!("the lock from line {}", hold.site.line()))
+    }
+
+    /// What a wait is for, in the wait-for graph.
+    pub fn awaited(&self, waiting: &Waiting) -> String {
+        match waiting.target {
+            Target::Join => self.names.borrow().known(waiting.object).unwrap_or_else(|| "a thread".to_owned()),
+            Target::Scope(_) => "its scope".to_owned(),
+            Target::Park => "an unpark".to_owned(),
+            Target::Sleep => "the clock".to_owned(),
+            Target::Condition => "a condition".to_owned(),
+            _ => self.object(waiting.tag()),
+        }
+    }
+
+    /// The wait as the rest of a sentence: `waits to write `config``.
+    pub fn action(&self, waiting: &Waiting) -> String {
+        let object = self.awaited(waiting);
+        match waiting.target {
+            Target::Lock { mode, .. } => format!("waits {} `{object}`", purpose(mode, waiting.label.noun)),
+            Target::Join => format!("joins `{object}`"),
+            Target::Scope(_) => "waits for the threads of its scope".to_owned(),
+            Target::Condvar => format!("waits on `{object}`"),
+            Target::Recv => format!("waits to receive from `{object}`"),
+            Target::Send => format!("waits to send on `{object}`"),
+            Target::Barrier => format!("waits at `{object}`"),
+            Target::Park => "is parked".to_owned(),
+            Target::Sleep => "sleeps".to_owned(),
+            Target::Condition => "waits for a condition".to_owned(),
+        }
+    }
+
+    fn state(&self, state: &ActorState) -> String {
+        let Some(waiting) = &state.waiting else {
+            let states = ["starting", "running", "ending", "ended"];
+            return states[if state.has_exited { Phase::Exited } else { state.actor.phase() } as usize].to_owned();
+        };
+        let object = self.awaited(waiting);
+        let state = match waiting.target {
+            Target::Lock { mode, .. } => format!("waiting {} {object}", purpose(mode, waiting.label.noun)),
+            Target::Join => format!("joining {object}"),
+            Target::Scope(_) => "ending its scope".to_owned(),
+            Target::Condvar => format!("waiting on {object}"),
+            Target::Recv => format!("receiving from {object}"),
+            Target::Send => format!("sending on {object}"),
+            Target::Barrier => format!("waiting at {object}"),
+            Target::Park => "parked".to_owned(),
+            Target::Sleep => return "sleeping".to_owned(),
+            Target::Condition => "waiting for a condition".to_owned(),
+        };
+        if waiting.timed { state + ", timed" } else { state }
+    }
+
+    fn row(&self, state: &ActorState) -> ThreadRow {
+        let balance = |(condvar, amount): (Tag, i64)| Balance { condvar: self.object(condvar), amount };
+        ThreadRow {
+            name: self.thread(&state.actor),
+            state: self.state(state),
+            place: state.waiting.as_ref().map(|waiting| waiting.site.into()),
+            holds: state.holds.iter().map(|hold| self.held(state, hold)).collect(),
+            balances: state.actor.ledger.balances().into_iter().map(balance).collect(),
+            backtrace: None,
+        }
+    }
+
+    /// The threads of the session that are alive or have left something behind.
+    pub fn members(&self) -> Vec<usize> {
+        let matters = |state: &ActorState| {
+            let gone = state.waiting.is_none() && state.actor.phase() >= Phase::Returned;
+            self.session.includes(&state.actor)
+                && (!gone || !state.holds.is_empty() || !state.actor.ledger.open_entries().is_empty())
+        };
+        self.snapshot.indices().filter(|&index| matters(&self.snapshot[index])).collect()
+    }
+
+    /// The threads that owe on the condvar with this id.
+    pub fn debtors(&self, condvar: u64) -> Vec<usize> {
+        let owes = |state: &ActorState| {
+            state.actor.ledger.balances().iter().any(|(tag, amount)| tag.id == condvar && *amount < 0)
+        };
+        self.snapshot.indices().filter(|&index| owes(&self.snapshot[index])).collect()
+    }
+
+    /// Adds the table, with `first` first, and the graph, in which the waits of `marked` are marked. Each of those
+    /// waits for the next, if it waits for any.
+    pub fn finish(&self, mut report: Report, first: &[usize], marked: &[usize]) -> Report {
+        let actors = &self.snapshot.states;
+        let mut listed = vec![false; actors.len()];
+        let mut next = vec![None; actors.len()];
+        let shown: Vec<usize> = first
+            .iter()
+            .copied()
+            .chain(self.members())
+            .filter(|&index| !std::mem::replace(&mut listed[index], true))
+            .collect();
+        for (&index, &after) in marked.iter().zip(marked.iter().cycle().skip(1)) {
+            next[index] = Some(after);
+        }
+        report.0.threads = shown.iter().map(|&index| self.row(&actors[index])).collect();
+        let mut debtors: std::collections::HashMap<u64, Vec<usize>> = Default::default();
+        for (index, waiting) in shown.iter().filter_map(|&index| Some((index, actors[index].waiting.as_ref()?))) {
+            let mut holders = match waiting.target {
+                Target::Condvar => {
+                    debtors.entry(waiting.object).or_insert_with(|| self.debtors(waiting.object)).clone()
+                }
+                _ => self.snapshot.blockers(index).into_iter().collect(),
+            };
+            sort_by(&mut holders, |&holder| (Some(holder) != next[index]).into());
+            let edge = |holder: Option<usize>| Edge {
+                waiter: self.name(index),
+                object: self.awaited(waiting),
+                holder: holder.map(|holder| self.name(holder)),
+                marked: next[index].is_some() && (holder == next[index] || marked.len() == 1),
+            };
+            report.0.edges.extend(holders.iter().take(MOST_EDGES).map(|&holder| edge(Some(holder))));
+            if holders.is_empty() && waiting.target != Target::Sleep {
+                report.0.edges.push(edge(None));
+            }
+        }
+        if self.session.backtraces {
+            backtraces::add(&mut report, shown.iter().map(|&index| &actors[index]));
+        }
+        report
+    }
+}
+
+pub(super) fn purpose(mode: Mode, noun: Noun) -> &'static str {
+    match mode {
+        Mode::Write if noun == Noun::RwLock => "to write",
+        Mode::Write | Mode::Init => "for",
+        Mode::Read | Mode::RecursiveRead | Mode::Upgradable => "to read",
+        Mode::Upgrade => "to upgrade",
+    }
+}
+
+/// How a lock is held, for a label: `is read`.
+pub(super) fn taken(hold: &Hold) -> &'static str {
+    match hold.mode {
+        Mode::Init => "starts to be initialised",
+        Mode::Write | Mode::Upgrade if hold.label.noun == Noun::RwLock => "is taken for writing",
+        Mode::Write | Mode::Upgrade => "is taken",
+        _ => "is taken for reading",
+    }
+}

@@ -1,0 +1,164 @@
+//! The events that move an actor's balances.
+
+use super::enforce::{broken_rule, enforce};
+use super::trace;
+use crate::base::{Site, locked};
+use crate::checks::Misuse;
+use crate::checks::levels::Wanted;
+use crate::discipline::{Gauge, Overflow, Standing, ghost};
+use crate::engine::context::internally;
+use crate::records::{Account, Actor, Entries, Entry, Origin, Peak, Tag};
+use std::sync::Arc;
+
+/// Notes a notification of a tracked condvar. `wake` returns how many it woke, and is left out if nobody sleeps.
+pub(crate) fn notify(actor: Option<&Actor>, account: &Arc<Account>, wake: Option<impl FnOnce() -> usize>) -> usize {
+    let holds_mutex = actor.is_some_and(|actor| actor.holds.site_of(account.mutex.id).is_some());
+    let book = |standing: &mut Standing| {
+        let Some(wake) = wake else {
+            // The gauge stays as it is, so its lock is left to the thread that holds the mutex now.
+            standing.notify(&mut Gauge::default(), 0, holds_mutex);
+            return 0;
+        };
+        let gauge = &mut account.gauge();
+        let woken = wake();
+        standing.notify(gauge, woken, holds_mutex);
+        woken
+    };
+    match actor {
+        Some(actor) => actor.with_entries(|entries| book(&mut entries.of(account).standing)),
+        None => book(&mut Standing::default()),
+    }
+}
+
+/// A notification has ended the actor's sleep.
+pub(crate) fn woken(actor: &Actor, account: &Arc<Account>) {
+    actor.with_entries(|entries| entries.of(account).standing.woken = true);
+}
+
+/// What a `Builder` hands to the child.
+#[derive(Clone, Copy)]
+pub(crate) enum Gift {
+    Credits(usize),
+    Obligations(usize),
+}
+
+/// A gift, as a change of the child's balance.
+pub(crate) struct Grant {
+    account: Arc<Account>,
+    amount: i64,
+    site: Site,
+}
+
+impl Grant {
+    pub fn new(actor: &Actor, condvar: Tag, account: Option<&Arc<Account>>, gift: Gift, site: Site) -> Option<Grant> {
+        let (call, count, sign) = match gift {
+            Gift::Credits(count) => ("credits", count, 1),
+            Gift::Obligations(count) => ("obligations", count, -1),
+        };
+        let (account, amount) = validate(actor, call, condvar, account, count, site)?;
+        Some(Grant { account, amount: sign * amount, site })
+    }
+}
+
+/// The account that an annotation names, with its count as a balance. Either may be a misuse.
+fn validate(
+    actor: &Actor,
+    call: &'static str,
+    condvar: Tag,
+    account: Option<&Arc<Account>>,
+    count: usize,
+    site: Site,
+) -> Option<(Arc<Account>, i64)> {
+    let misuse = match (account, i64::try_from(count)) {
+        (Some(account), Ok(amount)) => return Some((Arc::clone(account), amount)),
+        (None, _) => Misuse::Untracked { call, condvar },
+        (_, Err(_)) => Misuse::Overflow(condvar),
+    };
+    broken_rule(actor, &misuse.at(site));
+    None
+}
+
+pub(crate) fn share_credits(actor: &Actor, condvar: Tag, account: Option<&Arc<Account>>, count: usize, site: Site) {
+    let Some((account, amount)) = validate(actor, "share_credits", condvar, account, count, site) else { return };
+    let shared = actor.with_entries(|entries| {
+        let entry = entries.of(&account);
+        let gauge = &mut account.gauge();
+        let before = entry.standing.balance;
+        entry.change(Origin::Shared, site, |standing| standing.share(gauge, amount))?;
+        trace::note_ghosts(actor, condvar, before, &[ghost::of_giving(before, amount)]);
+        trace::note_gauge(actor, condvar, gauge);
+        Ok(())
+    });
+    match shared {
+        Ok(()) => trace::act(actor, site, |names| format!("share_credits {} x{amount}", names.of(condvar))),
+        Err(Overflow) => broken_rule(actor, &Misuse::Overflow(condvar).at(site)),
+    }
+}
+
+/// Moves `grants` to a child that has not started, all of them or none.
+pub(super) fn endow(parent: &Actor, child: &Actor, grants: &[Grant]) {
+    let moved: Result<(), &Grant> = parent.with_entries(|entries| {
+        let mut mine = entries.clone();
+        let mut theirs = Entries::default();
+        for grant in grants {
+            let Grant { account, amount, site } = grant;
+            let giver = mine.of(account);
+            let before = giver.standing.balance;
+            trace::note_ghosts(parent, account.condvar, before, &[ghost::of_giving(before, *amount)]);
+            let give = |own: &mut Standing| {
+                theirs.of(account).change(Origin::GotObligations, site, |other| own.give(other, *amount))
+            };
+            giver.change(Origin::GaveCredits, site, give).map_err(|Overflow| grant)?;
+        }
+        *entries = mine;
+        child.ledger.update(|entries| *entries = theirs);
+        for grant in grants.iter().filter(|grant| grant.amount > 0) {
+            locked(&grant.account.grants).add(child.name(), grant.amount, grant.site);
+        }
+        Ok(())
+    });
+    if let Err(grant) = moved {
+        broken_rule(parent, &Misuse::Overflow(grant.account.condvar).at(grant.site));
+    }
+}
+
+/// Moves to the actor those balances of `child` that `moves` accepts.
+pub(super) fn inherit(actor: &Actor, child: &Actor, moves: fn(&Entry) -> bool, site: Site) {
+    let left: Vec<Entry> = child.ledger.update(|entries| entries.list.extract_if(.., |entry| moves(entry)).collect());
+    for Entry { account, standing: Standing { balance: amount, .. }, .. } in left {
+        let added = actor.with_entries(|entries| {
+            let entry = entries.of(&account);
+            let before = entry.standing.balance;
+            trace::note_ghosts(actor, account.condvar, before, &[ghost::of_receiving(before, amount)]);
+            entry.change(Origin::GotObligations, site, |standing| standing.add(amount))
+        });
+        if added.is_err() {
+            broken_rule(actor, &Misuse::Overflow(account.condvar).at(site));
+        }
+    }
+}
+
+/// Notes a wait as one of the actor's, and so of each actor that is joining it.
+#[inline]
+pub(super) fn raise_peak(actor: &Actor, peak: Peak) {
+    if actor.ledger.top() < peak.tag.label.rank {
+        internally(|| pass_up(actor, peak));
+    }
+}
+
+#[cold]
+fn pass_up(actor: &Actor, peak: Peak) {
+    let mut open = vec![actor.share()];
+    while let Some(actor) = open.pop() {
+        if actor.ledger.raise_peak(peak) {
+            actor.life.bell.ring(actor.key());
+            open.extend(locked(&actor.life.joiners).iter().cloned());
+        }
+    }
+}
+
+/// The level rule against the actor's debts, for a wait that also counts for those who join it.
+pub(super) fn check_debts(actor: &Actor, wanted: Wanted, exempt: Option<u64>) {
+    raise_peak(actor, Peak { tag: wanted.tag, site: wanted.site, by: actor.id });
+    enforce(actor, wanted.against_debts(actor, exempt));
+}

@@ -1,0 +1,104 @@
+//! An actor defaults on its debts: it dies, or unwinds, before it has paid. Those who wait for them fail at once.
+
+use super::enforce;
+use crate::base::config::{self, OnViolation};
+use crate::base::locked;
+use crate::checks::{Problem, balances};
+use crate::diagnose;
+use crate::engine::context::internally;
+use crate::records::{Actor, Command, Entry, Failure, Panic, Payload, Session, schedule};
+use crate::verdict::{fail, panic_hook, stuck, unwind};
+use std::sync::Arc;
+
+/// How many deaths a session remembers for its reports.
+const MOST_DEATHS: usize = 4;
+
+/// A spawned thread has died of a panic of its own.
+pub(super) fn died(actor: &Actor, payload: &Payload) {
+    let panic = panic_hook::panic_of(actor, &**payload);
+    schedule::count_unheard_panic(1);
+    let session = actor.session();
+    let debts = balances::unpaid(actor, &[]);
+    // At the top of a schedule, the panic itself is the report.
+    if !debts.is_empty() && !session.has_failed() && session.root != actor.id {
+        let failure = default_on(actor, &debts, Some(&panic), None);
+        if config::get().on_violation != OnViolation::Warn {
+            enforce::adopt(actor, &session, failure);
+        }
+    }
+    internally(|| {
+        let mut deaths = locked(&session.deaths);
+        if deaths.len() < MOST_DEATHS {
+            deaths.push(panic);
+        }
+    });
+}
+
+/// The native thread that `session` began on exits.
+pub(super) fn root_exits(actor: &Actor, session: &Arc<Session>) {
+    let debts = balances::unpaid(actor, &[]);
+    if debts.is_empty() || session.has_failed() {
+        return;
+    }
+    let panic = locked(&actor.fate.panic).clone();
+    let failure = default_on(actor, &debts, panic.as_ref(), None);
+    if panic.is_none() && config::get().on_violation != OnViolation::Warn {
+        enforce::adopt(actor, session, failure);
+    }
+}
+
+/// Fails whoever sleeps on the condvars of `debts`, or comes to; with `scope`, only the threads of that scope.
+fn default_on(actor: &Actor, debts: &[Entry], panic: Option<&Panic>, scope: Option<u64>) -> Arc<Failure> {
+    let session = actor.session();
+    internally(|| {
+        let problem = Problem::Unpaid { debts: debts.to_vec(), panic: panic.cloned() };
+        let report = diagnose::finding(actor, &problem.at(debts[0].account.tracked_at));
+        let failure = fail::new_failure(&session, report);
+        for account in debts.iter().map(|debt| &debt.account) {
+            account.set_broken(&failure, scope);
+            for other in session.neighbours() {
+                if let Some((waiting, _)) = other.waiting().filter(|(waiting, _)| !waiting.timed)
+                    && other.wait.is_on(account)
+                    && let Some(failure) = account.broken_for(other.scope())
+                {
+                    if waiting.can_unwind {
+                        other.send(waiting.epoch, Command::Follow(failure));
+                    } else if !other.is_simulated() && !unwind::unwinds_to_fail(&other) {
+                        stuck::leave_with(&other, failure);
+                    }
+                }
+            }
+        }
+        failure
+    })
+}
+
+/// A panic is on its way out of a scope or a check. It may yet be caught, so the debts count as lost only until this
+/// is dropped.
+pub(crate) struct Defaulting(Vec<Entry>);
+
+impl Defaulting {
+    /// Only the scope's own threads fail: they keep the actor from getting to where it might still pay.
+    pub fn in_scope(actor: &Actor, payload: &Payload, scope: u64) -> Defaulting {
+        Defaulting::new(actor, payload, &[], Some(scope))
+    }
+
+    pub(super) fn new(actor: &Actor, payload: &Payload, start: &[Entry], scope: Option<u64>) -> Defaulting {
+        if unwind::is_ours(&**payload) || actor.session().has_failed() {
+            return Defaulting(Vec::new());
+        }
+        let debts = balances::unpaid(actor, start);
+        if !debts.is_empty() {
+            default_on(actor, &debts, Some(&panic_hook::panic_of(actor, &**payload)), scope);
+        }
+        Defaulting(debts)
+    }
+}
+
+impl Drop for Defaulting {
+    fn drop(&mut self) {
+        for debt in &self.0 {
+            debt.account.mend();
+        }
+    }
+}

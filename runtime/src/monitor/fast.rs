@@ -1,0 +1,141 @@
+//! The fast paths of a lock: those that apply where no check can fail. They write to nothing but the lock and the
+//! thread's own record. Whatever they turn down goes to [`locks`](super::locks).
+
+use super::trace;
+use crate::base::Relax;
+use crate::base::{Noun, Shared, Site};
+use crate::checks::order::{self, context_of, is_known};
+use crate::records::holds::FRESH;
+use crate::records::object::{ANNOTATED, ID, PENDING, SIMULATED, UNUSED};
+use crate::records::order::Dependency;
+use crate::records::{Actor, Mode, Object, fresh_id, ready_id, registry};
+use std::hint::cold_path;
+use std::sync::atomic::{AtomicPtr, Ordering};
+
+/// This thread, if nothing but the locks that it holds can make it wrong to take `lock`. Each fast path starts here.
+#[inline(always)]
+pub(crate) fn unhindered<'a>(lock: &Object) -> Option<&'a Actor> {
+    match registry::running() {
+        Some(actor) if lock.label.rank as i64 <= actor.ceiling.get() && !trace::has_subscriber() => Some(actor),
+        _ => {
+            cold_path();
+            None
+        }
+    }
+}
+
+/// If no check can fail and `enter` takes the lock, records that and returns true. `word` and `noun` are the
+/// lock's, which the caller knows without a load.
+#[inline(always)]
+pub(crate) fn take(
+    actor: &Actor,
+    lock: &Object,
+    word: u64,
+    mode: Mode,
+    noun: Noun,
+    site: Site,
+    enter: impl FnOnce() -> bool,
+) -> bool {
+    // A `PENDING` mutex is only known under the locks of its first dependency, and its hold is then `FRESH` again.
+    let is_plain = match context_of(actor, mode, noun) {
+        None => word & (UNUSED | SIMULATED | PENDING) == 0,
+        Some(context) => {
+            word & (UNUSED | SIMULATED) == 0 && is_known(actor, lock, word & ID, context) && actor.holds.has_room()
+        }
+    };
+    if !is_plain || !enter() {
+        cold_path();
+        return false;
+    }
+    // SAFETY: there is room while nothing is held, and otherwise it was just checked.
+    unsafe { actor.holds.push_unchecked(word & (ID | PENDING), mode, 0, site, &lock.label) };
+    true
+}
+
+/// Whether nothing but the operation itself has to be done.
+#[inline(always)]
+pub(crate) fn is_unobserved(actor: &Actor) -> bool {
+    !actor.is_observed() && !trace::has_subscriber()
+}
+
+/// True if there is nothing left to do but open the lock.
+#[inline(always)]
+pub(crate) fn release(lock: &Object, mode: Mode) -> bool {
+    match registry::running() {
+        // No plain hold has the bit of `ANNOTATED`.
+        Some(actor) => actor.holds.pop_if(lock.word.get() & (ID | PENDING | ANNOTATED), mode, 0),
+        None => false,
+    }
+}
+
+/// A mutex's first use, which `enter` takes only if it is new. Under other locks, a dependency is left in `slot`.
+#[inline(always)]
+pub(crate) fn take_new(
+    actor: &Actor,
+    lock: &Object,
+    slot: &AtomicPtr<()>,
+    site: Site,
+    enter: impl FnOnce() -> bool,
+) -> bool {
+    if actor.holds.sum() != 0 {
+        return lock.label.rank == 0 && take_new_under(actor, lock, slot, site, enter);
+    }
+    if let Some(id) = ready_id()
+        && enter()
+    {
+        lock.word.store(id, Ordering::Release);
+        // SAFETY: there is room while nothing is held.
+        unsafe { actor.holds.push_unchecked(id, Mode::Write, 0, site, &lock.label.by_words()) };
+        return true;
+    }
+    false
+}
+
+#[inline(never)]
+fn take_new_under(
+    actor: &Actor,
+    lock: &Object,
+    slot: &AtomicPtr<()>,
+    site: Site,
+    enter: impl FnOnce() -> bool,
+) -> bool {
+    let spare = |id: u64| Some((id, order::spare_dependency(actor, id, site)?));
+    let (id, first) =
+        ready_id().filter(|_| actor.holds.has_room()).and_then(spare).unwrap_or_else(|| start_afresh(actor, site));
+    if !enter() {
+        return false;
+    }
+    slot.store(Shared::into_raw(first).cast_mut().cast(), Ordering::Relaxed);
+    lock.seen.store(actor.order.context(actor.holds.sum()), Ordering::Relaxed);
+    lock.word.store(id | PENDING, Ordering::Release);
+    // SAFETY: there was room, or `start_afresh` has made it.
+    unsafe { actor.holds.push_unchecked(id | FRESH, Mode::Write, 0, site, &lock.label.by_words()) };
+    true
+}
+
+/// Makes room for a new mutex's hold, and gives it an id and its first dependency.
+#[cold]
+#[inline(never)]
+fn start_afresh(actor: &Actor, site: Site) -> (u64, Shared<Dependency>) {
+    actor.holds.make_room();
+    let id = fresh_id();
+    (id, order::first_dependency(actor, id, site))
+}
+
+/// Moves the dependency that `take_new` left in `slot`, if it is still there, to the order graph.
+#[inline]
+pub(crate) fn vacate(lock: &Object, slot: &AtomicPtr<()>) {
+    if lock.has(PENDING) {
+        order::publish(lock, slot);
+    }
+}
+
+/// Frees the dependency that `take_new` left.
+///
+/// # Safety
+/// `slot` belonged to a mutex that was `PENDING` as it was dropped.
+#[inline(never)]
+pub(crate) unsafe fn discard(slot: *mut ()) {
+    // SAFETY: `take_new` put a count there.
+    order::give_back(unsafe { Shared::from_raw(slot.cast()) });
+}

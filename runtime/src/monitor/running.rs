@@ -1,0 +1,93 @@
+//! Gives a thread its record at its first operation, and takes it away when the thread exits.
+
+use super::defaults;
+use crate::base::config::{self, UNDER_TOOL};
+use crate::engine::context::{self, Role, internally};
+use crate::engine::{self, os};
+use crate::records::supervision::Ending;
+use crate::records::{Actor, ActorRef, Phase, registry};
+use crate::verdict::{fail, output};
+use std::sync::atomic::Ordering;
+
+/// The running actor, made on first use. `None` inside obligo's own work, and once the thread has exited.
+#[inline]
+pub(crate) fn current<'a>() -> Option<&'a Actor> {
+    registry::running().or_else(adopt)
+}
+
+/// The running actor or, where there is none, a copy that is good for its id, its name and unparking it.
+pub(crate) fn current_or_stand_in() -> ActorRef {
+    current().map(Actor::share).unwrap_or_else(|| {
+        let stand_in = Actor::new(registry::running_id(), None, None, 0);
+        stand_in.life.native.get_or_init(std::thread::current);
+        stand_in
+    })
+}
+
+#[cold]
+fn adopt<'a>() -> Option<&'a Actor> {
+    if context::role() != Role::Program {
+        return None;
+    }
+    // This may be the first lock of the global allocator, so nothing here allocates unless a setting asks for it.
+    let actor = internally(|| {
+        let actor = Actor::new(registry::running_id(), None, None, 0);
+        if config::get().records_steps() {
+            actor.start_tracing();
+        }
+        // Its spawn went unseen, so nothing says that it could overlap with what came before.
+        if UNDER_TOOL {
+            actor.order.follow_everything();
+        }
+        registry::add(&actor);
+        actor
+    });
+    enter(actor);
+    registry::running()
+}
+
+/// Makes `actor` the one that is running.
+pub(super) fn enter(actor: ActorRef) {
+    if !actor.is_simulated() {
+        internally(|| {
+            registry::set_native_id(actor.id);
+            actor.life.native.get_or_init(std::thread::current);
+            actor.life.tid.store(os::current_tid(), Ordering::Release);
+            os::at_thread_exit(exit);
+        });
+    }
+    actor.set_phase(Phase::Running);
+    registry::set_running(actor);
+}
+
+/// Moves the actor on to `phase`, and wakes those who wait for that.
+pub(super) fn advance(actor: &Actor, phase: Phase) {
+    actor.set_phase(phase);
+    engine::released(actor.key(), false);
+    actor.life.bell.ring(actor.key());
+}
+
+/// A native thread exits, after the destructors of its thread-locals.
+fn exit() {
+    let Some(actor) = registry::take_running() else { return };
+    let session = actor.own_session();
+    if let Some(session) = &session {
+        defaults::root_exits(&actor, session);
+    }
+    // The record of a thread that leaks a guard stays, to say who holds that lock.
+    if actor.holds.all().next().is_none() {
+        registry::remove(&actor);
+    }
+    advance(&actor, Phase::Exited);
+
+    let Some(session) = session else { return };
+    if let Some(supervision) = &session.supervision {
+        return supervision.end(Ending::Exited);
+    }
+    match fail::end(&session) {
+        // The test has passed, so the harness will throw away what it captured.
+        Some(failure) if !session.reached.load(Ordering::Acquire) => output::show(&failure),
+        Some(_) => {}
+        None => output::save_trace(&session, &actor),
+    }
+}

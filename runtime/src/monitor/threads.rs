@@ -1,0 +1,124 @@
+//! A thread's spawn, its run and its end.
+
+use super::balances::{self, Grant};
+use super::enforce::enforce;
+use super::{defaults, running, trace, wait};
+use crate::base::config::UNDER_TOOL;
+use crate::base::{Site, locked};
+use crate::checks::balances::Start;
+use crate::checks::{self, Due};
+use crate::engine::context::internally;
+use crate::engine::{self, Access, Detail, Wake, sim};
+use crate::records::{Actor, ActorRef, Payload, Phase, Spawn, registry};
+use crate::verdict::{exit, panic_hook, unwind};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::Ordering;
+
+/// Makes the record of a thread that is about to be spawned, with the balances that it is given.
+pub(crate) fn before_spawn(name: Option<String>, scope: u64, grants: &[Grant], site: Site) -> ActorRef {
+    let parent = running::current();
+    panic_hook::install();
+    let mut spawn = Spawn { number: 0, scope, name, site };
+    let Some(parent) = parent else {
+        let child = Actor::new(registry::next_id(), Some(spawn), None, 0);
+        registry::add(&child);
+        return child;
+    };
+
+    unwind::mark_caught(parent);
+    let session = parent.session();
+    spawn.number = session.spawned.fetch_add(1, Ordering::Relaxed) + 1;
+    let child = Actor::new(registry::next_id(), Some(spawn), Some(session.clone()), parent.stage);
+    if !grants.is_empty() {
+        balances::endow(parent, &child, grants);
+    }
+    if UNDER_TOOL {
+        checks::order::before_spawn_or_join(parent);
+        parent.order.precede(&child.order);
+    }
+    if parent.is_traced() {
+        exit::check_at_exit();
+    }
+    trace::meets(parent, "spawn", &child, site);
+    if child.is_simulated() {
+        internally(|| locked(&session.simulated_actors).push(child.clone()));
+    } else {
+        registry::add(&child);
+    }
+    child
+}
+
+/// The balances go back to the parent.
+pub(crate) fn spawn_failed(child: &Actor, site: Site) {
+    child.set_phase(Phase::Exited);
+    registry::remove(child);
+    if let Some(parent) = registry::running() {
+        balances::inherit(parent, child, |_| true, site);
+        trace::meets(parent, "fail to spawn", child, site);
+    }
+}
+
+/// The whole life of a spawned thread. `deliver` hands its result on, and may drop it.
+pub(crate) fn run_thread<T>(
+    actor: ActorRef,
+    site: Site,
+    body: impl FnOnce() -> T,
+    deliver: impl FnOnce(Result<T, Payload>),
+) {
+    running::enter(actor.clone());
+    let result = catch_unwind(AssertUnwindSafe(|| {
+        if engine::schedule_is_over() {
+            unwind::tear_down();
+        }
+        let value = body();
+        if !actor.owes_nothing() {
+            check_end(&actor, &Start::default(), site);
+        }
+        value
+    }));
+    if let Err(payload) = &result
+        && !unwind::is_ours(&**payload)
+    {
+        defaults::died(&actor, payload);
+    }
+    ignoring_panics(|| deliver(result));
+    end(&actor, site);
+}
+
+fn end(actor: &Actor, site: Site) {
+    if engine::has_detail(Detail::EXITS) {
+        wait::step_anyway(actor.key(), Access::Write, site);
+    }
+    trace::act(actor, site, |_| "end".to_owned());
+    // A native thread exits later, after its thread-locals.
+    let Some(world) = sim::current() else { return running::advance(actor, Phase::Returned) };
+    while let Some(local) = world.take_local() {
+        if actor.phase() < Phase::Returned {
+            running::advance(actor, Phase::Returned);
+        }
+        ignoring_panics(|| drop(local));
+    }
+    running::advance(actor, Phase::Exited);
+    registry::take_running();
+}
+
+/// Runs destructors at the base of a thread, where nothing may unwind. The panic hook has had its say.
+fn ignoring_panics(work: impl FnOnce()) {
+    let _ = catch_unwind(AssertUnwindSafe(work));
+}
+
+/// The rules of a thread's end, or of a check's. `site` is where that began.
+pub(super) fn check_end(actor: &Actor, start: &Start, site: Site) {
+    enforce(actor, checks::balances::signals(actor, Due::End, site));
+    enforce(actor, checks::balances::end(actor, start, site));
+}
+
+/// The running actor comes back from `yield_now`.
+pub(crate) fn yielded(wake: Wake, site: Site) {
+    if let Some(actor) = registry::running() {
+        if wake == Wake::Interrupted {
+            unwind::tear_down();
+        }
+        unwind::if_requested(actor, site);
+    }
+}

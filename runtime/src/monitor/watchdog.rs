@@ -1,0 +1,140 @@
+//! The one thread of obligo's own. It looks at the actors that sleep, so they need not look for trouble themselves.
+//!
+//! It starts when a thread first blocks and retires when none does, so it keeps no process alive. Its clock only says
+//! when to look: what it reports is proved by the looks themselves.
+
+use crate::base::{config, fold};
+use crate::checks::asleep::Prover;
+use crate::checks::sample::{self, Sample, Sampler};
+use crate::checks::stalls::Stalls;
+use crate::diagnose;
+use crate::engine::context::internally;
+use crate::engine::os;
+use crate::records::{Actor, Phase, registry};
+use crate::report::Kind;
+use crate::verdict::orphans::{Asleep, Orphans};
+use crate::verdict::rescue::{self, Progress};
+use crate::verdict::{fail, left_behind, stuck};
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
+use std::time::Duration;
+
+const SHORTEST_TICK: Duration = Duration::from_millis(1);
+const FIRST_TICK: Duration = Duration::from_millis(5);
+const LONGEST_TICK: Duration = Duration::from_millis(50);
+/// Added to a tick for each actor, so that looking stays a small share of one core.
+const TICK_PER_ACTOR: Duration = Duration::from_micros(20);
+const IDLE_ROUNDS: u32 = 20;
+
+static RUNNING: AtomicBool = AtomicBool::new(false);
+/// Set to 1 to ask for quick rounds.
+static HURRY: AtomicU32 = AtomicU32::new(0);
+
+/// Follows the publishing of a wait.
+#[inline]
+pub(super) fn ensure_running() {
+    if !RUNNING.load(Ordering::SeqCst)
+        && !RUNNING.swap(true, Ordering::SeqCst)
+        && !internally(|| os::spawn_service(run))
+    {
+        RUNNING.store(false, Ordering::SeqCst);
+    }
+}
+
+pub(super) fn hurry() {
+    HURRY.store(1, Ordering::SeqCst);
+    os::wake_on(&HURRY);
+    ensure_running();
+}
+
+fn run() {
+    internally(|| {
+        let mut sampler = Sampler::new();
+        let mut watchdog = Watchdog::default();
+        let mut tick = FIRST_TICK;
+        let mut idle_rounds = 0;
+        let mut actors = 0;
+        while idle_rounds < IDLE_ROUNDS || !retires() {
+            os::sleep_on(&HURRY, 0, Some(tick + TICK_PER_ACTOR * actors));
+            let is_hurried = HURRY.swap(0, Ordering::SeqCst) == 1;
+            tick = if is_hurried { SHORTEST_TICK } else { LONGEST_TICK.min(tick + tick / 8) };
+            let samples = sampler.sample();
+            actors = samples.len().min(10_000) as u32;
+            idle_rounds = if watchdog.round(&samples) { 0 } else { idle_rounds + 1 };
+        }
+    });
+}
+
+fn needs_watching(actor: &Actor) -> bool {
+    actor.wait.sleep().is_some_and(|sleep| sleep.deadline.is_none())
+        || (config::UNDER_TOOL && left_behind::running_test(actor).is_some())
+}
+
+/// A thread that blocks from now on starts a new watchdog, and one that blocked before is seen here.
+fn retires() -> bool {
+    RUNNING.store(false, Ordering::SeqCst);
+    let is_needed = HURRY.load(Ordering::SeqCst) == 1 || registry::all().iter().any(|actor| needs_watching(actor));
+    !is_needed || RUNNING.swap(true, Ordering::SeqCst)
+}
+
+#[derive(Default)]
+struct Watchdog {
+    /// A hash of the waits in which no circle was found.
+    cleared: u64,
+    prover: Prover,
+    orphans: Orphans,
+    stalls: Stalls,
+}
+
+impl Watchdog {
+    /// Takes the first step that finds something to do. Returns whether there is anything left to watch.
+    fn round(&mut self, samples: &[Sample]) -> bool {
+        let progress = rescue::round(samples);
+        let has_acted = progress == Progress::Made
+            || self.fail_circle_or_leak(samples)
+            || left_behind::free_tests(samples)
+            || self.fail_orphan(samples)
+            || self.report_stall(samples);
+        has_acted || progress == Progress::Awaited || samples.iter().any(|sample| needs_watching(&sample.actor))
+    }
+
+    fn fail_circle_or_leak(&mut self, samples: &[Sample]) -> bool {
+        let mut waits = 0;
+        let mut any = false;
+        for sample in samples {
+            if let Some(sleep) = sample.settled().filter(|sleep| sleep.target.has_owner()) {
+                waits = fold(fold(waits, sample.actor.id), sleep.epoch);
+                any = true;
+            } else if sample.actor.phase() == Phase::Exited {
+                waits = fold(waits, sample.actor.id);
+            }
+        }
+        if !any || waits == self.cleared {
+            return false;
+        }
+        let snapshot = sample::snapshot(samples);
+        let found = stuck::fail_circle(&snapshot) || stuck::fail_behind_leak(&snapshot);
+        self.cleared = if found { 0 } else { waits };
+        found
+    }
+
+    fn fail_orphan(&mut self, samples: &[Sample]) -> bool {
+        let Some(outsiders) = self.prover.prove(samples) else { return false };
+        let snapshot = sample::snapshot(samples);
+        let is_same = |index: usize| snapshot[index].epoch() == samples[index].sleep.map(|sleep| sleep.epoch);
+        if snapshot.indices().all(is_same) {
+            self.orphans.resolve(&Asleep { snapshot: &snapshot, outsiders: &outsiders });
+        }
+        true
+    }
+
+    fn report_stall(&mut self, samples: &[Sample]) -> bool {
+        let Some(stall) = self.stalls.find(samples) else { return false };
+        let diagnosis = || diagnose::stall::long_wait(&stall);
+        if stall.is_timeout || config::get().denies(Kind::Stalled.name()) {
+            stuck::fail(&stall.snapshot, stall.waiter, &diagnosis);
+        } else {
+            fail::warn(&stall.snapshot[stall.waiter].actor.session(), diagnosis());
+        }
+        true
+    }
+}

@@ -1,0 +1,155 @@
+//! From a report to a failed session, or to a warning. Each is announced once.
+
+use super::output::{self, Expected};
+use super::{exit, panic_hook};
+use crate::base::config::{self, OnViolation, UNDER_TOOL};
+use crate::base::locked;
+use crate::engine::context::internally;
+use crate::records::{Failure, Phase, Purpose, Session, registry};
+use crate::report::{Kind, Place, Report, Severity};
+use std::sync::atomic::Ordering;
+use std::sync::{Arc, Mutex};
+use std::time::Instant;
+
+/// Adds what only the session knows.
+pub(crate) fn completed(session: &Arc<Session>, mut report: Report) -> Report {
+    let body = &mut report.0;
+    if body.test.is_none() {
+        body.test = session.test().map(|test| test.name.to_owned());
+    }
+    if body.trace.is_none() {
+        body.trace = session.recorder.as_ref().map(|recorder| locked(recorder).trace());
+    }
+    if let Some(supervisor) = session.supervisor() {
+        let stand_in = Place::from(supervisor.site);
+        let labels = body.primary.iter_mut().chain(body.notes.iter_mut().flat_map(|note| &mut note.labels));
+        let places = labels.map(|label| &mut label.place).chain(body.threads.iter_mut().flat_map(|row| &mut row.place));
+        for place in places.filter(|place| **place == stand_in) {
+            place.clone_from(&supervisor.place);
+        }
+    }
+    report
+}
+
+pub(crate) fn new_failure(session: &Arc<Session>, report: Report) -> Arc<Failure> {
+    internally(|| Arc::new(Failure::new(completed(session, report))))
+}
+
+pub(crate) fn raise(session: &Arc<Session>, report: Report) -> Arc<Failure> {
+    adopt(session, new_failure(session, report))
+}
+
+/// Fails the session, and returns its first failure: later ones are taken for its consequences.
+pub(crate) fn adopt(session: &Arc<Session>, failure: Arc<Failure>) -> Arc<Failure> {
+    let has_capture = registry::running().is_some_and(|actor| actor.phase() == Phase::Running);
+    panic_hook::install();
+    internally(|| {
+        let mut first = locked(&session.failure);
+        if !session.has_ended() {
+            if let Some((first, _)) = &*first {
+                return Arc::clone(first);
+            }
+            *first = Some((Arc::clone(&failure), Instant::now()));
+            session.failed.store(true, Ordering::Release);
+        }
+        if session.purpose == Purpose::Schedule {
+            output::keep_for_abort(session.id(), failure.headline() + "\n");
+        } else {
+            announce(session, &failure, has_capture);
+        }
+        failure
+    })
+}
+
+/// Whether the session's test says `#[should_panic]` of just this report. A bare one does not ask for a hang, unless
+/// the test has obligo's own attribute.
+pub(crate) fn is_expected(session: &Arc<Session>, report: &Report) -> bool {
+    let has_attribute = session.lineage().any(|session| matches!(session.purpose, Purpose::Attribute(_)));
+    match session.test().and_then(|test| test.expected) {
+        None => false,
+        Some("") => has_attribute || !is_hang(report.kind()),
+        Some(text) => report.to_string().contains(text),
+    }
+}
+
+pub(crate) fn is_hang(kind: Kind) -> bool {
+    matches!(kind, Kind::Deadlock | Kind::OrphanedWait | Kind::Stalled | Kind::Livelock)
+}
+
+/// `has_capture` says that what this thread prints goes to its test's captured output.
+fn announce(session: &Arc<Session>, failure: &Arc<Failure>, has_capture: bool) {
+    let report = &failure.report;
+    let is_returned = session.purpose == Purpose::Check && !session.has_ended();
+    let is_new = !failure.is_announced.swap(true, Ordering::Relaxed);
+    if is_new {
+        let expected = if is_returned || is_expected(session, report) { Expected::Yes } else { Expected::No };
+        output::publish(report, expected);
+    }
+    if cfg!(panic = "abort") || config::get().on_violation == OnViolation::Abort {
+        output::show(failure);
+        output::show_kept();
+        std::process::abort();
+    }
+    exit::check_at_exit();
+    if UNDER_TOOL && !session.is_watched() {
+        exit::fail_the_run();
+    }
+
+    if is_returned {
+        // Resolving backtraces is slow, and the caller may never print the report.
+        let mut brief = report.clone();
+        for row in &mut brief.0.threads {
+            row.backtrace = None;
+        }
+        output::keep_for_abort(session.id(), output::rendered(&brief));
+    } else if is_new || session.is_watched() {
+        let is_captured = !session.has_ended() && !session.began_on_main() && output::is_captured();
+        let is_printed = match session.supervisor() {
+            _ if !is_captured => false,
+            // This thread may have another test's capture.
+            Some(supervisor) => {
+                supervisor.print_later(Arc::clone(failure));
+                true
+            }
+            None => has_capture && output::print_captured(&output::rendered(report)),
+        };
+        if is_printed {
+            output::keep_for_abort(session.id(), output::rendered(report));
+        } else {
+            output::show_again(failure);
+        }
+    }
+}
+
+/// Closes the session's verdict, and returns it.
+pub(crate) fn end(session: &Session) -> Option<Arc<Failure>> {
+    let failure = locked(&session.failure);
+    session.ended.store(true, Ordering::Release);
+    let (failure, _) = failure.as_ref()?;
+    output::retract(session.id());
+    Some(Arc::clone(failure))
+}
+
+/// Prints a report that fails nothing.
+pub(crate) fn warn(session: &Arc<Session>, mut report: Report) {
+    report.0.severity = Severity::Warning;
+    let failure = Failure::new(completed(session, report));
+    output::publish(&failure.report, Expected::No);
+    output::show(&failure);
+}
+
+/// Like [`warn`], unless there has been a warning of this kind about these places.
+pub(crate) fn warn_once(session: &Arc<Session>, report: Report) {
+    static SEEN: Mutex<Vec<(Kind, Vec<Place>)>> = Mutex::new(Vec::new());
+    let kind = report.kind();
+    let others = report.0.notes.iter().flat_map(|note| &note.labels).filter(|_| kind == Kind::LockOrder);
+    let places: Vec<Place> = report.0.primary.iter().chain(others).map(|label| label.place.clone()).collect();
+    let covers = |some: &[Place], all: &[Place]| all.iter().all(|place| some.contains(place));
+    let mut seen = locked(&SEEN);
+    if seen.iter().any(|(old_kind, old)| *old_kind == kind && covers(old, &places) && covers(&places, old)) {
+        return;
+    }
+    seen.push((kind, places));
+    drop(seen);
+    warn(session, report);
+}

@@ -1,0 +1,100 @@
+//! The panic hook: it notes each panic for later reports, and keeps follow-up panics from burying a report.
+
+use super::output;
+use crate::base::config::UNDER_TOOL;
+use crate::base::locked;
+use crate::engine::context::{self, Role, internally};
+use crate::engine::sim::{self, World};
+use crate::records::{Actor, Panic, Purpose, Session, panic_message, registry, schedule};
+use crate::report::Place;
+use std::any::Any;
+use std::panic::PanicHookInfo;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+/// What `unwrap` prints for a failed join, a poisoned lock or a closed channel.
+const ECHOES: [&str; 8] = [
+    "Any {",
+    "oison",
+    "RecvError",
+    "SendError",
+    "Disconnected",
+    "thread panicked",
+    "error[obligo::",
+    "in a destructor",
+];
+const MOST_KEPT_PANICS: u8 = 8;
+
+/// The panic that `actor` is unwinding with. The hook has missed it if the program replaced the hook.
+pub(crate) fn panic_of(actor: &Actor, payload: &(dyn Any + Send)) -> Panic {
+    let message = panic_message(payload);
+    internally(|| {
+        let seen = locked(&actor.fate.panic).clone().filter(|panic| panic.message == message);
+        seen.unwrap_or_else(|| Panic { thread: actor.name().to_string(), message: message.to_owned(), place: None })
+    })
+}
+
+/// Wraps the hook that is there now.
+#[inline]
+pub(crate) fn install() {
+    static INSTALLED: AtomicBool = AtomicBool::new(false);
+    if !INSTALLED.load(Ordering::Relaxed) && !std::thread::panicking() && !INSTALLED.swap(true, Ordering::Relaxed) {
+        internally(wrap);
+    }
+}
+
+#[cold]
+fn wrap() {
+    let previous = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |info| {
+        let world = sim::current();
+        if let Some(world) = world {
+            world.note_unwinding();
+        }
+        let is_quiet = match registry::running() {
+            Some(actor) => internally(|| note(actor, world, info)),
+            None => context::role() == Role::Observer,
+        };
+        if !is_quiet {
+            previous(info);
+        }
+    }));
+}
+
+/// Returns whether the panic should go unprinted.
+fn note(actor: &Actor, world: Option<&World>, info: &PanicHookInfo<'_>) -> bool {
+    let message = panic_message(info.payload()).to_owned();
+    let is_echo = ECHOES.iter().any(|echo| message.contains(echo));
+    let panic = Panic { thread: actor.name().to_string(), message, place: info.location().map(Place::from) };
+    *locked(&actor.fate.panic) = Some(panic.clone());
+    let Some(session) = actor.open_session() else { return false };
+    if session.purpose == Purpose::Schedule {
+        let is_kept = keep_for_abort(&session, &panic, world);
+        locked(&session.first_panic).get_or_insert(panic);
+        return is_kept || !cfg!(panic = "abort");
+    }
+    // A panic in a gauge or an invariant is quoted by the report that follows.
+    if actor.ledger.probing.get() != 0 && !cfg!(panic = "abort") {
+        return true;
+    }
+    let is_unwound = session.has_failed() && (!UNDER_TOOL || session.purpose == Purpose::Check);
+    is_unwound && (is_echo || session.is_watched())
+}
+
+/// A schedule's panics are not printed, but one may turn out to abort the process, as a second one in a destructor does.
+/// Returns whether it would be shown then.
+fn keep_for_abort(session: &Session, panic: &Panic, world: Option<&World>) -> bool {
+    let kept = schedule::notes().kept_panics;
+    if kept == MOST_KEPT_PANICS {
+        return false;
+    }
+    schedule::note(|notes| notes.kept_panics += 1);
+    let mut text =
+        format!("error[obligo::panic]: `{}` panics in this schedule: {}\n", panic.thread, panic.message.escape_debug());
+    if let Some(place) = &panic.place {
+        text += &format!("  --> {place}\n");
+    }
+    if let Some(token) = world.and_then(World::token).filter(|_| kept > 0 || cfg!(panic = "abort")) {
+        text += &format!("note: to run the schedule up to here again, set OBLIGO_REPLAY={token}\n");
+    }
+    output::keep_for_abort(session.id(), text)
+}

@@ -1,0 +1,55 @@
+//! What happens to an actor whose wait can never end.
+
+use super::{blame, fail, left_behind};
+use crate::checks::hangs;
+use crate::diagnose;
+use crate::records::{Actor, Command, Failure, Snapshot};
+use crate::report::Report;
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
+/// Fails an actor of a circle. Returns whether there seemed to be one.
+pub(crate) fn fail_circle(snapshot: &Snapshot) -> bool {
+    let Some(circle) = hangs::circle(snapshot) else { return false };
+    if snapshot.is_unchanged(&circle) {
+        fail(snapshot, circle[0], &|| diagnose::hang::circle(snapshot, &circle));
+    }
+    true
+}
+
+/// Fails an actor that waits for a leaked guard. Returns whether there seemed to be one.
+pub(crate) fn fail_behind_leak(snapshot: &Snapshot) -> bool {
+    let Some(waiter) = hangs::behind_leak(snapshot) else { return false };
+    if snapshot.is_unchanged(&[waiter]) {
+        fail(snapshot, waiter, &|| diagnose::hang::leaked(snapshot, waiter));
+    }
+    true
+}
+
+/// Makes a stuck actor unwind. If it cannot, its session fails without it.
+pub(crate) fn fail(snapshot: &Snapshot, offender: usize, diagnosis: &dyn Fn() -> Report) {
+    let actor = &snapshot[offender].actor;
+    match &snapshot[offender].waiting {
+        Some(waiting) if waiting.can_unwind => {
+            let command = actor.session().open_failure().map_or_else(|| Command::Fail(diagnosis()), Command::Follow);
+            actor.send(waiting.epoch, command);
+        }
+        _ => leave(actor, diagnosis),
+    }
+}
+
+/// The actor stays in its wait for good, and the session that it works for fails.
+pub(crate) fn leave(actor: &Actor, diagnosis: &dyn Fn() -> Report) {
+    if let Some((session, _)) = blame::fail(actor, diagnosis) {
+        session.is_stuck.store(true, Ordering::Relaxed);
+    }
+    left_behind::mark_stuck(actor);
+}
+
+/// Like [`leave`], for a failure that has been made already.
+pub(crate) fn leave_with(actor: &Actor, failure: Arc<Failure>) {
+    let session = actor.session();
+    session.is_stuck.store(true, Ordering::Relaxed);
+    fail::adopt(&session, failure);
+    left_behind::mark_stuck(actor);
+}
