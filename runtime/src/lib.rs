@@ -52,6 +52,10 @@ pub use explore::{Explorer, Stats, Watch, explore, wait_until};
 pub use obligo_macros::{main, test};
 pub use report::{Kind, Report};
 
+#[cfg(all(feature = "monitor", obligo_tool))]
+#[doc(hidden)]
+#[path = "tool/mod.rs"]
+pub mod __tool;
 #[cfg(feature = "monitor")]
 mod base;
 #[cfg(feature = "monitor")]

@@ -1,0 +1,66 @@
+//! The one hook for every test under `cargo obligo`.
+
+mod case;
+mod fresh;
+mod in_process;
+
+pub use case::{Capture, Case};
+
+use crate::monitor;
+use crate::records::registry;
+use crate::verdict::left_behind;
+use std::sync::atomic::Ordering;
+use std::sync::{PoisonError, RwLock};
+
+/// Tests in this process share it. One in a fresh process has it alone, because no lock, `#[serial]`'s included, keeps
+/// that one apart from the others.
+static TURN: RwLock<()> = RwLock::new(());
+
+/// Comes before libtest's own start. A process that was started for one test runs that, and exits.
+pub fn start(cases: impl Iterator<Item = Case>) {
+    fresh::start(cases);
+}
+
+/// Runs a test, on libtest's thread for it.
+pub fn run(case: Case) -> Result<(), String> {
+    monitor::stand_by();
+    if !left_behind::any() {
+        let turn = TURN.read().unwrap_or_else(PoisonError::into_inner);
+        let ended = in_process::run(case);
+        drop(turn);
+        match ended {
+            Some(ended) => return ended.verdict.deliver(&case),
+            None => {
+                eprintln!("note: this test was held up, perhaps by a stuck one, so it runs again in a fresh process")
+            }
+        }
+    }
+    let turn = TURN.write().unwrap_or_else(PoisonError::into_inner);
+    let verdict = fresh::run(case);
+    drop(turn);
+    verdict.deliver(&case)
+}
+
+/// While this lives, the thread queues for `#[serial]`'s lock. Its timed waits must not hide the holder's hang.
+#[must_use]
+pub struct Queueing {
+    was_bystander: bool,
+}
+
+/// See [`Queueing`].
+pub fn queue() -> Queueing {
+    let was_bystander = monitor::current().is_some_and(|actor| actor.fate.is_bystander.swap(true, Ordering::SeqCst));
+    Queueing { was_bystander }
+}
+
+impl Drop for Queueing {
+    fn drop(&mut self) {
+        let Some(actor) = registry::running() else { return };
+        let session = actor.open_session();
+        // Its turn has come too late: the test has been handed to a fresh process, and must not run twice at once.
+        while session.as_ref().is_some_and(|session| session.is_left_behind()) {
+            std::thread::park();
+        }
+        actor.fate.is_bystander.store(self.was_bystander, Ordering::SeqCst);
+    }
+}

@@ -1,0 +1,3 @@
+//! What the crates of `runtime/adapters` call. Only `cargo obligo` compiles this, and it is no public API.
+
+pub mod harness;
