@@ -1,6 +1,7 @@
 //! What `cargo obligo` changes in a build besides std: the test harness, other crates' locks, and executors.
 
 pub mod harness;
+mod serial;
 mod shadow;
 
 use crate::runtime::Runtime;
@@ -40,7 +41,10 @@ impl Adapters {
 
     /// `arguments` are rustc's for a crate of the target, with std swapped and no `@FILE` among them.
     pub fn adapt(&self, arguments: &[OsString]) -> Adaptation {
-        let Some(_library) = Library::compiled_by(arguments) else { return Adaptation::None };
+        let Some(library) = Library::compiled_by(arguments) else { return Adaptation::None };
+        if library.package == "serial_test" {
+            return self.patched(&library, &serial::patch(), serial::LOSS);
+        }
         Adaptation::None
     }
 

@@ -4,6 +4,7 @@
 #![cfg(target_os = "linux")]
 
 mod exploring;
+mod failing;
 mod fallbacks;
 mod findings;
 mod interruption;

@@ -44,23 +44,24 @@ pub fn run(case: Case) -> Result<(), String> {
 /// While this lives, the thread queues for `#[serial]`'s lock. Its timed waits must not hide the holder's hang.
 #[must_use]
 pub struct Queueing {
-    was_bystander: bool,
+    /// The test's first thread was at work until now. Any other thread may be what a test waits for.
+    is_marked: bool,
 }
 
 /// See [`Queueing`].
 pub fn queue() -> Queueing {
-    let was_bystander = monitor::current().is_some_and(|actor| actor.fate.is_bystander.swap(true, Ordering::SeqCst));
-    Queueing { was_bystander }
+    let root = monitor::current().filter(|actor| left_behind::running_test(actor).is_some());
+    Queueing { is_marked: root.is_some_and(|actor| !actor.fate.is_bystander.swap(true, Ordering::SeqCst)) }
 }
 
 impl Drop for Queueing {
     fn drop(&mut self) {
-        let Some(actor) = registry::running() else { return };
+        let Some(actor) = registry::running().filter(|_| self.is_marked) else { return };
         let session = actor.open_session();
         // Its turn has come too late: the test has been handed to a fresh process, and must not run twice at once.
         while session.as_ref().is_some_and(|session| session.is_left_behind()) {
             std::thread::park();
         }
-        actor.fate.is_bystander.store(self.was_bystander, Ordering::SeqCst);
+        actor.fate.is_bystander.store(false, Ordering::SeqCst);
     }
 }
