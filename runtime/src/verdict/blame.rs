@@ -15,18 +15,16 @@ pub(crate) fn fail(actor: &Actor, diagnosis: &dyn Fn() -> Report) -> Option<(Arc
     if let Some(first) = own.open_failure().filter(|_| !may_serve_others(actor, &own)) {
         return Some((own, first));
     }
-    internally(|| {
-        let report = diagnosis();
-        let Some(session) = owner(actor, &own, &report) else {
-            // What a thread does after its test has failed is a consequence.
-            if !own.is_left_behind() && !own.has_failed() {
-                exit::keep_unclaimed(Arc::new(Failure::new(report)));
-            }
-            return None;
-        };
-        let failure = fail::raise(&session, report);
-        Some((session, failure))
-    })
+    let report = internally(diagnosis);
+    let Some(session) = internally(|| owner(actor, &own, &report)) else {
+        // What a thread does after its test has failed is a consequence.
+        if !own.is_left_behind() && !own.has_failed() {
+            internally(|| exit::keep_unclaimed(Arc::new(Failure::new(report))));
+        }
+        return None;
+    };
+    let failure = fail::raise(&session, report);
+    Some((session, failure))
 }
 
 fn may_serve_others(actor: &Actor, own: &Arc<Session>) -> bool {

@@ -99,7 +99,7 @@ mod attributes {
         Err("its own error")
     }
 
-    #[test_case::test_case(1)]
+    #[test_case::test_case(1; "one")]
     fn with_cases(_: u8) {
         hang();
     }
