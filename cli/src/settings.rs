@@ -7,6 +7,7 @@ use crate::metadata::allow;
 use crate::project::Project;
 use anyhow::{Context, Result};
 use clap::ValueEnum;
+use obligo::Kind;
 use std::path::{self, PathBuf};
 use std::process::Command;
 use std::time::Duration;
@@ -28,8 +29,10 @@ pub fn apply(cargo: &mut Command, job: &Job, project: &Project) -> Result<()> {
         cargo.env("OBLIGO_ALLOW", format!("{};{exported}", allow::encode(&project.settings.allowed)));
     }
 
-    let mut denied: Vec<String> =
-        options.deny.iter().chain(&project.settings.denied).map(ToString::to_string).collect();
+    // Every other kind is an error already.
+    let asked = options.deny.iter().chain(&project.settings.denied);
+    let warnings = asked.filter(|kind| matches!(kind, Kind::LockOrder | Kind::Stalled));
+    let mut denied: Vec<String> = warnings.map(ToString::to_string).collect();
     if !denied.is_empty() {
         denied.extend(exported("OBLIGO_DENY"));
         cargo.env("OBLIGO_DENY", denied.join(","));

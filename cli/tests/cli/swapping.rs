@@ -126,6 +126,16 @@ fn no_std_dependencies_and_mixed_atomics_compile() {
 }
 
 #[test]
+fn any_prelude_can_be_imported_by_hand() {
+    let mut library = String::new();
+    for (index, prelude) in ["core::prelude::v1", "std::prelude::v1", "std::prelude::rust_2021"].iter().enumerate() {
+        library += &format!("mod tests{index} {{\n    use {prelude}::*;\n    #[test]\n    fn runs() {{}}\n}}\n");
+    }
+    library += "#[std::prelude::v1::test]\nfn by_path() {}";
+    Project::new("").file("src/lib.rs", &library).run("test --lib").exits(0).says("4 passed").never_says("unswapped");
+}
+
+#[test]
 fn a_lint_that_the_swap_sets_off_does_not_stop_the_build() {
     let library = "#![no_std]\n#![forbid(unused_extern_crates)]\nextern crate std;\n\
                    #[test]\nfn locks() { assert!(std::sync::Mutex::new(()).lock().is_ok()) }";

@@ -88,7 +88,7 @@ impl Config {
                 _ => None,
             })?
             .unwrap_or(OnViolation::Panic),
-            timeout: parse(&set, "OBLIGO_TIMEOUT", DURATION, duration)?,
+            timeout: package_timeout(&set).or(parse(&set, "OBLIGO_TIMEOUT", DURATION, duration)?),
             stall_after: parse(&set, "OBLIGO_STALL_AFTER", DURATION, duration)?.unwrap_or(Duration::from_secs(10)),
             allowed: parse(&set, "OBLIGO_ALLOW", "lists of locks, such as `a,b;c,src/pool.rs:12`", inversions)?
                 .unwrap_or_default(),
@@ -128,6 +128,14 @@ fn parse<T>(
         Some(parsed) => Ok(Some(parsed)),
         None => Err(format!("{name} is {value:?}, but it must be {expected}")),
     }
+}
+
+/// The timeout in the manifest of the package that cargo runs, out of the list that `cargo obligo` passes for all.
+fn package_timeout(variables: Variables<'_>) -> Option<Duration> {
+    let timeouts = variables("OBLIGO_PACKAGE_TIMEOUTS")?;
+    let package = variables("CARGO_PKG_NAME")?;
+    let mut entries = timeouts.to_str()?.split(',').filter_map(|entry| entry.split_once('='));
+    duration(entries.find(|(name, _)| package == *name)?.1)
 }
 
 fn duration(text: &str) -> Option<Duration> {

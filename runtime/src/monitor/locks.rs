@@ -153,12 +153,13 @@ impl Request<'_> {
     fn latent_inversion(&self, actor: &Actor, circle: Circle) {
         let is_annotated = circle.iter().any(|leg| leg.label.name().is_some() || leg.label.level().is_some());
         let finding = Problem::Inversion { circle, lock: self.lock.tag() }.at(self.site);
-        let report = internally(|| diagnose::finding(actor, &finding));
+        let mut report = internally(|| diagnose::finding(actor, &finding));
         if is_annotated || internally(|| blame::denies_latent_inversion(actor, &report)) {
             enforce::broken_rule_with(actor, self.site, &|| report.clone());
         } else {
             let help =
                 "this is a warning because nothing overlapped in this run; `--deny lock-order` makes it an error";
+            report.0.is_latent = true;
             internally(|| fail::warn_once(&actor.session(), report.help(help)));
         }
     }

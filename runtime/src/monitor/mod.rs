@@ -9,6 +9,7 @@ mod enforce;
 pub(crate) mod fast;
 mod joins;
 mod locks;
+mod relock;
 mod running;
 mod sessions;
 pub(crate) mod stage;
@@ -26,6 +27,7 @@ pub(crate) use defaults::Defaulting;
 pub(crate) use enforce::obey;
 pub(crate) use joins::{is_spent, join, join_result, scope_is_closing, scope_result};
 pub(crate) use locks::{Request, lock_dropped, release, relist, unlist, user_of};
+pub(crate) use relock::{postpone_failure, regain};
 pub(crate) use running::{current, current_or_stand_in};
 pub(crate) use sessions::{run_session, run_session_within, stand_by};
 #[cfg(obligo_tool)]

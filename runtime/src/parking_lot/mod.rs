@@ -16,6 +16,13 @@
 //! - `lock_api`'s `new` does not tell the raw lock who called it, so reports cannot say where such a lock was made.
 //!   [`const_mutex`], [`const_rwlock`] and `from_raw` do record the place.
 //! - When a guard's `unlocked` takes the lock again, the place on record is a line in `lock_api`.
+//!
+//! # A report while a guard has released its lock
+//!
+//! `unlocked`, `bump` and a condvar's waits take the lock again for a guard that outlives them. If they panic with a
+//! report, the thread first gets the lock back. Where its holder is stuck too, the guard is left without the lock and
+//! releases nothing when it is dropped; do not use it after you have caught that panic. A [`ReentrantMutex`]'s guard
+//! never panics there: the thread goes on once it has the lock, and its test fails at the end.
 
 mod condvar;
 mod mutex;

@@ -186,8 +186,8 @@ macro_rules! raw_mutexes {
             unsafe fn bump(&self) {
                 // SAFETY: the caller holds the lock.
                 unsafe { self.unlock_fair() };
-                raw::thread::yield_now(Location::caller());
-                self.raw.lock(Location::caller());
+                let site = Location::caller();
+                self.raw.relock(site, || raw::thread::yield_now(site));
             }
         }
 

@@ -224,6 +224,9 @@ fn relayed_site() -> Site {
 }
 
 /// The raw lock under a [`ReentrantMutex`], which takes its site from [`relay`].
+///
+/// Without a site it is taken for a guard that exists already. That call must return: `lock_api` restores the count of
+/// guards only afterwards, and dropping the guard before then would lower the count of whoever holds the lock.
 pub struct RawRelay(RawMutex);
 
 // SAFETY: each method does what `RawMutex`'s does.
@@ -235,7 +238,10 @@ unsafe impl lock_api::RawMutex for RawRelay {
     #[inline]
     #[track_caller]
     fn lock(&self) {
-        self.0.raw.lock(relayed_site());
+        match CALLER.take() {
+            Some(site) => self.0.raw.lock(site),
+            None => self.0.raw.relock_without_unwinding(Location::caller(), || ()),
+        }
     }
 
     #[inline]
@@ -266,7 +272,9 @@ unsafe impl lock_api::RawMutexFair for RawRelay {
     #[track_caller]
     unsafe fn bump(&self) {
         // SAFETY: the caller holds the lock.
-        unsafe { self.0.bump() }
+        unsafe { self.0.unlock_fair() };
+        let site = Location::caller();
+        self.0.raw.relock_without_unwinding(site, || raw::thread::yield_now(site));
     }
 }
 

@@ -89,8 +89,8 @@ impl RawRwLock {
     unsafe fn bump(&self, mode: Mode) {
         // SAFETY: the caller holds the lock in this mode.
         unsafe { self.raw.unlock(mode) };
-        raw::thread::yield_now(Location::caller());
-        self.raw.lock(mode, Location::caller());
+        let site = Location::caller();
+        self.raw.relock(mode, site, || raw::thread::yield_now(site));
     }
 }
 

@@ -14,6 +14,7 @@ mod poison;
 mod rwlock;
 mod scope;
 pub(crate) mod thread;
+mod unwinding;
 
 pub(crate) use crate::base::{Noun, Site};
 pub(crate) use crate::engine::{is_simulated, now};

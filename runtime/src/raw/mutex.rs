@@ -2,6 +2,7 @@
 
 use super::flavour::Flavour;
 use super::poison::Poison;
+use super::unwinding::{is_relock, on_unwind};
 use crate::base::{Noun, Relax, Site};
 use crate::engine::{self, Gate};
 use crate::monitor::Probe;
@@ -9,6 +10,7 @@ use crate::monitor::{self, Annotations, Locked, Request, fast};
 use crate::records::Mode;
 use crate::records::object::{ANNOTATED, LISTED, PENDING, SIMULATED, UNUSED};
 use crate::records::{Actor, Object, registry};
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::ptr::null_mut;
 use std::sync::atomic::{AtomicPtr, AtomicU8, Ordering};
 use std::time::Duration;
@@ -120,6 +122,16 @@ impl Mutex {
     #[cold]
     #[inline(never)]
     fn lock_slowly(&self, site: Site) {
+        let regain = || {
+            if self.flavour == Flavour::ParkingLot && is_relock(site) {
+                self.regain(site);
+            }
+        };
+        on_unwind(regain, || self.check_and_take(site));
+    }
+
+    #[inline]
+    fn check_and_take(&self, site: Site) {
         self.prepare();
         let request = self.request(site);
         let actor = monitor::user_of(&self.object, site);
@@ -127,6 +139,43 @@ impl Mutex {
             request.check(actor, &|| self.is_open());
         }
         request.take(actor, self, self.key(), None);
+    }
+
+    /// Takes it back for a guard that has released it, after `pause`. The guard stays valid if either unwinds.
+    pub fn relock(&self, site: Site, pause: impl FnOnce()) {
+        on_unwind(
+            || self.regain(site),
+            || {
+                pause();
+                self.check_and_take(site);
+            },
+        );
+    }
+
+    /// Like [`relock`](Self::relock), for a caller that a report must not unwind.
+    pub fn relock_without_unwinding(&self, site: Site, pause: impl FnOnce()) {
+        // A thread that is unwinding is not unwound again. Its wait ends when the holder is unwound, or the process ends.
+        let wait = || {
+            let request = self.request(site);
+            match registry::running() {
+                Some(actor) if self.enter(false) => request.record(actor),
+                actor => self.retake(actor, site),
+            }
+        };
+        let relock = || {
+            pause();
+            self.check_and_take(site);
+        };
+        match catch_unwind(AssertUnwindSafe(|| on_unwind(wait, relock))) {
+            Ok(()) => {}
+            Err(payload) if monitor::is_report(&*payload) => monitor::postpone_failure(),
+            Err(payload) => resume_unwind(payload),
+        }
+    }
+
+    /// For a thread that unwinds while a guard stands for the lock, which it does not hold.
+    pub(super) fn regain(&self, site: Site) {
+        monitor::regain(self.request(site), &|| self.enter(false));
     }
 
     /// Takes it back after a wait, whose checks have covered that.

@@ -2,6 +2,7 @@
 
 use super::flavour::Flavour;
 use super::poison::Poison;
+use super::unwinding::{is_relock, on_unwind};
 use crate::base::{Noun, Relax, Site};
 use crate::engine::{self, Access, Gate};
 use crate::monitor::{self, Request, fast};
@@ -166,6 +167,31 @@ impl RwLock {
     #[cold]
     #[inline(never)]
     fn lock_slowly(&self, mode: Mode, site: Site) {
+        let regain = || {
+            if self.flavour == Flavour::ParkingLot && is_relock(site) {
+                self.regain(mode, site);
+            }
+        };
+        on_unwind(regain, || self.check_and_take(mode, site));
+    }
+
+    /// Takes it back for a guard that has released it, after `pause`. The guard stays valid if either unwinds.
+    pub fn relock(&self, mode: Mode, site: Site, pause: impl FnOnce()) {
+        on_unwind(
+            || self.regain(mode, site),
+            || {
+                pause();
+                self.check_and_take(mode, site);
+            },
+        );
+    }
+
+    fn regain(&self, mode: Mode, site: Site) {
+        monitor::regain(self.request(mode, site), &|| self.enter(mode));
+    }
+
+    #[inline]
+    fn check_and_take(&self, mode: Mode, site: Site) {
         assert!(self.state.load(Ordering::Relaxed) & CROWDED == 0, "too many active read locks on RwLock");
         let request = self.request(mode, site);
         let actor = monitor::user_of(&self.object, site);
@@ -198,7 +224,8 @@ impl RwLock {
     /// # Safety
     /// The thread holds the lock as `Upgradable`.
     pub unsafe fn upgrade(&self, site: Site) {
-        self.lock_slowly(Mode::Upgrade, site);
+        // If this unwinds, the thread still holds the lock as its guard says.
+        self.check_and_take(Mode::Upgrade, site);
     }
 
     /// # Safety

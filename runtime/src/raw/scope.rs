@@ -61,6 +61,15 @@ impl Scope {
 
     #[track_caller]
     pub fn run<T>(&self, body: impl FnOnce() -> T) -> T {
+        // The value stays in this frame, so that an unoptimised build does not copy it into each of the others.
+        let mut body = Some(body);
+        let mut value = None;
+        self.run_and_join(&mut || value = Some(body.take().expect("the body runs once")()));
+        value.expect("the scope returns only if its body did")
+    }
+
+    #[track_caller]
+    fn run_and_join(&self, body: &mut dyn FnMut()) {
         let result = catch_unwind(AssertUnwindSafe(body));
         let actor = monitor::current();
         let defaulting =
@@ -82,12 +91,13 @@ impl Scope {
         let report = breach.or(locked(&self.deaths.report).take());
         if let Some(report) = report {
             return result
-                .and_then(|value| monitor::scope_result(actor, value, report))
+                .and_then(|()| monitor::scope_result(actor, (), report))
                 .unwrap_or_else(|payload| resume_unwind(payload));
         }
-        let value = result.unwrap_or_else(|payload| resume_unwind(payload));
+        if let Err(payload) = result {
+            resume_unwind(payload);
+        }
         // std's message, which `should_panic` tests match.
         assert!(!self.deaths.any.load(Ordering::Relaxed), "a scoped thread panicked");
-        value
     }
 }

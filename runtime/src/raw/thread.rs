@@ -19,6 +19,9 @@ use std::time::Duration;
 /// A longer sleep is cut to this, so that it still has a deadline.
 const LONGEST_SLEEP: Duration = Duration::from_secs(100 * 365 * 24 * 3600);
 
+/// A larger closure is boxed for its way to the thread.
+const LARGEST_UNBOXED: usize = 256;
+
 #[derive(Default)]
 pub(crate) struct Spec {
     pub name: Option<String>,
@@ -75,7 +78,7 @@ pub(crate) fn current_id() -> NonZeroUsize {
 
 /// A thread's result. If nobody takes a panic out of it, its scope hears of that.
 struct Packet<T> {
-    result: Mutex<Option<Result<T, Payload>>>,
+    result: Mutex<Option<Result<Box<T>, Payload>>>,
     scope: Option<Arc<Deaths>>,
 }
 
@@ -97,11 +100,31 @@ pub(crate) struct Join<T> {
 /// # Safety
 /// Whatever `body` and its result borrow outlives the thread.
 #[track_caller]
-pub(crate) unsafe fn spawn<T: Send>(
+pub(crate) unsafe fn spawn<T: Send, F: FnOnce() -> T + Send>(
     spec: Spec,
     scope: Option<&Scope>,
     site: Site,
-    body: impl FnOnce() -> T + Send,
+    body: F,
+) -> io::Result<Join<T>> {
+    // Unoptimised, each frame that a value passes has a copy of it, and a stack that is enough for std must be for us.
+    if const { size_of::<F>() > LARGEST_UNBOXED } {
+        let body = Box::new(body);
+        // SAFETY: passed on to the caller.
+        unsafe { start(spec, scope, site, move || Box::new(body())) }
+    } else {
+        // SAFETY: passed on to the caller.
+        unsafe { start(spec, scope, site, move || Box::new(body())) }
+    }
+}
+
+/// # Safety
+/// As for `spawn`.
+#[track_caller]
+unsafe fn start<T: Send>(
+    spec: Spec,
+    scope: Option<&Scope>,
+    site: Site,
+    body: impl FnOnce() -> Box<T> + Send,
 ) -> io::Result<Join<T>> {
     // std's message, which `should_panic` tests match.
     if let Some(name) = spec.name.as_deref().filter(|name| name.contains('\0')) {
@@ -138,7 +161,12 @@ impl<T> Join<T> {
             let _ = native.join();
         }
         let result = locked(&self.packet.result).take().expect("a thread that has ended has a result");
-        monitor::join_result(me, child, result)
+        if const { size_of::<T>() == 0 } {
+            // The monitor can make up a `()`, so it has to see that type.
+            monitor::join_result(me, child, result.map(|value| *value))
+        } else {
+            monitor::join_result(me, child, result).map(|value| *value)
+        }
     }
 
     pub fn is_finished(&self, site: Site) -> bool {

@@ -25,6 +25,7 @@ pub(super) fn summary(body: &Body, stacks: &[Stack<'_>], surroundings: &Surround
         "version": VERSION,
         "kind": body.kind.name(),
         "severity": body.severity.name(),
+        "fails_run": Value::Bool(body.fails_run()),
         "headline": body.headline,
         "test": body.test,
         "primary": body.primary.as_ref().map(label),

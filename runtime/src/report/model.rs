@@ -22,6 +22,8 @@ pub struct Report(pub(crate) Box<Body>);
 pub(crate) struct Body {
     pub kind: Kind,
     pub severity: Severity,
+    /// It is an inversion whose halves could not have overlapped in this run, and is not denied.
+    pub is_latent: bool,
     /// One sentence, without the `error[obligo::KIND]: ` in front.
     pub headline: String,
     pub primary: Option<Label>,
@@ -36,6 +38,13 @@ pub(crate) struct Body {
     pub trace: Option<Trace>,
     /// Set by the explorer, whose trace is also printed as a table.
     pub schedule: Option<Schedule>,
+}
+
+impl Body {
+    /// Under `OBLIGO_ON_VIOLATION=warn` a broken rule is printed as a warning, and fails `cargo obligo` all the same.
+    pub fn fails_run(&self) -> bool {
+        self.severity == Severity::Error || !(self.is_latent || self.kind == Kind::Stalled)
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -223,6 +232,7 @@ impl Report {
         Report(Box::new(Body {
             kind,
             severity: Severity::Error,
+            is_latent: false,
             headline: headline.into(),
             primary: None,
             notes: Vec::new(),

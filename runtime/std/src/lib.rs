@@ -32,6 +32,8 @@ pub use obligo::{thread, thread_local};
 pub use obligo::__private as __obligo;
 
 // At the root for `#![no_std]` crates, whose prelude is core's but which get it by `#[macro_use] extern crate std`.
+// `cargo obligo` reaches every test through libtest instead.
+#[cfg(not(obligo_tool))]
 #[doc(hidden)]
 pub use obligo_macros::swapped_test as test;
 
@@ -64,6 +66,7 @@ pub mod prelude {
     pub mod v1 {
         #[doc(no_inline)]
         pub use crate::thread_local;
+        #[cfg(not(obligo_tool))]
         #[allow(hidden_glob_reexports, unused_imports)]
         use ::core::prelude::v1::test;
         #[doc(no_inline)]
@@ -74,8 +77,11 @@ pub mod prelude {
         ($($edition:ident)*) => {$(
             /// What the compiler imports into each module of a crate of this edition.
             pub mod $edition {
+                #[cfg(not(obligo_tool))]
                 #[doc(no_inline)]
-                pub use crate::{test, thread_local};
+                pub use crate::test;
+                #[doc(no_inline)]
+                pub use crate::thread_local;
                 #[doc(no_inline)]
                 pub use ::std::prelude::$edition::*;
             }

@@ -203,6 +203,17 @@ fn a_local_lock_outlasts_the_destructors_unless_its_value_has_one() {
     assert!(words_are_gone || !cfg!(target_os = "linux"));
 }
 
+#[test]
+fn a_large_result_needs_no_more_stack_than_on_std() {
+    const SIZE: usize = 1 << 20;
+    let with_stack = |copies: usize| thread::Builder::new().stack_size(copies * SIZE);
+    let parent = with_stack(64).spawn(move || {
+        let child = with_stack(12).spawn(|| [3u8; SIZE]).unwrap();
+        child.join().unwrap()[SIZE - 1]
+    });
+    assert_eq!(parent.unwrap().join().unwrap(), 3);
+}
+
 #[cfg(unix)]
 #[test]
 fn a_handle_gives_the_threads_pthread() {
