@@ -1,5 +1,6 @@
 //! The command line. obligo's flags may stand anywhere before `--`; every other word is cargo's.
 
+use crate::search::{Budget, Delays, Mode};
 use clap::{Args, CommandFactory, Parser, Subcommand, ValueEnum};
 use obligo::Kind;
 use std::ffi::OsString;
@@ -44,7 +45,7 @@ enum Nextest {
 struct TestOptions {
     #[command(flatten)]
     options: Options,
-    /// Run each #[test] under many schedules
+    /// Simulate each test under many schedules, and stress those that cannot be simulated
     #[arg(long, help_heading = "Exploring")]
     explore: bool,
 }
@@ -72,10 +73,16 @@ pub struct Options {
     /// Run only the schedule that a report named
     #[arg(long, value_name = "TOKEN", help_heading = "Exploring")]
     pub replay: Option<String>,
-    /// Search part K of N of the schedules
+    /// Run on real threads again and again, with delays: for 500 runs, or for 10s
+    #[arg(long, value_name = "RUNS|DURATION", help_heading = "Exploring")]
+    pub stress: Option<Option<Budget>>,
+    /// Run with the delays that a stress run's report named
+    #[arg(long, value_name = "TOKEN", conflicts_with = "replay", help_heading = "Exploring")]
+    pub delays: Option<Delays>,
+    /// Search part K of N of the schedules or runs
     #[arg(long, value_name = "K/N", value_parser = shard, help_heading = "Exploring")]
     pub shard: Option<String>,
-    /// How many threads each search uses: a number, or `all`
+    /// How many cores each search uses: a number, or `all`
     #[arg(long, value_name = "N", value_parser = jobs, help_heading = "Exploring")]
     pub explore_jobs: Option<String>,
 }
@@ -129,6 +136,17 @@ pub struct Job {
     pub for_cargo: Vec<OsString>,
 }
 
+impl Job {
+    pub fn search(&self) -> Option<Mode> {
+        let budget = self.options.stress.flatten().unwrap_or(Budget::Default);
+        match &self.options.delays {
+            Some(delays) => Some(Mode::Delays(delays.clone(), budget)),
+            None if self.explore => Some(Mode::Explore(budget)),
+            None => self.options.stress.map(|_| Mode::Stress(budget)),
+        }
+    }
+}
+
 /// Ends the process on a mistake, and after `--help` or `--version`.
 pub fn parse(words: Vec<OsString>) -> Request {
     let (ours, for_cargo) = divide(words);
@@ -150,7 +168,7 @@ fn divide(words: Vec<OsString>) -> (Vec<OsString>, Vec<OsString>) {
     let runner = [Runner::Test, Runner::Run, Runner::Build, Runner::Nextest]
         .into_iter()
         .find(|runner| words.get(..runner.words().len()).is_some_and(|start| start == runner.words()));
-    let mut words = words.into_iter();
+    let mut words = words.into_iter().peekable();
     let Some(runner) = runner else {
         ours.extend(words);
         return (ours, Vec::new());
@@ -168,8 +186,12 @@ fn divide(words: Vec<OsString>) -> (Vec<OsString>, Vec<OsString>) {
         match flags.get_arguments().find(|flag| long.is_some() && flag.get_long() == long) {
             Some(flag) => {
                 ours.push(word);
+                // The value of `--stress` may be left out, and no test's name starts with a digit.
+                let is_value = |next: &OsString| {
+                    long != Some("stress") || next.as_encoded_bytes().first().is_some_and(u8::is_ascii_digit)
+                };
                 if flag.get_action().takes_values() && !text.contains('=') {
-                    ours.extend(words.next());
+                    ours.extend(words.next_if(is_value));
                 }
             }
             None if text == "-h" => ours.push(word),
@@ -235,6 +257,14 @@ mod tests {
         let job = job("test --deny lock-order filter --deny=stalled,obligo::livelock");
         assert_eq!(job.options.deny, [Kind::LockOrder, Kind::Stalled, Kind::Livelock]);
         assert_eq!(job.for_cargo, ["filter"]);
+    }
+
+    #[test]
+    fn stress_takes_a_budget_but_not_a_filter() {
+        assert_eq!(job("run --stress 500 --release").options.stress, Some(Some(Budget::Runs(500))));
+        let job = job("test --stress pool");
+        assert_eq!(job.options.stress, Some(None));
+        assert_eq!(job.for_cargo, ["pool"]);
     }
 
     #[test]

@@ -8,7 +8,7 @@ use crate::project::Project;
 use crate::runtime::{self, Atomics, Runtime};
 use crate::toolchain::{Toolchain, config_override};
 use crate::wrapper::Plan;
-use crate::{annotations, findings, process, programs, settings, summary};
+use crate::{annotations, findings, process, programs, search, settings, summary};
 use anyhow::{Context, Result, bail};
 use std::io::{BufRead, BufReader};
 use std::path::{self, PathBuf};
@@ -34,9 +34,10 @@ pub fn run(job: Job) -> Result<ExitCode> {
     let check = Check::new(job)?;
     let _lockfile = LockfileGuard::new(&check.project.root, &check.state, &check.toolchain, &check.arguments, keeper)?;
 
-    let mut plan = check.plan(if check.job.explore { Atomics::Swapped } else { Atomics::Std })?;
+    let searches = check.job.search().is_some();
+    let mut plan = check.plan(if searches { Atomics::Swapped } else { Atomics::Std })?;
     // One crate can fall back to std's atomics by itself, unless it shares atomics with another that did not.
-    let refuser = if check.job.explore { check.try_to_build(&plan)? } else { None };
+    let refuser = if searches { check.try_to_build(&plan)? } else { None };
     if let Some(package) = &refuser {
         eprintln!("obligo: `{package}` does not compile with obligo's atomics; trying std's");
         plan = check.plan(Atomics::Std)?;
@@ -88,6 +89,10 @@ impl Check {
         self.inbox.path().join("reports")
     }
 
+    fn searches(&self) -> PathBuf {
+        self.inbox.path().join("searches")
+    }
+
     fn runtime(&self, atomics: Atomics) -> Result<Runtime> {
         Runtime::get(&self.toolchain, atomics, self.arguments.connection(), &self.state.join("runtime"))
     }
@@ -134,11 +139,17 @@ impl Check {
         Ok(cargo)
     }
 
-    /// Builds the tests, showing progress but no errors, and names a package that does not compile.
+    /// Builds the tests or the program, showing progress but no errors, and names a package that does not compile.
     fn try_to_build(&self, plan: &Plan) -> Result<Option<String>> {
         let arguments = self.arguments.clone().without("--no-run").without("--doc");
         let mut cargo = self.cargo(plan)?;
-        cargo.arg("--no-run").args(arguments.words()).stdout(Stdio::null()).stderr(Stdio::piped());
+        if self.job.runner == Runner::Run {
+            // `cargo run` has no `--no-run`, so the program is handed to a command that ignores it.
+            search::set_runner(&mut cargo, &self.toolchain.target, &["obligo", "--version"])?;
+        } else {
+            cargo.arg("--no-run");
+        }
+        cargo.args(arguments.words()).stdout(Stdio::null()).stderr(Stdio::piped());
         let mut child = process::start(&mut cargo)?;
         let messages = child.stderr.take().context("cargo has no stderr")?;
         thread::spawn(|| {
@@ -160,6 +171,10 @@ impl Check {
         fs::create_dir_all(self.reports())?;
         cargo.env("OBLIGO_SUMMARY_DIR", self.reports());
         settings::apply(&mut cargo, &self.job, &self.project)?;
+        search::configure(&mut cargo, self.job.search(), &self.searches(), &self.job.for_cargo)?;
+        if self.job.runner == Runner::Run && self.job.search().is_some() {
+            search::set_runner(&mut cargo, &self.toolchain.target, &[search::PROGRAM])?;
+        }
         if let Some(package) = refuser {
             cargo.env("OBLIGO_STD_ATOMICS", package);
         }
@@ -183,6 +198,7 @@ impl Check {
 
     /// Tells what the run found, and gives our exit status.
     fn conclude(&self, status: ExitStatus) -> Result<ExitCode> {
+        search::table::print(&self.searches());
         let findings = findings::read(&self.reports())?;
         if self.job.options.github_annotations {
             annotations::print(&findings, &self.project.root);

@@ -1,7 +1,8 @@
 //! `cargo obligo`: checks a crate and all its dependencies for deadlocks, without editing a line.
 //!
-//! The same binary has two parts. The user starts it as a cargo subcommand, and [`check`] then has cargo start it
-//! again in front of each rustc and rustdoc, where [`wrapper`] swaps std.
+//! The same binary has three parts. The user starts it as a cargo subcommand, and [`check`] then has cargo start it
+//! again in front of each rustc and rustdoc, where [`wrapper`] swaps std. Under `--explore` and `--stress`, each test
+//! starts it once more, to [`search`].
 
 mod adapters;
 mod annotations;
@@ -16,6 +17,7 @@ mod process;
 mod programs;
 mod project;
 mod runtime;
+mod search;
 mod settings;
 mod summary;
 mod toolchain;
@@ -44,6 +46,8 @@ fn dispatch(mut words: Vec<OsString>) -> Result<ExitCode> {
     match words.first().and_then(|word| word.to_str()) {
         Some(keeper::DETACH) => return keeper::detach(),
         Some(keeper::KEEP) => return keeper::keep(),
+        Some(search::TEST) => return search::search_test(&words[1..]),
+        Some(search::PROGRAM) => return search::search_program(&words[1..]),
         // Cargo passes a subcommand its own name first. Tests inherit the plan, and may well run `cargo obligo` too.
         Some("obligo") => {
             words.remove(0);

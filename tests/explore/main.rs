@@ -11,4 +11,5 @@ mod soundness;
 mod specifications;
 mod support;
 mod time;
+mod unedited;
 mod watch;

@@ -97,7 +97,7 @@ impl Job<'_> {
                     break;
                 }
                 Adaptation::Try { arguments, loss: notice } => {
-                    marks::write(self.plan, self.original, variant.std)?;
+                    marks::write_adapted(self.plan, self.original, variant.std)?;
                     if let Outcome::Shown(status) = self.compiler.attempt(&arguments)? {
                         if status.success() && variant.std != swap.std {
                             notify(&self.loss_of_atomics());

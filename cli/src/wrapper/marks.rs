@@ -4,12 +4,13 @@
 //! | Extension | There if | Contents |
 //! |---|---|---|
 //! | `.std` | The crate itself is not wholly swapped | Its [`Std`], as JSON |
-//! | `.std-atomics` | Atomics are swapped, but not in the crate or in one that it links | Those crates, one on a line |
+//! | `.std-atomics` | Atomics are swapped, but the crate or one that it links has std's or core's | Those crates, one on a line |
 //!
 //! The runtime reads the second beside a test binary, so as not to call a search complete that skipped atomics.
 
 use super::options;
 use super::plan::Plan;
+use super::sources::Source;
 use super::swap::Std;
 use anyhow::{Context, Result};
 use std::collections::BTreeSet;
@@ -19,20 +20,39 @@ use std::{env, fs};
 
 const STD: &str = "std";
 const STD_ATOMICS: &str = "std-atomics";
+/// Whatever atomics these packages and their dependencies have, their users meet only through what obligo sees.
+const SEEN_WHEN_ADAPTED: [&str; 2] = ["parking_lot", "dashmap"];
+const OUR_PACKAGES: [&str; 2] = ["obligo", "obligo-std"];
+
+/// [`write`], for a crate that is compiled with an adapter's calls in it.
+pub fn write_adapted(plan: &Plan, arguments: &[OsString], std: Std) -> Result<()> {
+    write(plan, arguments, std)?;
+    match output_stem(arguments) {
+        Some(output) if SEEN_WHEN_ADAPTED.contains(&package().as_str()) => {
+            replace(&output.with_extension(STD_ATOMICS), "")
+        }
+        _ => Ok(()),
+    }
+}
+
+fn package() -> String {
+    env::var("CARGO_PKG_NAME").unwrap_or_default()
+}
 
 pub fn write(plan: &Plan, arguments: &[OsString], std: Std) -> Result<()> {
     let Some(output) = output_stem(arguments) else { return Ok(()) };
     let own = if std == Std::Swapped { String::new() } else { serde_json::to_string(&std)? };
     replace(&output.with_extension(STD), &own)?;
-    if plan.std_atomics_facade.is_none() {
+    if plan.std_atomics_facade.is_none() || OUR_PACKAGES.contains(&package().as_str()) {
         return Ok(());
     }
 
     let mut crates = BTreeSet::new();
-    if std != Std::Swapped {
-        crates.insert(env::var("CARGO_PKG_NAME").unwrap_or_default());
+    let source = Source::read(arguments);
+    if std != Std::Swapped || source.uses_core_atomics() {
+        crates.insert(package());
     }
-    for (_, library) in options::externs(arguments) {
+    for (_, library) in options::externs(arguments).filter(|(name, _)| source.names(name)) {
         crates.extend(read(library, STD_ATOMICS).unwrap_or_default().lines().map(str::to_owned));
     }
     let lines: String = crates.into_iter().map(|name| name + "\n").collect();

@@ -8,6 +8,7 @@ mod linking;
 mod marks;
 mod options;
 mod plan;
+mod sources;
 mod swap;
 
 pub use plan::{Failure, Plan};

@@ -47,7 +47,14 @@ pub(crate) fn shared(object: Tag, site: Site) -> Report {
         .help("for a static, run the tests that use it one at a time, and explore with one job")
 }
 
-/// `first` is the first panic of the schedule, and `last` the one that reached the top.
+#[cfg(any(unix, windows))]
+pub(crate) fn no_os_thread(site: Site) -> Report {
+    Report::new(Kind::Misuse, "a simulated thread has no handle from the operating system")
+        .at(site, "it is asked for here")
+        .help("run this code on real threads; `cargo obligo test --stress` varies their timing")
+}
+
+/// `first` is the panic that started it, and `last` the one that reached the top.
 pub(crate) fn panicked(session: &Arc<Session>, first: &Panic, last: &Panic, site: Site) -> Report {
     let snapshot = Snapshot::of(session.members());
     let mut report = Report::new(
@@ -58,6 +65,10 @@ pub(crate) fn panicked(session: &Arc<Session>, first: &Panic, last: &Panic, site
     if (&first.place, &first.message) != (&last.place, &last.message) {
         report = quote(report, "the panic that reached the top came later", last);
     }
+    let is_other = |death: &&Panic| [first, last].iter().all(|cited| cited.message != death.message);
+    if let Some(death) = locked(&session.deaths).iter().rfind(is_other) {
+        report = quote(report, "another thread has ended with a panic too", death);
+    }
     Scene::new(&snapshot, Arc::clone(session)).finish(
         report.help("read the steps below for the order of events that leads to it"),
         &[],
@@ -67,7 +78,7 @@ pub(crate) fn panicked(session: &Arc<Session>, first: &Panic, last: &Panic, site
 
 /// A panic that the threads which run for ever keep from reaching the top.
 pub(crate) fn unheard(session: &Arc<Session>) -> Option<Report> {
-    let first = locked(&session.first_panic).clone()?;
+    let first = locked(&session.leading_panic).clone()?;
     let report = panicked(session, &first, &first, Location::caller());
     Some(report.note("the other threads go on for ever, so nobody would hear of it", None))
 }

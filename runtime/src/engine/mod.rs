@@ -4,20 +4,18 @@
 //! decides who takes each [`step`]. The engine knows nothing of levels, credits or reports.
 
 pub(crate) mod context;
-#[allow(dead_code)]
 pub(crate) mod delay;
 pub(crate) mod frames;
 mod gate;
 mod line;
 mod op;
 pub(crate) mod os;
-#[allow(dead_code)]
 pub(crate) mod sim;
 pub(crate) mod spin;
 
 pub(crate) use gate::{Bell, Gate, pass};
 pub(crate) use line::{Line, Ticket};
-pub(crate) use op::{Access, Op, Wake};
+pub(crate) use op::{Access, Op, Use, Wake};
 pub(crate) use sim::Detail;
 
 use crate::base::Site;

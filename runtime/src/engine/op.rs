@@ -39,3 +39,13 @@ pub(crate) enum Wake {
     /// The monitor has an order for the thread, or the simulation is over.
     Interrupted,
 }
+
+/// What an operation does with an atomic.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Use {
+    Load,
+    /// A store, or a `fetch_*`: a loop may well count its rounds so, without waiting for the result.
+    Store,
+    /// A swap, or a comparison and exchange.
+    Exchange,
+}

@@ -13,7 +13,7 @@ pub(super) fn watch_for_block(program: &Program<'_>, worker: &Receiver<Tid>) {
     while worker.recv_timeout(config::get().stall_after / 2) == Err(RecvTimeoutError::Timeout) {
         let now = os::look(tid).filter(|look| look.activity == Activity::Waiting);
         if now.is_some() && now == before {
-            return program.audience.warn(misuse::blocked(program.site));
+            return program.caller.warn(misuse::blocked(program.site));
         }
         before = now;
     }

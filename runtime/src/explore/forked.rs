@@ -12,7 +12,7 @@ use super::token::Token;
 use super::{launch, misuse, pool, verdict};
 use crate::base::{Site, config};
 use crate::engine::sim::AbandonLeftovers;
-use crate::monitor::stage::Audience;
+use crate::monitor::stage::Caller;
 use crate::report::{Kind, Report};
 use std::time::Duration;
 
@@ -30,7 +30,7 @@ pub(crate) enum Verdict {
     /// The simulation itself may be the cause, so the report stands only if the test fails on real threads too.
     Doubtful(Report),
     /// With the reason.
-    Unsuited(&'static str),
+    Unsuited(String),
 }
 
 /// What the process around a search provides.
@@ -44,11 +44,11 @@ pub(crate) trait Host: Sync {
 }
 
 pub(crate) fn explore(host: &dyn Host, site: Site, body: &(dyn Fn() + Sync)) -> Verdict {
-    let audience = Audience::here();
-    let program = Program { body, site, ordinal: 0, audience, progress: Progress::new() };
+    let caller = Caller::here();
+    let program = Program { body, site, ordinal: 0, caller, progress: Progress::new() };
     std::thread::scope(|scope| match pool::worker_thread().spawn_scoped(scope, || search(host, &program)) {
         Ok(worker) => worker.join().unwrap_or_else(|payload| std::panic::resume_unwind(payload)),
-        Err(_) => Verdict::Unsuited("the explorer could not start its thread"),
+        Err(_) => Verdict::Unsuited("the explorer could not start its thread".into()),
     })
 }
 
@@ -56,8 +56,7 @@ fn search(host: &dyn Host, program: &Program<'_>) -> Verdict {
     host.prepare_thread();
     let explorer = Explorer::new();
     let request = launch::request(&explorer, 1);
-    let rehearsal =
-        Program { body: &rehearsal, audience: program.audience.clone(), progress: Progress::new(), ..*program };
+    let rehearsal = Program { body: &rehearsal, caller: program.caller.clone(), progress: Progress::new(), ..*program };
     if let Some(text) = &config::get().replay {
         return replay(host, &mut Runner::new(program, request.settings), text);
     }
@@ -81,13 +80,13 @@ fn search(host: &dyn Host, program: &Program<'_>) -> Verdict {
         Ok(stats) => Verdict::Passed(stats),
         Err(found) if !was_isolated => Verdict::Failed(found.into_report()),
         Err(Found::Unsure(report)) if report.kind() == Kind::Misuse && !report.0.headline.contains("deterministic") => {
-            Verdict::Unsuited("it does something that the explorer reports as misuse")
+            Verdict::Unsuited(report.0.headline)
         }
-        Err(Found::Unsure(_)) => Verdict::Unsuited(NOT_DETERMINISTIC),
+        Err(Found::Unsure(_)) => Verdict::Unsuited(NOT_DETERMINISTIC.into()),
         Err(Found::Sure(brief)) => match whole_report(host, &mut runner, &brief) {
             Some(report) if is_doubtful => Verdict::Doubtful(report),
             Some(report) => Verdict::Failed(report),
-            None => Verdict::Unsuited(NOT_DETERMINISTIC),
+            None => Verdict::Unsuited(NOT_DETERMINISTIC.into()),
         },
     }
 }
@@ -153,7 +152,9 @@ fn whole_report(host: &dyn Host, runner: &mut Runner<'_>, brief: &Report) -> Opt
 fn replay(host: &dyn Host, runner: &mut Runner<'_>, text: &str) -> Verdict {
     let token = match text.parse::<Token>() {
         Err(problem) => return Verdict::Failed(misuse::unreadable_token(runner.program.site, text, problem)),
-        Ok(token) if token.ordinal > 0 => return Verdict::Unsuited("the token is for an exploration of its own"),
+        Ok(token) if token.ordinal > 0 => {
+            return Verdict::Unsuited("the token is for an exploration of its own".into());
+        }
         Ok(token) => token,
     };
     host.before_last_run();

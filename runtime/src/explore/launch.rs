@@ -12,7 +12,7 @@ use super::{blocked, misuse, verdict};
 use crate::base::{Site, config};
 use crate::engine::os;
 use crate::engine::sim::{Detail, Settings};
-use crate::monitor::stage::Audience;
+use crate::monitor::stage::Caller;
 use crate::report::{Kind, Report};
 use std::cell::Cell;
 use std::num::NonZeroUsize;
@@ -23,31 +23,33 @@ std::thread_local! {
     static ORDINAL: Cell<u32> = const { Cell::new(0) };
 }
 
-/// Counts an exploration of this thread's test that was made elsewhere, so that tokens number the rest as they would
-/// inside it.
+/// On a test's own thread. Under `--explore`, its simulation was its first exploration, also if that was in another
+/// process. So tokens give the test's own explorations the same numbers in a stress run as inside a simulation.
 #[cfg(obligo_tool)]
-pub(crate) fn count_outer_exploration() {
-    ORDINAL.set(ORDINAL.get() + 1);
+pub(crate) fn continue_outer_search() {
+    if std::env::var_os("OBLIGO_WAS_SIMULATED").is_some() {
+        ORDINAL.set(1);
+    }
 }
 
 pub(super) fn run(explorer: &Explorer, site: Site, body: &(dyn Fn() + Sync)) {
     match explore(explorer, site, body) {
         Ok(stats) => eprintln!("obligo: {stats}"),
-        Err(report) => Audience::here().conclude(report),
+        Err(report) => Caller::here().fail(report),
     }
 }
 
 pub(super) fn check(explorer: &Explorer, site: Site, body: &(dyn Fn() + Sync)) -> Result<Stats, Report> {
     let verdict = explore(explorer, site, body);
     if let Err(report) = &verdict {
-        Audience::hand_over(report);
+        Caller::save_returned(report);
     }
     verdict
 }
 
 fn explore(explorer: &Explorer, site: Site, body: &(dyn Fn() + Sync)) -> Result<Stats, Report> {
     let ordinal = ORDINAL.get();
-    let program = Program { body, site, ordinal, audience: Audience::here(), progress: Progress::new() };
+    let program = Program { body, site, ordinal, caller: Caller::here(), progress: Progress::new() };
     let jobs = explorer.jobs.or(config::get().jobs).map_or(1, NonZeroUsize::get);
     let (sender, receiver) = channel();
     let work = || {

@@ -4,7 +4,6 @@
 //! into a report. Without the monitor only the API is left, and the closure runs once on real threads.
 
 #![cfg_attr(not(feature = "monitor"), allow(dead_code))]
-#![cfg_attr(obligo_tool, allow(dead_code, unused_imports))]
 
 mod explorer;
 mod plan;
@@ -54,7 +53,7 @@ pub(crate) mod isolation;
 mod transfer;
 
 #[cfg(all(feature = "monitor", obligo_tool))]
-pub(crate) use launch::count_outer_exploration;
+pub(crate) use launch::continue_outer_search;
 #[cfg(feature = "monitor")]
 pub(crate) use token::is_requested;
 #[cfg(feature = "monitor")]

@@ -9,8 +9,9 @@ use super::token::{Schedule, Token};
 use super::transfer::Transfer;
 use super::watching::{self, Watched};
 use crate::base::{Site, fold};
-use crate::engine::sim::{Chooser, End, Event, Peek, Settings, Summary, View};
-use crate::monitor::stage::{Audience, Outcome, Stage};
+use crate::engine::sim::{Chooser, End, Event, Settings, Summary, ThreadView, View};
+pub(super) use crate::monitor::stage::Tracing;
+use crate::monitor::stage::{Caller, Outcome, Stage};
 use crate::report::Report;
 use std::time::Duration;
 
@@ -20,7 +21,7 @@ pub(super) struct Program<'a> {
     pub site: Site,
     /// How many explorations its test has passed before it.
     pub ordinal: u32,
-    pub audience: Audience,
+    pub caller: Caller,
     pub progress: Progress,
 }
 
@@ -36,13 +37,6 @@ pub(super) struct Runner<'a> {
     /// Set while schedules run in forked processes.
     #[cfg(obligo_tool)]
     pub isolated: Option<Isolated>,
-}
-
-/// Whether a run's report carries its trace and backtraces, which is slow.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Tracing {
-    On,
-    Off,
 }
 
 pub(super) struct Run {
@@ -88,7 +82,7 @@ impl Run {
 
 impl<'a> Runner<'a> {
     pub fn new(program: &'a Program<'a>, settings: Settings) -> Runner<'a> {
-        let stage = Stage::new(settings, &program.audience);
+        let stage = Stage::new(settings, &program.caller);
         Runner {
             program,
             stage,
@@ -127,8 +121,7 @@ impl<'a> Runner<'a> {
         let settings = self.settings;
         let mut recorder =
             Recorder { strategy, deviations: &mut self.deviations, made: 0, shape: 0, settings, ordinal };
-        let Outcome { summary, report, warmed_up } =
-            self.stage.run(settings, &mut recorder, site, tracing == Tracing::On, body);
+        let Outcome { summary, report, warmed_up } = self.stage.run(settings, &mut recorder, site, tracing, body);
         let length = recorder.made as usize;
         self.shape = recorder.shape;
         let watched = watching::finish();
@@ -251,7 +244,7 @@ impl<S: Strategy> Chooser for Recorder<'_, S> {
         self.strategy.wants_events()
     }
 
-    fn observe(&mut self, event: Event, threads: &[Peek]) {
+    fn observe(&mut self, event: Event, threads: &[ThreadView]) {
         if matches!(event, Event::Idle) {
             // No choice may follow. A broken invariant is remembered, and ends the run if one does.
             self.may_go_on();

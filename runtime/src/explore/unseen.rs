@@ -1,5 +1,6 @@
 //! What threads may share without the explorer seeing it, so that no search of them is complete.
 
+use crate::base::config::UNDER_TOOL;
 use crate::report::words;
 use std::sync::OnceLock;
 
@@ -9,7 +10,7 @@ const MOST_NAMED: usize = 3;
 /// lists them in a file beside the executable.
 pub(super) fn atomics() -> Option<&'static str> {
     static CRATES: OnceLock<Option<String>> = OnceLock::new();
-    if cfg!(obligo_tool) { CRATES.get_or_init(read_list).as_deref() } else { None }
+    if UNDER_TOOL { CRATES.get_or_init(read_list).as_deref() } else { None }
 }
 
 fn read_list() -> Option<String> {

@@ -3,7 +3,7 @@
 use super::watch::Watch;
 use crate::base::{Site, fold, scramble};
 use crate::engine::context::internally;
-use crate::engine::sim::{self, Peek, View};
+use crate::engine::sim::{self, ThreadView, View};
 use crate::monitor::stage;
 use crate::records::panic_message;
 use crate::report::{Kind, Report};
@@ -87,7 +87,7 @@ fn open_watches<'a>() -> impl Iterator<Item = (&'a Watch<'a>, u64)> {
 
 fn fail(report: Report) {
     WATCHES.with_borrow_mut(|watches| watches.is_broken = true);
-    stage::object(report);
+    stage::fail_schedule(report);
 }
 
 /// `Ok(None)` if the closure needs a lock that is held, and `Err` with the message if it panics.
@@ -135,12 +135,13 @@ pub(super) fn fingerprint(view: &View<'_>) -> Option<Fingerprint> {
             symmetric &= watch.symmetric;
         }
     }
-    let position = |(index, peek): (usize, &Peek)| {
-        let Some(op) = peek.op else { return 0 };
-        let places = [peek.spawned_at, op.site];
-        let flags = [view.enabled.contains(&index), stage::holds_locks(peek)];
+    let position = |(index, thread): (usize, &ThreadView)| {
+        let Some(op) = thread.op else { return 0 };
+        let places = [thread.spawned_at, op.site];
+        let flags = [view.enabled.contains(&index), stage::holds_locks(thread)];
         let mut hasher = DefaultHasher::new();
-        ((!symmetric).then_some(index), places, peek.code, flags, op.access as u8, peek.time_left).hash(&mut hasher);
+        ((!symmetric).then_some(index), places, thread.code, flags, op.access as u8, thread.time_left)
+            .hash(&mut hasher);
         hasher.finish()
     };
     let state = state?;

@@ -5,7 +5,7 @@ use crate::base::{Site, config, locked};
 use crate::diagnose;
 use crate::engine::context::{Aside, Role, internally};
 use crate::engine::os::{self, Tid};
-use crate::engine::sim::{self, Chooser, End, Peek, Settings, Simulation, Summary};
+use crate::engine::sim::{self, Chooser, End, Settings, Simulation, Summary, ThreadView};
 use crate::records::object::SIMULATED;
 use crate::records::{
     Actor, ActorRef, Command, Object, Payload, Purpose, Session, Snapshot, Tag, Waiting, fresh_id, registry, schedule,
@@ -22,27 +22,27 @@ use std::time::{Duration, Instant};
 const OUTSIDERS_PATIENCE: Duration = Duration::from_millis(500);
 
 /// An outsider's use of an object, and where.
-type Trespass = (Tag, Site);
+type OutsideUse = (Tag, Site);
 
 /// The stages that are open, each with the first use of one of its objects by an outsider.
-static OPEN: Mutex<Vec<(u64, Option<Trespass>)>> = Mutex::new(Vec::new());
+static OPEN: Mutex<Vec<(u64, Option<OutsideUse>)>> = Mutex::new(Vec::new());
 /// How many of them have such a use, so that a schedule need not take the lock.
-static TRESPASSED: AtomicUsize = AtomicUsize::new(0);
+static USED_FROM_OUTSIDE: AtomicUsize = AtomicUsize::new(0);
 
-std::thread_local!(static OBJECTION: Cell<Option<Report>> = const { Cell::new(None) });
+std::thread_local!(static EXPLORERS_REPORT: Cell<Option<Report>> = const { Cell::new(None) });
 
 /// The thread that asked for an exploration.
 #[derive(Clone)]
-pub(crate) struct Audience(Option<Arc<Session>>);
+pub(crate) struct Caller(Option<Arc<Session>>);
 
-impl Audience {
-    pub fn here() -> Audience {
+impl Caller {
+    pub fn here() -> Caller {
         panic_hook::install();
-        Audience(running::current().map(Actor::session))
+        Caller(running::current().map(Actor::session))
     }
 
     /// The report is returned to the caller, so it fails nothing, but it leaves its files as a check's does.
-    pub fn hand_over(report: &Report) {
+    pub fn save_returned(report: &Report) {
         internally(|| output::save(report, Expected::Yes));
     }
 
@@ -53,12 +53,19 @@ impl Audience {
     }
 
     /// Fails the calling thread with the exploration's report.
-    pub fn conclude(&self, report: Report) -> ! {
+    pub fn fail(&self, report: Report) -> ! {
         match running::current() {
             Some(actor) => enforce::fail_and_unwind(actor, &|| report.clone()),
             None => panic!("{report}"),
         }
     }
+}
+
+/// Whether a schedule's report carries its trace and backtraces, which is slow.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Tracing {
+    On,
+    Off,
 }
 
 pub(crate) struct Outcome {
@@ -71,44 +78,45 @@ pub(crate) struct Outcome {
 /// Runs schedules on this OS thread, which it takes out of the program meanwhile.
 pub(crate) struct Stage {
     id: u64,
-    audience: Audience,
+    caller: Caller,
     simulation: Simulation,
     /// Empty, and kept for its memory.
     actors: Vec<ActorRef>,
 }
 
 impl Stage {
-    pub fn new(settings: Settings, audience: &Audience) -> Stage {
+    pub fn new(settings: Settings, caller: &Caller) -> Stage {
         let simulation = Simulation::new(settings);
         let id = fresh_id();
         locked(&OPEN).push((id, None));
-        Stage { id, audience: audience.clone(), simulation, actors: Vec::new() }
+        Stage { id, caller: caller.clone(), simulation, actors: Vec::new() }
     }
 
-    /// Runs `body` under one schedule. With `recorded`, a report has the trace and the backtraces.
+    /// Runs `body` under one schedule.
     pub fn run(
         &mut self,
         settings: Settings,
         chooser: &mut dyn Chooser,
         site: Site,
-        recorded: bool,
+        tracing: Tracing,
         body: &dyn Fn(),
     ) -> Outcome {
         let id = registry::next_id();
-        let mut session = Session::new(Purpose::Schedule, id, self.audience.0.clone());
-        session.recorder = recorded.then(Mutex::default);
-        session.backtraces = recorded && config::get().backtraces;
+        let mut session = Session::new(Purpose::Schedule, id, self.caller.0.clone());
+        let is_traced = tracing == Tracing::On;
+        session.recorder = is_traced.then(Mutex::default);
+        session.backtraces = is_traced && config::get().backtraces;
         let session = Arc::new(session);
         let root = Actor::new(id, None, Some(Arc::clone(&session)), self.id);
         self.actors.push(root.clone());
         *locked(&session.simulated_actors) = std::mem::take(&mut self.actors);
         schedule::clear_notes();
 
-        let play = || threads::run_thread(root.clone(), site, body, |result| reached_top(&root, result, site));
+        let run_root = || threads::run_thread(root.clone(), site, body, |result| reached_top(&root, result, site));
         let judge = |simulation: &Simulation, end: End| verdict(&session, simulation, end);
         let (summary, report) = self
             .simulation
-            .run(settings, chooser, site, play, judge)
+            .run(settings, chooser, site, run_root, judge)
             .expect("obligo could not map a stack to explore on");
         fail::end(&session);
         if schedule::notes().kept_panics > 0 {
@@ -116,7 +124,7 @@ impl Stage {
         }
         self.actors = std::mem::take(&mut locked(&session.simulated_actors));
         self.actors.clear();
-        Outcome { summary, report: self.trespass().or(report), warmed_up: schedule::notes().warmed_up }
+        Outcome { summary, report: self.outside_use().or(report), warmed_up: schedule::notes().warmed_up }
     }
 
     /// A thread that the program started with std's own `spawn` may have been about to end the wait that seemed stuck.
@@ -129,7 +137,7 @@ impl Stage {
         let mut outsiders = os::all_tids().unwrap_or_default();
         loop {
             outsiders.retain(is_outsider);
-            match self.trespass() {
+            match self.outside_use() {
                 None if !outsiders.is_empty() && Instant::now() < deadline => {
                     std::thread::sleep(Duration::from_millis(2))
                 }
@@ -138,8 +146,8 @@ impl Stage {
         }
     }
 
-    fn trespass(&self) -> Option<Report> {
-        if TRESPASSED.load(Ordering::Acquire) == 0 {
+    fn outside_use(&self) -> Option<Report> {
+        if USED_FROM_OUTSIDE.load(Ordering::Acquire) == 0 {
             return None;
         }
         let (object, site) = locked(&OPEN).iter().find(|(id, _)| *id == self.id)?.1?;
@@ -149,9 +157,11 @@ impl Stage {
 
 impl Drop for Stage {
     fn drop(&mut self) {
-        let closed =
-            locked(&OPEN).extract_if(.., |(id, _)| *id == self.id).filter(|(_, trespass)| trespass.is_some()).count();
-        TRESPASSED.fetch_sub(closed, Ordering::AcqRel);
+        let closed = locked(&OPEN)
+            .extract_if(.., |(id, _)| *id == self.id)
+            .filter(|(_, outside_use)| outside_use.is_some())
+            .count();
+        USED_FROM_OUTSIDE.fetch_sub(closed, Ordering::AcqRel);
     }
 }
 
@@ -159,7 +169,10 @@ fn reached_top(root: &Actor, result: Result<(), Payload>, site: Site) {
     let (Err(payload), Some(world)) = (result, sim::current().filter(|world| !world.is_over())) else { return };
     let session = root.session();
     let last = panic_hook::panic_of(root, &*payload);
-    let first = internally(|| locked(&session.first_panic).clone().unwrap_or_else(|| last.clone()));
+    // The hook has not seen a panic that has no place: it is an earlier one passed on, or a test's returned error.
+    let is_alone = last.place.is_none() && schedule::notes().unheard_panics <= 1;
+    let leading = internally(|| locked(&session.leading_panic).clone());
+    let first = leading.filter(|leading| !is_alone || leading.message == last.message).unwrap_or_else(|| last.clone());
     fail::raise(&session, internally(|| diagnose::schedule::panicked(&session, &first, &last, site)));
     world.stop();
 }
@@ -167,8 +180,8 @@ fn reached_top(root: &Actor, result: Result<(), Payload>, site: Site) {
 /// The schedule's report, from the threads as its end left them.
 fn verdict(session: &Arc<Session>, simulation: &Simulation, end: End) -> Option<Report> {
     let notes = schedule::notes();
-    if notes.objected {
-        let report = diagnose::schedule::with_threads(session, OBJECTION.take()?);
+    if notes.failed_by_explorer {
+        let report = diagnose::schedule::with_threads(session, EXPLORERS_REPORT.take()?);
         return Some(fail::completed(session, report));
     }
     if let Some(failure) = session.failure() {
@@ -184,7 +197,7 @@ fn verdict(session: &Arc<Session>, simulation: &Simulation, end: End) -> Option<
         || snapshot.states.iter().enumerate().filter_map(|(index, state)| Some((index, state, state.blocked()?)));
     for (index, state, Waiting { epoch, .. }) in waits().filter(|_| session.backtraces) {
         state.actor.send(*epoch, Command::Backtrace);
-        simulation.poke(index);
+        simulation.interrupt(index);
     }
     for (_, state, waiting) in waits().filter(|_| session.recorder.is_some() && end == End::Stuck) {
         trace::blocked(&state.actor, waiting.target, waiting.tag(), waiting.site);
@@ -198,8 +211,8 @@ fn verdict(session: &Arc<Session>, simulation: &Simulation, end: End) -> Option<
     Some(fail::completed(session, report))
 }
 
-fn spinners(snapshot: &Snapshot, peeks: &[Peek]) -> Vec<(usize, Site)> {
-    let alive = || peeks.iter().enumerate().filter_map(|(index, peek)| Some((index, peek.op?.site)));
+fn spinners(snapshot: &Snapshot, views: &[ThreadView]) -> Vec<(usize, Site)> {
+    let alive = || views.iter().enumerate().filter_map(|(index, view)| Some((index, view.op?.site)));
     let waiting = |index: usize| snapshot[index].blocked();
     let free: Vec<(usize, Site)> = alive().filter(|&(index, _)| waiting(index).is_none()).collect();
     // A loop that takes a lock is caught just before it does.
@@ -210,32 +223,33 @@ fn spinners(snapshot: &Snapshot, peeks: &[Peek]) -> Vec<(usize, Site)> {
     }
 }
 
-/// Notes that `thread` uses an object which is, or now becomes, part of an exploration.
+/// Notes that `actor` uses an object which is, or now becomes, part of an exploration.
 #[inline]
 pub(super) fn touch(actor: &Actor, object: &Object, site: Site) {
     if !object.has(SIMULATED) || object.seen.load(Ordering::Relaxed) != actor.stage {
-        change_hands(actor, object, site);
+        change_owner(actor, object, site);
     }
 }
 
 #[cold]
-fn change_hands(actor: &Actor, object: &Object, site: Site) {
+fn change_owner(actor: &Actor, object: &Object, site: Site) {
     if object.has(SIMULATED) {
         let owner = object.seen.load(Ordering::Relaxed);
         let tag = object.tag();
         let open = &mut locked(&OPEN);
         if open.iter().any(|(id, _)| *id == owner) {
-            for (_, trespass) in
-                open.iter_mut().filter(|(id, trespass)| (*id == owner || *id == actor.stage) && trespass.is_none())
+            for (_, outside_use) in open
+                .iter_mut()
+                .filter(|(id, outside_use)| (*id == owner || *id == actor.stage) && outside_use.is_none())
             {
-                *trespass = Some((tag, site));
-                TRESPASSED.fetch_add(1, Ordering::AcqRel);
+                *outside_use = Some((tag, site));
+                USED_FROM_OUTSIDE.fetch_add(1, Ordering::AcqRel);
             }
             return;
         }
     }
     object.seen.store(actor.stage, Ordering::Relaxed);
-    if !actor.is_simulated() { object.clear(SIMULATED) } else { object.set(SIMULATED) }
+    if actor.is_simulated() { object.set(SIMULATED) } else { object.clear(SIMULATED) }
 }
 
 pub(crate) fn note_warm_up() {
@@ -251,11 +265,19 @@ pub(crate) fn has_unheard_panic() -> bool {
     schedule::notes().unheard_panics > 0
 }
 
+/// The program asks for a thread's handle from the operating system. In a schedule there is none, so that ends it.
+#[cfg(any(unix, windows))]
+pub(crate) fn refuse_os_handle(site: Site) {
+    if let Some(actor) = registry::running().filter(|actor| actor.is_simulated()) {
+        enforce::fail_and_unwind(actor, &|| diagnose::schedule::no_os_thread(site));
+    }
+}
+
 /// Fails the schedule from between two steps. The caller sees to it that the run ends.
-pub(crate) fn object(report: Report) {
-    if !schedule::notes().objected {
-        schedule::note(|notes| notes.objected = true);
-        OBJECTION.set(Some(report));
+pub(crate) fn fail_schedule(report: Report) {
+    if !schedule::notes().failed_by_explorer {
+        schedule::note(|notes| notes.failed_by_explorer = true);
+        EXPLORERS_REPORT.set(Some(report));
     }
 }
 
@@ -275,7 +297,7 @@ pub(crate) fn skip_observation() -> ! {
 }
 
 #[inline]
-pub(crate) fn holds_locks(peek: &Peek) -> bool {
+pub(crate) fn holds_locks(view: &ThreadView) -> bool {
     // SAFETY: a record stays in its session's list until the schedule is over.
-    unsafe { peek.record.cast::<Actor>().as_ref() }.is_some_and(|actor| actor.holds.sum() != 0)
+    unsafe { view.record.cast::<Actor>().as_ref() }.is_some_and(|actor| actor.holds.sum() != 0)
 }

@@ -1,29 +1,64 @@
 //! Atomics, which are std's own but for being steps in a simulation; and waiting for a condition on them.
 
 use crate::base::{Label, Noun, Site};
+use crate::engine::delay::{self, Kind};
 use crate::engine::sim::{self, Detail};
-use crate::engine::{Access, Ticket};
+use crate::engine::{Access, Ticket, Use};
 use crate::monitor::{self, stage, trace};
 use crate::records::{Target, Wait, registry};
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::{AtomicU8, AtomicU16, AtomicU32, AtomicU64, Ordering::Relaxed};
 
 /// The object that stands for all atomics under `Detail::ONE_ATOMIC`. No id, key or address equals it.
 const ANY_ATOMIC: u64 = 7;
 
+/// Does `operation`, which uses the atomic that holds `value`.
 #[inline(always)]
-pub(crate) fn atomic<R>(address: *const (), writes: bool, site: Site, operation: impl FnOnce() -> R) -> R {
+pub(crate) fn atomic<T, R>(value: *mut T, usage: Use, site: Site, operation: impl FnOnce() -> R) -> R {
     if let Some(world) = sim::current() {
-        step(world, address.addr(), writes, site);
+        return simulate(world, value, usage, site, operation);
     }
+    delay::point(if matches!(usage, Use::Load) { Kind::Load } else { Kind::Store }, value.addr() as u64, site);
     operation()
 }
 
 #[cold]
-fn step(world: &sim::World, address: usize, writes: bool, site: Site) {
-    let Some(actor) = registry::running().filter(|_| !world.is_busy()) else { return };
+#[inline(never)]
+fn simulate<T, R>(world: &sim::World, value: *mut T, usage: Use, site: Site, operation: impl FnOnce() -> R) -> R {
+    if !step(world, value.addr(), usage, site) {
+        return operation();
+    }
+    // SAFETY: it is the value of a live atomic.
+    let before = unsafe { load(value.cast(), size_of::<T>()) };
+    let result = operation();
+    // SAFETY: as before. No other task has run since, so none can have freed it.
+    let after = unsafe { load(value.cast(), size_of::<T>()) };
+    world.note_atomic(value.addr() as u64, (usage != Use::Store).then_some(before), after);
+    result
+}
+
+/// Returns whether the task is in a loop, so that the values matter.
+fn step(world: &sim::World, address: usize, usage: Use, site: Site) -> bool {
+    let Some(actor) = registry::running().filter(|_| !world.is_busy()) else { return false };
     let object = if world.has_detail(Detail::ONE_ATOMIC) { ANY_ATOMIC } else { address as u64 };
-    monitor::step(Some(actor), object, if writes { Access::Write } else { Access::Read }, site);
-    trace::act(actor, site, |_| if writes { "write an atomic" } else { "read an atomic" }.to_owned());
+    let is_load = usage == Use::Load;
+    monitor::step(Some(actor), object, if is_load { Access::Read } else { Access::Write }, site);
+    trace::act(actor, site, |_| if is_load { "read an atomic" } else { "write an atomic" }.to_owned());
+    world.is_looping()
+}
+
+/// # Safety
+/// `value` is that of a live atomic of this size.
+unsafe fn load(value: *mut (), size: usize) -> u64 {
+    // SAFETY: passed on to the caller.
+    unsafe {
+        match size {
+            1 => AtomicU8::from_ptr(value.cast()).load(Relaxed).into(),
+            2 => AtomicU16::from_ptr(value.cast()).load(Relaxed).into(),
+            4 => AtomicU32::from_ptr(value.cast()).load(Relaxed).into(),
+            _ => AtomicU64::from_ptr(value.cast()).load(Relaxed),
+        }
+    }
 }
 
 /// Blocks until `condition` holds.

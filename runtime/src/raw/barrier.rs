@@ -1,6 +1,7 @@
 //! The barrier.
 
 use crate::base::{Noun, Site};
+use crate::engine::delay::{self, Kind};
 use crate::engine::{self, Access, Bell};
 use crate::monitor::{self, trace};
 use crate::records::{Clue, Object, Target, Wait, line_key};
@@ -27,6 +28,7 @@ impl Barrier {
         if let Some(actor) = actor {
             trace::event(actor, "wait", &self.object, site);
         }
+        delay::point(Kind::Wait, id, site);
         monitor::step(actor, id, Access::Write, site);
         let number = self.arrivals.fetch_add(1, Ordering::AcqRel) + 1;
         let last = number.div_ceil(self.size).saturating_mul(self.size);

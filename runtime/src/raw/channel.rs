@@ -4,6 +4,7 @@
 //! waiting thread looks at is mirrored in atomics.
 
 use crate::base::{Apart, Noun, Site, SysVec, locked, sys_vec};
+use crate::engine::delay::{self, Kind};
 use crate::engine::{self, Access, Bell};
 use crate::monitor::{self, trace};
 use crate::records::{Actor, Clue, Object, Target, Wait, line_key};
@@ -132,6 +133,11 @@ impl Core {
     fn ring(&self, target: Target) {
         let (bell, key) = self.side(target);
         bell.ring(key);
+    }
+
+    #[inline(always)]
+    fn delay(&self, kind: Kind, site: Site) {
+        delay::point(kind, std::ptr::from_ref(self).addr() as u64, site);
     }
 
     fn step(&self, actor: Option<&Actor>, site: Site) {
@@ -266,6 +272,7 @@ impl<T> Sender<T> {
     }
 
     pub fn try_send(&self, message: T, site: Site) -> Result<(), TrySendError<T>> {
+        self.channel.core.delay(Kind::Send, site);
         let core = &self.channel.core;
         let actor = monitor::user_of(&core.object, site);
         core.step(actor, site);
@@ -277,6 +284,7 @@ impl<T> Sender<T> {
     }
 
     pub fn send(&self, mut message: T, site: Site) -> Result<(), SendError<T>> {
+        self.channel.core.delay(Kind::Send, site);
         let core = &self.channel.core;
         let actor = monitor::user_of(&core.object, site);
         let has_room = || core.bound == 0 || core.has_room(core.taken()) || core.is_closed();
@@ -342,6 +350,7 @@ impl<T> Receiver<T> {
     }
 
     pub fn try_recv(&self, site: Site) -> Result<T, TryRecvError> {
+        self.channel.core.delay(Kind::Receive, site);
         let core = &self.channel.core;
         let actor = monitor::user_of(&core.object, site);
         core.step(actor, site);
@@ -351,6 +360,7 @@ impl<T> Receiver<T> {
     }
 
     pub fn recv(&self, timeout: Option<Duration>, site: Site) -> Result<T, RecvTimeoutError> {
+        self.channel.core.delay(Kind::Receive, site);
         let core = &self.channel.core;
         let actor = monitor::user_of(&core.object, site);
         let deadline = engine::deadline(timeout);

@@ -2,12 +2,13 @@
 
 use crate::base::{Noun, Site};
 use crate::engine::context::{self, Role};
+use crate::engine::delay::{self, Kind};
 use crate::engine::{self, Access, Bell, sim};
 use crate::monitor::{self, Request, stage};
 use crate::records::Mode;
 use crate::records::{Actor, Object, line_key, registry};
 use std::panic::Location;
-use std::sync::atomic::{AtomicU8, AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU64, Ordering};
 
 const NEW: u8 = 0;
 const POISONED: u8 = 1;
@@ -21,6 +22,8 @@ pub(crate) struct Poisoned;
 pub(crate) struct Once {
     object: Object,
     schedule: AtomicU64,
+    /// Other threads of that schedule were alive, and might have come first.
+    had_rivals: AtomicBool,
     state: AtomicU8,
     bell: Bell,
 }
@@ -48,6 +51,7 @@ impl Once {
         Once {
             object: Object::new(noun, made),
             schedule: AtomicU64::new(0),
+            had_rivals: AtomicBool::new(false),
             state: AtomicU8::new(NEW),
             bell: Bell::new(),
         }
@@ -66,6 +70,11 @@ impl Once {
     #[cold]
     fn look(&self, site: Site) -> bool {
         if self.state() == JUST_DONE && self.schedule.load(Ordering::Relaxed) != schedule() {
+            if let Some(world) = sim::current().filter(|world| !world.is_busy())
+                && self.had_rivals.load(Ordering::Relaxed)
+            {
+                world.note_missed_static_race();
+            }
             if context::role() == Role::Program {
                 self.state.store(DONE, Ordering::Release);
             }
@@ -114,6 +123,7 @@ impl Once {
 
     /// Runs `init`, which is told of poison, unless another thread has finished its own.
     pub fn call(&self, ignore_poison: bool, site: Site, init: &mut dyn FnMut(bool)) -> Result<(), Poisoned> {
+        delay::point(Kind::Initialise, std::ptr::from_ref(self).addr() as u64, site);
         let actor = monitor::user_of(&self.object, site);
         loop {
             self.await_state(actor, site, |state| state != RUNNING);
@@ -127,6 +137,8 @@ impl Once {
                     }
                     let mut finish = Finish(self, POISONED);
                     let schedule = schedule();
+                    let has_rivals = sim::current().is_some_and(|world| !world.is_busy() && world.has_other_tasks());
+                    self.had_rivals.store(has_rivals, Ordering::Relaxed);
                     init(state == POISONED);
                     self.schedule.store(schedule, Ordering::Relaxed);
                     finish.1 = if schedule == 0 { DONE } else { JUST_DONE };

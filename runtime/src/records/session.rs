@@ -53,7 +53,8 @@ pub(crate) struct Session {
     pub spawned: AtomicUsize,
     /// The first few threads that died of a panic.
     pub deaths: Mutex<Vec<Panic>>,
-    pub first_panic: Mutex<Option<Panic>>,
+    /// In a schedule, the panic that a report would be about.
+    pub leading_panic: Mutex<Option<Panic>>,
     /// The inversions that `allow_inversion` has allowed.
     pub allowed: Mutex<Vec<Vec<String>>>,
     pub recorder: Option<Mutex<Recorder>>,
@@ -80,7 +81,7 @@ impl Session {
             is_stuck: AtomicBool::new(false),
             spawned: AtomicUsize::new(0),
             deaths: Mutex::default(),
-            first_panic: Mutex::new(None),
+            leading_panic: Mutex::new(None),
             allowed: Mutex::default(),
             recorder: (is_native && config.records_steps()).then(Mutex::default),
             backtraces: is_native && config.backtraces,

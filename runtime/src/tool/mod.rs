@@ -1,3 +1,4 @@
 //! What the crates of `runtime/adapters` call. Only `cargo obligo` compiles this, and it is no public API.
 
 pub mod harness;
+mod search;

@@ -97,8 +97,23 @@ pub(crate) fn publish(report: &Report, expected: Expected) {
     save(report, expected);
 }
 
+#[cfg(obligo_tool)]
+static WARNINGS: std::sync::OnceLock<std::fs::File> = std::sync::OnceLock::new();
+
+/// From now on, warnings are saved as lines of `file`, because a forked schedule may open no file.
+#[cfg(obligo_tool)]
+pub(crate) fn divert_warnings(file: std::fs::File) {
+    WARNINGS.get_or_init(|| file);
+}
+
 /// Leaves the files that the settings ask for.
 pub(crate) fn save(report: &Report, expected: Expected) {
+    #[cfg(obligo_tool)]
+    if let Some(mut file) = WARNINGS.get().filter(|_| report.0.severity == Severity::Warning) {
+        // The warning has been printed too.
+        let _ = std::io::Write::write_all(&mut file, (report.to_json() + "\n").as_bytes());
+        return;
+    }
     let config = config::get();
     if let Some(dir) = &config.report_dir {
         complain(dir, files::write(dir, report, true));

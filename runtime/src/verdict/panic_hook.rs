@@ -69,7 +69,10 @@ fn note(actor: &Actor, world: Option<&World>, info: &PanicHookInfo<'_>) -> bool 
     let Some(session) = actor.open_session() else { return false };
     if session.purpose == Purpose::Schedule {
         let is_kept = keep_for_abort(&session, &panic, world);
-        locked(&session.first_panic).get_or_insert(panic);
+        let mut leading = locked(&session.leading_panic);
+        if leading.is_none() || !follows_from_earlier(&panic) {
+            *leading = Some(panic);
+        }
         return is_kept || !cfg!(panic = "abort");
     }
     // A panic in a gauge or an invariant is quoted by the report that follows.
@@ -78,6 +81,13 @@ fn note(actor: &Actor, world: Option<&World>, info: &PanicHookInfo<'_>) -> bool 
     }
     let is_unwound = session.has_failed() && (!UNDER_TOOL || session.purpose == Purpose::Check);
     is_unwound && (is_echo || session.is_watched())
+}
+
+/// Whether an earlier panic of the schedule is likely to be its cause. One that was caught or joined, and not passed on,
+/// was expected.
+fn follows_from_earlier(panic: &Panic) -> bool {
+    let passes_it_on = ["Any {", "oison", "thread panicked", "in a destructor"];
+    schedule::notes().unheard_panics > 0 || passes_it_on.iter().any(|echo| panic.message.contains(echo))
 }
 
 /// A schedule's panics are not printed, but one may turn out to abort the process, as a second one in a destructor does.

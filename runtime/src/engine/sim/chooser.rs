@@ -21,7 +21,7 @@ pub(crate) enum End {
 
 /// What a chooser may know of a thread.
 #[derive(Clone, Copy)]
-pub(crate) struct Peek {
+pub(crate) struct ThreadView {
     pub spawned_at: Site,
     /// Equal for threads that run the same closure.
     pub code: usize,
@@ -39,7 +39,7 @@ pub(crate) struct View<'a> {
     pub enabled: &'a [usize],
     /// The thread that took the last chosen step.
     pub last: usize,
-    pub threads: &'a [Peek],
+    pub threads: &'a [ThreadView],
 }
 
 impl View<'_> {
@@ -85,5 +85,5 @@ pub(crate) trait Chooser {
     fn wants_events(&self) -> bool {
         false
     }
-    fn observe(&mut self, _event: Event, _threads: &[Peek]) {}
+    fn observe(&mut self, _event: Event, _threads: &[ThreadView]) {}
 }

@@ -1,16 +1,16 @@
 //! Runs a simulation's coroutines, and recycles their stacks from one run to the next.
 
-use super::chooser::{Chooser, End, Peek};
+use super::chooser::{Chooser, End, ThreadView};
 use super::scheduler::{Lists, Scheduler};
 use super::settings::{Detail, Settings};
 use super::world::World;
-use crate::base::Site;
+use crate::base::config::UNDER_TOOL;
+use crate::base::{Site, is_in_dependency};
 use crate::engine::context::{self, Aside, Role};
 use corosensei::stack::{DefaultStack, Stack};
 use corosensei::{Coroutine, CoroutineResult, Yielder};
 use std::cell::{Cell, RefCell};
 use std::io;
-use std::path::Path;
 use std::ptr::null;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
@@ -117,7 +117,7 @@ impl World {
         {
             let scheduler = &mut self.scheduler.borrow_mut();
             scheduler.running = thread;
-            context::switch(scheduler.lists.peeks[thread].record, std::ptr::from_ref(self).cast(), Role::Program);
+            context::switch(scheduler.lists.views[thread].record, std::ptr::from_ref(self).cast(), Role::Program);
         }
         if fiber.coroutine.as_mut().is_some_and(|coroutine| coroutine.resume(()) == CoroutineResult::Yield(())) {
             // The slot is empty, so nothing needs to be dropped.
@@ -154,10 +154,9 @@ impl World {
     }
 
     /// Under `cargo obligo`, a dependency was promised that its calls come back, and its unsafe code may build on that.
-    /// Cargo names a dependency's files by absolute paths.
     fn may_unwind(&self, thread: usize) -> bool {
-        let op = self.scheduler.borrow().lists.peeks[thread].op;
-        !(cfg!(obligo_tool) && op.is_some_and(|op| Path::new(op.site.file()).is_absolute()))
+        let op = self.scheduler.borrow().lists.views[thread].op;
+        !(UNDER_TOOL && op.is_some_and(|op| is_in_dependency(op.site)))
     }
 
     /// Unwinds what is left, the youngest first, for a child may borrow from its parent. Returns how many tasks had to
@@ -268,12 +267,12 @@ impl Simulation {
         self.world.coroutines.borrow().live.iter().any(Option::is_some)
     }
 
-    pub fn threads(&self) -> Vec<Peek> {
-        self.world.scheduler.borrow().lists.peeks.clone()
+    pub fn threads(&self) -> Vec<ThreadView> {
+        self.world.scheduler.borrow().lists.views.clone()
     }
 
     /// After the end, interrupts a blocked thread, which must block again.
-    pub fn poke(&self, thread: usize) {
+    pub fn interrupt(&self, thread: usize) {
         self.world.scheduler.borrow_mut().lists.tasks[thread].interrupted = true;
         self.world.resume_after_end(thread);
     }

@@ -57,6 +57,10 @@ fn signature(op: &Op) -> u64 {
 }
 
 impl Spin {
+    pub fn has_rounds(&self) -> bool {
+        self.rounds.is_some()
+    }
+
     pub fn is_spinning(&self) -> bool {
         self.rounds.as_ref().is_some_and(|rounds| rounds.repeats > 0 && !rounds.is_new)
     }

@@ -17,7 +17,7 @@ mod scheduler;
 mod settings;
 mod world;
 
-pub(crate) use chooser::{Chooser, End, Event, Peek, View};
+pub(crate) use chooser::{Chooser, End, Event, ThreadView, View};
 #[cfg(obligo_tool)]
 pub(crate) use driver::AbandonLeftovers;
 pub(crate) use driver::{Simulation, Summary};

@@ -1,7 +1,7 @@
 //! Who runs next. It is decided on the stack of whichever task has just reached a step, so a task that is chosen again
 //! goes on without a switch.
 
-use super::chooser::{Chooser, End, Event, Peek, View};
+use super::chooser::{Chooser, End, Event, ThreadView, View};
 use super::fairness::Spin;
 use super::locals::Locals;
 use super::settings::{Detail, Settings};
@@ -60,7 +60,7 @@ impl Candidate {
 #[derive(Default)]
 pub(super) struct Lists {
     pub tasks: Vec<Task>,
-    pub peeks: Vec<Peek>,
+    pub views: Vec<ThreadView>,
     candidates: Vec<Candidate>,
     enabled: Vec<usize>,
     /// Each condvar, with the mutex under which it has always been used.
@@ -112,7 +112,7 @@ impl Scheduler {
     /// `chooser` is valid, and otherwise unused, until `end` is set.
     pub unsafe fn new(settings: Settings, chooser: Option<*mut dyn Chooser>, mut lists: Lists) -> Scheduler {
         lists.tasks.clear();
-        lists.peeks.clear();
+        lists.views.clear();
         lists.candidates.clear();
         lists.guards.clear();
         Scheduler {
@@ -151,7 +151,7 @@ impl Scheduler {
 
     #[inline]
     pub fn add_task(&mut self, site: Site, code: usize, stack_limit: usize) {
-        let Lists { tasks, peeks, candidates, .. } = &mut self.lists;
+        let Lists { tasks, views, candidates, .. } = &mut self.lists;
         let thread = tasks.len();
         tasks.push(Task {
             yielder: std::ptr::null(),
@@ -170,15 +170,15 @@ impl Scheduler {
         candidates.push(Candidate { ready: None, task: thread, follows: true });
         self.most_alive = self.most_alive.max(candidates.len());
         let start = Op { object: 0, access: Access::Follow, site };
-        peeks.push(Peek { spawned_at: site, code, op: Some(start), record: std::ptr::null(), time_left: None });
+        views.push(ThreadView { spawned_at: site, code, op: Some(start), record: std::ptr::null(), time_left: None });
         self.observe(Event::Woken { thread, by: self.running });
     }
 
     /// The running task has ended.
     #[inline]
     pub fn remove_task(&mut self) {
-        let Lists { tasks, peeks, candidates, .. } = &mut self.lists;
-        peeks[self.running].op = None;
+        let Lists { tasks, views, candidates, .. } = &mut self.lists;
+        views[self.running].op = None;
         for slot in tasks[self.running].slot + 1..candidates.len() {
             candidates.swap(slot - 1, slot);
             tasks[candidates[slot - 1].task].slot = slot - 1;
@@ -201,7 +201,7 @@ impl Scheduler {
         if (self.wants_events || matches!(event, Event::Idle))
             && let Some(chooser) = self.chooser()
         {
-            chooser.observe(event, &self.lists.peeks);
+            chooser.observe(event, &self.lists.views);
         }
     }
 
@@ -216,9 +216,9 @@ impl Scheduler {
     pub fn arrive(&mut self, op: Op, ready: Ready, record: *const ()) -> bool {
         let me = self.running;
         let follows = op.access == Access::Follow;
-        let peek = &mut self.lists.peeks[me];
-        peek.op = Some(op);
-        peek.record = record;
+        let view = &mut self.lists.views[me];
+        view.op = Some(op);
+        view.record = record;
         let own = &mut self.lists.candidates[self.lists.tasks[me].slot];
         own.ready = ready;
         own.follows = follows;
@@ -239,14 +239,14 @@ impl Scheduler {
                 return false;
             }
             self.steps += 1;
-            let Lists { candidates, enabled, peeks, .. } = &mut self.lists;
+            let Lists { candidates, enabled, views, .. } = &mut self.lists;
             enabled.clear();
             for candidate in candidates.iter().filter(|candidate| candidate.is_enabled()) {
                 // Its step commutes with everything, so there is nothing to choose.
                 if candidate.follows {
                     self.next = candidate.task;
                     if self.wants_events {
-                        let object = peeks[self.next].op.map_or(0, |op| op.object);
+                        let object = views[self.next].op.map_or(0, |op| op.object);
                         self.observe(Event::Followed { thread: self.next, object });
                     }
                     return true;
@@ -257,7 +257,7 @@ impl Scheduler {
                 self.on_idle();
                 continue;
             }
-            let view = View { enabled: &self.lists.enabled, last: self.last_chosen, threads: &self.lists.peeks };
+            let view = View { enabled: &self.lists.enabled, last: self.last_chosen, threads: &self.lists.views };
             let Some(thread) = self.chooser().and_then(|chooser| chooser.thread(&view)) else {
                 self.finish(End::Stopped);
                 return false;
@@ -307,7 +307,7 @@ impl Scheduler {
     /// Notes the step that `thread` takes, and wakes those that wait for what it changes.
     #[inline(never)]
     fn track_spinners(&mut self, thread: usize) {
-        let Some(op) = self.lists.peeks[thread].op.map(|op| self.masked(op)) else { return };
+        let Some(op) = self.lists.views[thread].op.map(|op| self.masked(op)) else { return };
         let spin = &mut self.lists.tasks[thread].spin;
         spin.took(&op);
         if spin.is_spinning() {
@@ -383,7 +383,7 @@ impl Scheduler {
         self.stalling = None;
         for candidate in &mut self.lists.candidates {
             let left = self.lists.tasks[candidate.task].deadline.map(|due| due.saturating_sub(self.clock));
-            self.lists.peeks[candidate.task].time_left = left.map(|left| left.as_nanos() as u64);
+            self.lists.views[candidate.task].time_left = left.map(|left| left.as_nanos() as u64);
             if left == Some(Duration::ZERO) {
                 candidate.ready = None;
             }

@@ -122,7 +122,7 @@ impl World {
         let left = deadline.saturating_duration_since(self.now());
         let may_fire = {
             let scheduler: &mut Scheduler = &mut self.scheduler.borrow_mut();
-            scheduler.lists.peeks[scheduler.running].time_left = Some(left.as_nanos() as u64);
+            scheduler.lists.views[scheduler.running].time_left = Some(left.as_nanos() as u64);
             scheduler.task().deadline = Some(due);
             left.is_zero() || (scheduler.settings.early_timeouts && !scheduler.task().spin.is_spinning())
         };
@@ -131,7 +131,7 @@ impl World {
         };
         let scheduler: &mut Scheduler = &mut self.scheduler.borrow_mut();
         scheduler.task().deadline = None;
-        scheduler.lists.peeks[scheduler.running].time_left = None;
+        scheduler.lists.views[scheduler.running].time_left = None;
         if wake == Wake::Interrupted || ready.is_none_or(|ready| ready()) {
             return wake;
         }
@@ -245,6 +245,12 @@ impl World {
         now + scheduler.drift
     }
 
+    /// Whether the running task has gone round a loop.
+    #[inline]
+    pub fn is_looping(&self) -> bool {
+        self.with_task(|task| task.spin.has_rounds())
+    }
+
     /// Notes what the running task leaves in the atomic at `address`. With `seen`, it has looked at the value there.
     #[inline]
     pub fn note_atomic(&self, address: u64, seen: Option<u64>, left: u64) {
@@ -297,7 +303,7 @@ impl World {
         {
             let scheduler: &mut Scheduler = &mut self.scheduler.borrow_mut();
             scheduler.finish(End::Stopped);
-            scheduler.lists.peeks[scheduler.running].record = context::record();
+            scheduler.lists.views[scheduler.running].record = context::record();
         }
         if !self.tearing_down.get() {
             self.suspend();

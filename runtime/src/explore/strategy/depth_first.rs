@@ -4,7 +4,7 @@
 use super::causality::{Causality, conflict};
 use super::common::{Divergence, Strategy, Systematic, checksum, usual, value_checksum};
 use super::tree::{Branch, Status, Tree};
-use crate::engine::sim::{Chooser, Event, Peek, View};
+use crate::engine::sim::{Chooser, Event, ThreadView, View};
 #[cfg(obligo_tool)]
 use crate::explore::transfer::Transfer;
 use crate::explore::watching::Watched;
@@ -65,10 +65,10 @@ impl DepthFirst {
     }
 
     /// A step that is never taken can still race with one that was.
-    fn consider_pending(&mut self, threads: &[Peek]) {
+    fn consider_pending(&mut self, threads: &[ThreadView]) {
         let Some(causality) = &mut self.causality else { return };
-        for (thread, peek) in threads.iter().enumerate() {
-            if let Some(op) = &peek.op {
+        for (thread, view) in threads.iter().enumerate() {
+            if let Some(op) = &view.op {
                 causality.reverse_races(thread, op, &mut self.tree);
             }
         }
@@ -136,7 +136,7 @@ impl Chooser for DepthFirst {
         self.causality.is_some()
     }
 
-    fn observe(&mut self, event: Event, threads: &[Peek]) {
+    fn observe(&mut self, event: Event, threads: &[ThreadView]) {
         if self.redundant || self.divergence.is_some() {
             return;
         }

@@ -3,7 +3,7 @@
 
 use super::common::Strategy;
 use super::rng::Rng;
-use crate::engine::sim::{Chooser, Peek, View};
+use crate::engine::sim::{Chooser, ThreadView, View};
 use crate::monitor::stage;
 
 const LEAVE_ONE_IN: usize = 20;
@@ -38,7 +38,7 @@ impl SameCode {
         SameCode { rng, waking, roles: Roles::ByCode, known: 0 }
     }
 
-    fn guess_roles(&mut self, threads: &[Peek]) {
+    fn guess_roles(&mut self, threads: &[ThreadView]) {
         self.known = threads.len();
         let spawned = &threads[1..];
         self.roles = if spawned.len() < 3 || spawned.iter().any(|thread| thread.code != spawned[0].code) {

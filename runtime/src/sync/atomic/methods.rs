@@ -29,7 +29,7 @@ macro_rules! fetch_methods {
         #[inline]
         #[track_caller]
         pub fn $method(&self, val: $operand, order: Ordering) -> $value {
-            raw::atomic(self.address(), true, Location::caller(), || self.0.$method(val, order))
+            raw::atomic(self.0.as_ptr(), Use::Store, Location::caller(), || self.0.$method(val, order))
         }
     )*};
 }
@@ -102,7 +102,7 @@ macro_rules! atomic_type {
             #[inline]
             #[track_caller]
             pub fn load(&self, order: Ordering) -> $value {
-                raw::atomic(self.address(), false, Location::caller(), || self.0.load(order))
+                raw::atomic(self.0.as_ptr(), Use::Load, Location::caller(), || self.0.load(order))
             }
 
             /// Writes the value.
@@ -114,7 +114,7 @@ macro_rules! atomic_type {
             #[inline]
             #[track_caller]
             pub fn store(&self, val: $value, order: Ordering) {
-                raw::atomic(self.address(), true, Location::caller(), || self.0.store(val, order))
+                raw::atomic(self.0.as_ptr(), Use::Store, Location::caller(), || self.0.store(val, order))
             }
 
             /// Writes the value, and returns the one before.
@@ -122,7 +122,7 @@ macro_rules! atomic_type {
             #[inline]
             #[track_caller]
             pub fn swap(&self, val: $value, order: Ordering) -> $value {
-                raw::atomic(self.address(), true, Location::caller(), || self.0.swap(val, order))
+                raw::atomic(self.0.as_ptr(), Use::Exchange, Location::caller(), || self.0.swap(val, order))
             }
 
             /// Writes `new` if the value is `current`, and returns the value before in either case.
@@ -132,7 +132,9 @@ macro_rules! atomic_type {
             #[inline]
             #[track_caller]
             pub fn compare_and_swap(&self, current: $value, new: $value, order: Ordering) -> $value {
-                raw::atomic(self.address(), true, Location::caller(), || self.0.compare_and_swap(current, new, order))
+                raw::atomic(self.0.as_ptr(), Use::Exchange, Location::caller(), || {
+                    self.0.compare_and_swap(current, new, order)
+                })
             }
 
             /// Writes `new` if the value is `current`. Returns the value before: in `Ok` if it wrote, else in `Err`.
@@ -155,7 +157,7 @@ macro_rules! atomic_type {
                 success: Ordering,
                 failure: Ordering,
             ) -> Result<$value, $value> {
-                raw::atomic(self.address(), true, Location::caller(), || {
+                raw::atomic(self.0.as_ptr(), Use::Exchange, Location::caller(), || {
                     self.0.compare_exchange(current, new, success, failure)
                 })
             }
@@ -204,9 +206,9 @@ macro_rules! atomic_type {
                 fetch_order: Ordering,
                 mut f: impl FnMut($value) -> Option<$value>,
             ) -> Result<$value, $value> {
-                let mut seen: $value = self.load(fetch_order);
+                let mut seen = self.load(fetch_order);
                 loop {
-                    let wanted: $value = f(seen).ok_or(seen)?;
+                    let wanted = f(seen).ok_or(seen)?;
                     match self.compare_exchange(seen, wanted, set_order, fetch_order) {
                         Ok(before) => return Ok(before),
                         Err(changed) => seen = changed,
@@ -225,14 +227,9 @@ macro_rules! atomic_type {
                 fetch_order: Ordering,
                 mut f: impl FnMut($value) -> $value,
             ) -> $value {
-                match self.try_update(set_order, fetch_order, |seen: $value| Some(f(seen))) {
+                match self.try_update(set_order, fetch_order, |seen| Some(f(seen))) {
                     Ok(before) | Err(before) => before,
                 }
-            }
-
-            #[inline(always)]
-            fn address(&self) -> *const () {
-                self as *const Self as *const ()
             }
         }
 

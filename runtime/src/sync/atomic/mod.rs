@@ -24,6 +24,7 @@ use std::sync::atomic as native;
 pub use std::sync::atomic::spin_loop_hint;
 pub use std::sync::atomic::{Ordering, compiler_fence, fence};
 
+use crate::engine::Use;
 use crate::raw;
 use methods::{atomic_type, example, fetch_methods};
 
@@ -46,7 +47,7 @@ impl AtomicBool {
     #[inline]
     #[track_caller]
     pub fn fetch_not(&self, order: Ordering) -> bool {
-        raw::atomic(self.address(), true, Location::caller(), || self.0.fetch_not(order))
+        raw::atomic(self.0.as_ptr(), Use::Store, Location::caller(), || self.0.fetch_not(order))
     }
 }
 

@@ -28,11 +28,15 @@ pub(super) fn run(case: Case) -> Option<Ended> {
     let site = Location::caller();
     let place = Place { file: case.file.to_owned(), line: case.line as u32, column: case.column as u32 };
     let test = Test { name: case.name, expected: case.expected };
-    // Tests that did not ask to be explored may share statics, so they take turns.
+    // With no driver, as under a debugger, tests are explored in this process. They may share statics, so they take turns.
     let _turn = explore::is_requested().then(explore::take_turn);
     let (outcome, reports) = monitor::supervise(test, site, place, runs_one_at_a_time(), move || {
         (case.set_capture)(lent);
-        if explore::is_requested() { explore::explore_test(site, case.body) } else { (case.body)() }
+        if explore::is_requested() {
+            return explore::explore_test(site, case.body);
+        }
+        explore::continue_outer_search();
+        (case.body)()
     });
 
     let ended = match outcome {
@@ -68,11 +72,13 @@ fn take_output(capture: &Capture) -> Vec<u8> {
 }
 
 /// Whether libtest starts each test only after the one before has ended.
-fn runs_one_at_a_time() -> bool {
+pub(super) fn runs_one_at_a_time() -> bool {
     let mut arguments = std::env::args().skip_while(|argument| !argument.starts_with("--test-threads"));
     let by_flag = arguments.next().and_then(|flag| match flag.split_once('=') {
         Some((_, count)) => Some(count.to_owned()),
         None => arguments.next(),
     });
-    by_flag.or_else(|| std::env::var("RUST_TEST_THREADS").ok()).is_some_and(|count| count == "1")
+    by_flag
+        .or_else(|| std::env::var("RUST_TEST_THREADS").ok())
+        .map_or_else(|| std::thread::available_parallelism().is_ok_and(|cores| cores.get() == 1), |count| count == "1")
 }

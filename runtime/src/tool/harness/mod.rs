@@ -6,8 +6,10 @@ mod in_process;
 
 pub use case::{Capture, Case};
 
+use super::search::{self, Then};
 use crate::monitor;
 use crate::records::registry;
+use crate::report::Place;
 use crate::verdict::left_behind;
 use std::sync::atomic::Ordering;
 use std::sync::{PoisonError, RwLock};
@@ -24,6 +26,11 @@ pub fn start(cases: impl Iterator<Item = Case>) {
 /// Runs a test, on libtest's thread for it.
 pub fn run(case: Case) -> Result<(), String> {
     monitor::stand_by();
+    let place = Place { file: case.file.to_owned(), line: case.line as u32, column: case.column as u32 };
+    let test = search::Test { name: case.name, place, expected: case.expected, body: case.body };
+    if search::take_over(&test, in_process::runs_one_at_a_time()) == Then::Return {
+        return Ok(());
+    }
     if !left_behind::any() {
         let turn = TURN.read().unwrap_or_else(PoisonError::into_inner);
         let ended = in_process::run(case);
