@@ -4,6 +4,7 @@ use super::flavour::Flavour;
 use super::poison::Poison;
 use super::unwinding::{is_relock, on_unwind};
 use crate::base::{Noun, Relax, Site};
+use crate::engine::delay;
 use crate::engine::{self, Gate};
 use crate::monitor::Probe;
 use crate::monitor::{self, Annotations, Locked, Request, fast};
@@ -95,6 +96,7 @@ impl Mutex {
     // Unoptimised, a copy at each call would only add to the user's build time.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn lock(&self, site: Site) {
+        delay::before_lock(self.key(), site);
         if let Some(actor) = fast::unhindered(&self.object)
             && let word = self.object.word.get()
             && (self.take_quickly(actor, word, site)
@@ -195,6 +197,7 @@ impl Mutex {
 
     #[inline]
     pub fn try_lock(&self, site: Site) -> bool {
+        delay::before_lock(self.key(), site);
         // A `FRESH` hold would count as an acquisition that could have blocked.
         let word = self.object.word.get();
         let actor = fast::unhindered(&self.object).filter(|_| word & PENDING == 0);
@@ -225,12 +228,14 @@ impl Mutex {
     /// The thread holds the lock, and `data` is the value that its probes take, which nothing writes now.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub unsafe fn unlock(&self, data: *const ()) {
+        let key = self.key();
         if fast::release(&self.object, Mode::Write) {
             self.open();
         } else {
             // SAFETY: passed on to the caller.
             unsafe { self.unlock_slowly(data) };
         }
+        delay::after_release(key);
     }
 
     /// # Safety

@@ -4,6 +4,7 @@ use super::flavour::Flavour;
 use super::poison::Poison;
 use super::unwinding::{is_relock, on_unwind};
 use crate::base::{Noun, Relax, Site};
+use crate::engine::delay;
 use crate::engine::{self, Access, Gate};
 use crate::monitor::{self, Request, fast};
 use crate::records::Mode;
@@ -159,6 +160,7 @@ impl RwLock {
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn lock(&self, mode: Mode, site: Site) {
+        delay::before_lock(self.key(), site);
         if !self.take_quickly(mode, site) {
             self.lock_slowly(mode, site);
         }
@@ -211,6 +213,7 @@ impl RwLock {
 
     #[inline]
     pub fn try_lock(&self, mode: Mode, site: Site) -> bool {
+        delay::before_lock(self.key(), site);
         self.take_quickly(mode, site) || self.request(mode, site).try_take(|| self.enter(mode))
     }
 
@@ -238,11 +241,13 @@ impl RwLock {
     /// The thread holds the lock in this mode.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub unsafe fn unlock(&self, mode: Mode) {
+        let key = self.key();
         if fast::release(&self.object, mode) {
-            self.give_up(share(mode))
+            self.give_up(share(mode));
         } else {
-            self.unlock_slowly(mode, share(mode))
+            self.unlock_slowly(mode, share(mode));
         }
+        delay::after_release(key);
     }
 
     #[cold]

@@ -1,6 +1,7 @@
 //! Spawning, joining, parking and sleeping.
 
 pub(crate) use super::scope::Scope;
+use crate::engine::delay::{self, Kind};
 pub(crate) use crate::engine::panicking;
 
 use super::condvar::Condvar;
@@ -55,6 +56,7 @@ impl Handle {
     }
 
     pub fn unpark(&self, site: Site) {
+        delay::point(Kind::Notify, self.0.token_key(), site);
         monitor::step_anyway(self.0.token_key(), Access::Write, site);
         if let Some(me) = registry::running() {
             trace::act(me, site, |names| format!("unpark {}", self.0.name_in(names)));
@@ -176,12 +178,16 @@ impl<T> Join<T> {
     }
 
     #[cfg(any(unix, windows))]
+    #[track_caller]
     pub fn os_handle(&self) -> Option<&JoinHandle<()>> {
+        monitor::stage::refuse_os_handle(std::panic::Location::caller());
         self.native.as_ref()
     }
 
     #[cfg(any(unix, windows))]
+    #[track_caller]
     pub fn into_os_handle(self) -> Option<JoinHandle<()>> {
+        monitor::stage::refuse_os_handle(std::panic::Location::caller());
         self.native
     }
 }
@@ -195,6 +201,7 @@ fn block(actor: Option<&Actor>, wait: &Wait<'_>, ready: &dyn Fn() -> bool) {
 pub(crate) fn park(timeout: Option<Duration>, site: Site) {
     let actor = monitor::current();
     let key = actor.map_or(0, Actor::token_key);
+    delay::point(Kind::Wait, key, site);
     let wait = Wait::new(Target::Park, key, Access::AwaitWrite, Label::new(Noun::Thread, None), site);
     if !engine::wakes_spuriously() {
         block(actor, &wait.until(engine::deadline(timeout)), &|| {
