@@ -1,6 +1,7 @@
 //! What `cargo obligo` changes in a build besides std: the test harness, other crates' locks, and executors.
 
 pub mod harness;
+mod locks;
 mod serial;
 mod shadow;
 
@@ -42,6 +43,12 @@ impl Adapters {
     /// `arguments` are rustc's for a crate of the target, with std swapped and no `@FILE` among them.
     pub fn adapt(&self, arguments: &[OsString]) -> Adaptation {
         let Some(library) = Library::compiled_by(arguments) else { return Adaptation::None };
+        if matches!(library.package.as_str(), "parking_lot" | "dashmap") {
+            return match locks::patch(&library) {
+                Some(patch) => self.patched(&library, &patch, locks::LOSS),
+                None => unknown_version(&library, locks::LOSS),
+            };
+        }
         if library.package == "serial_test" {
             return self.patched(&library, &serial::patch(), serial::LOSS);
         }

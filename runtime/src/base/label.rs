@@ -27,6 +27,7 @@ pub(crate) struct Label {
     origin: *const u8,
     /// The level plus 1, or 0 without a level.
     pub rank: u32,
+    /// Without a name: for a shard of a map its index plus 1, and otherwise 0.
     length: u16,
     named: bool,
     pub noun: Noun,
@@ -44,6 +45,18 @@ impl Label {
             None => std::ptr::null(),
         };
         Label { origin, rank: 0, length: 0, named: false, noun }
+    }
+
+    /// For one of the read-write locks that a map is made of. In a map of very many, some shards share a number.
+    #[cfg(obligo_tool)]
+    pub fn of_shard(made: Site, index: usize) -> Label {
+        Label { length: (index % usize::from(u16::MAX)) as u16 + 1, ..Label::new(Noun::RwLock, Some(made)) }
+    }
+
+    /// Which shard of a map it is, if any.
+    #[inline(always)]
+    pub fn shard(&self) -> Option<usize> {
+        if self.named || self.length == 0 { None } else { Some(self.length as usize - 1) }
     }
 
     pub const fn set_name(&mut self, name: &'static str) {
@@ -89,7 +102,12 @@ impl fmt::Display for Label {
                 // A dependency's path is absolute, and too long to serve as a name.
                 let path = Path::new(site.file());
                 let short = path.file_name().filter(|_| path.is_absolute()).map_or(path, Path::new);
-                write!(f, "{:?}@{}:{}:{}", self.noun, short.display(), site.line(), site.column())
+                if self.shard().is_some() {
+                    f.write_str("DashMap")?
+                } else {
+                    write!(f, "{:?}", self.noun)?
+                }
+                write!(f, "@{}:{}:{}", short.display(), site.line(), site.column())
             }
         }
     }

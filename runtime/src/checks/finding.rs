@@ -63,6 +63,12 @@ pub(crate) enum Problem {
         circle: Circle,
         lock: Tag,
     },
+    /// The actor asked for a map in a `mode` that conflicts with its `hold` of another shard.
+    #[cfg(obligo_tool)]
+    SecondAccess {
+        hold: Hold,
+        mode: Mode,
+    },
     Misuse(Misuse),
 }
 

@@ -8,7 +8,12 @@ use crate::records::{Actor, Snapshot, Target, Waiting, supervision};
 /// Blocked actors of which each waits for the next, and the last for the first. None has been reported yet, and the
 /// first is the one to fail: one that can unwind, and if possible frees a lock.
 pub(crate) fn circle(snapshot: &Snapshot) -> Option<SysVec<usize>> {
-    let mut circle = any_circle(snapshot)?;
+    circle_among(snapshot, &|_| true)
+}
+
+/// A [`circle`] of actors whose indices pass `counts`.
+pub(crate) fn circle_among(snapshot: &Snapshot, counts: &dyn Fn(usize) -> bool) -> Option<SysVec<usize>> {
+    let mut circle = any_circle(snapshot, counts)?;
     let merit = |position: &usize| {
         let state = &snapshot[circle[*position]];
         (state.can_unwind(), !state.is_joining(), state.actor.id)
@@ -18,7 +23,7 @@ pub(crate) fn circle(snapshot: &Snapshot) -> Option<SysVec<usize>> {
     Some(circle)
 }
 
-fn any_circle(snapshot: &Snapshot) -> Option<SysVec<usize>> {
+fn any_circle(snapshot: &Snapshot, counts: &dyn Fn(usize) -> bool) -> Option<SysVec<usize>> {
     #[derive(Clone, Copy)]
     enum Mark {
         New,
@@ -26,8 +31,12 @@ fn any_circle(snapshot: &Snapshot) -> Option<SysVec<usize>> {
         Done,
     }
     let mut marks = sys_vec();
-    for state in &snapshot.states {
-        marks.push(if state.blocked().is_some() && !state.actor.is_stuck() { Mark::New } else { Mark::Done });
+    for (index, state) in snapshot.states.iter().enumerate() {
+        marks.push(if state.blocked().is_some() && !state.actor.is_stuck() && counts(index) {
+            Mark::New
+        } else {
+            Mark::Done
+        });
     }
     // Depth first: `untried[n]` has the blockers of `path[n - 1]`, and `untried[0]` every actor.
     let mut path: SysVec<usize> = sys_vec();

@@ -4,6 +4,8 @@ use crate::base::{Map, SysVec, sys_map, sys_vec};
 use crate::records::{ActorRef, Sleep, Snapshot, registry};
 use std::time::{Duration, Instant};
 
+const SENT_GUARD_PATIENCE: Duration = Duration::from_secs(3);
+
 pub(crate) struct Sample {
     pub actor: ActorRef,
     pub sleep: Option<Sleep>,
@@ -15,6 +17,14 @@ impl Sample {
     /// Its sleep, if that has no deadline and has lasted a round.
     pub fn settled(&self) -> Option<Sleep> {
         self.sleep.filter(|sleep| sleep.deadline.is_none() && self.since.is_some())
+    }
+
+    /// Whether it has only just begun to wait for a lock whose guard may have been sent to another thread.
+    ///
+    /// The thread that took that lock may then no longer be the one to release it, so a circle proves nothing yet.
+    pub fn may_await_sent_guard(&self) -> bool {
+        self.sleep.is_some_and(|sleep| sleep.target.may_have_sent_guard(sleep.style))
+            && self.blocked_for() < SENT_GUARD_PATIENCE
     }
 
     /// How long it has been in a sleep that has no deadline.

@@ -9,30 +9,52 @@ use crate::report::{Edge, Kind, Report};
 pub(crate) fn relock(actor: &Actor, hold: &Hold, mode: Mode, site: Site) -> Report {
     let mut edge: Option<Edge> = None;
     let mut report = about(actor, |scene, me| {
+        scene.note_use(hold.id, site);
         let lock = scene.object(hold.tag());
         let wants = purpose(mode, hold.label.noun);
         edge = Some(Edge { waiter: me.to_owned(), object: lock.clone(), holder: Some(me.to_owned()), marked: true });
-        let report = if hold.mode == Mode::Init {
-            Report::new(Kind::Deadlock, format!("`{me}` waits for `{lock}`, which it is initialising itself"))
-                .at(site, "this waits for the initialiser to finish")
-                .note("the initialiser is still running", [label(hold.site, "it starts here")])
-                .help(format!("compute the value without using `{lock}`"))
-        } else {
-            Report::new(Kind::Deadlock, format!("`{me}` waits {wants} `{lock}`, which it holds itself"))
-                .at(site, "this can never get the lock")
-                .note("the first guard is still alive", [label(hold.site, format!("`{lock}` {} here", taken(hold)))])
-                .help("drop the first guard before this, or pass it on instead of locking again")
-                .help("a guard made in the head of a `match`, `if let`, `while let` or `for` lives through the body")
-        };
+        let report = own_hold(scene, me, &format!("waits {wants} `{lock}`"), hold, site);
         (report, Doing::new(format!("waiting {wants} {lock}"), site))
     });
     report.0.edges.extend(edge);
     report
 }
 
+/// `me` does `action` at `site`, and its own `hold` stands in the way.
+fn own_hold(scene: &Scene<'_>, me: &str, action: &str, hold: &Hold, site: Site) -> Report {
+    let lock = scene.object(hold.tag());
+    if hold.mode == Mode::Init {
+        return Report::new(Kind::Deadlock, format!("`{me}` {action}, which it is initialising itself"))
+            .at(site, "this waits for the initialiser to finish")
+            .note("the initialiser is still running", [label(hold.site, "it starts here")])
+            .help(format!("compute the value without using `{lock}`"));
+    }
+    let headline = match hold.label.shard() {
+        Some(_) => format!("`{me}` {action}, while it holds a guard of that map"),
+        None => format!("`{me}` {action}, which it holds itself"),
+    };
+    let report = Report::new(Kind::Deadlock, headline)
+        .at(site, "this can never get the lock")
+        .note("the first guard is still alive", [label(hold.site, format!("`{lock}` {} here", taken(hold)))]);
+    if hold.label.shard().is_some() {
+        return report.help("an iterator, an entry and what `get` returns each keep a shard of the map locked").help(
+            "collect the keys or copy the value first, and change the map afterwards; or use `retain` or `alter`",
+        );
+    }
+    report
+        .help("drop the first guard before this, or pass it on instead of locking again")
+        .help("a guard made in the head of a `match`, `if let`, `while let` or `for` lives through the body")
+}
+
 pub(crate) fn circle(snapshot: &Snapshot, circle: &[usize]) -> Report {
     let scene = Scene::around(snapshot, circle[0]);
     let wait = |index: usize| -> &Waiting { snapshot[index].waiting.as_ref().expect("a circle is made of waits") };
+    if let &[only] = circle
+        && let Some(hold) = snapshot.contested(only, only)
+    {
+        let report = own_hold(&scene, &scene.name(only), &scene.action(wait(only)), hold, wait(only).site);
+        return scene.finish(report, circle, circle);
+    }
     let headline = match circle {
         [only] => format!("`{}` waits for itself", scene.name(*only)),
         [first, second] => format!("`{}` and `{}` wait for each other", scene.name(*first), scene.name(*second)),

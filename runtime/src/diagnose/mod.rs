@@ -3,6 +3,9 @@
 mod backtraces;
 pub(crate) mod hang;
 mod levels;
+mod library;
+#[cfg(obligo_tool)]
+mod map;
 mod misuse;
 mod order;
 pub(crate) mod orphan;
@@ -34,6 +37,8 @@ pub(crate) fn finding(actor: &Actor, finding: &Finding) -> Report {
         Problem::Invariant { mutex, given_at } => rules::invariant(actor, *mutex, given_at, site),
         Problem::Relock { hold, mode } => hang::relock(actor, hold, *mode, site),
         Problem::Inversion { circle, lock } => order::inversion(actor, circle, *lock, site),
+        #[cfg(obligo_tool)]
+        Problem::SecondAccess { hold, mode } => map::second_access(actor, hold, *mode, site),
         Problem::Misuse(misuse) => misuse::report(actor, misuse, site),
     }
 }

@@ -20,6 +20,12 @@ fn who(dependency: &Dependency) -> String {
 pub(super) fn inversion(actor: &Actor, circle: &Circle, lock: Tag, site: Site) -> Report {
     let mut edges = Vec::new();
     let mut report = about(actor, |scene, me| {
+        for leg in circle {
+            scene.note_use(leg.id, leg.dependency.site);
+        }
+        for leg in circle {
+            scene.note_use(leg.held.id, leg.held.site);
+        }
         let wanted = |leg: &Leg| scene.object(Tag { id: leg.id, label: leg.label });
         let first = &circle[0];
         let name = scene.object(lock);
@@ -29,7 +35,8 @@ pub(super) fn inversion(actor: &Actor, circle: &Circle, lock: Tag, site: Site) -
             [one, other] => format!("{one} and {other} are taken in both orders, which can deadlock"),
             _ => format!("{} locks are taken in a ring, which can deadlock: {}", locks.len(), listed(&locks, 5)),
         };
-        let mut report = Report::new(Kind::LockOrder, headline).at(site, format!("`{me}` asks for `{name}` here"));
+        let mut report =
+            Report::new(Kind::LockOrder, headline).at(first.dependency.site, format!("`{me}` asks for `{name}` here"));
         for (position, leg) in circle.iter().enumerate() {
             let taker = who(&leg.dependency);
             let wants = wanted(leg);
@@ -39,8 +46,7 @@ pub(super) fn inversion(actor: &Actor, circle: &Circle, lock: Tag, site: Site) -
                 Mode::Write | Mode::Upgrade => "writes",
                 _ => "reads",
             };
-            let when = if leg.dependency.who.id == actor.id && std::ptr::eq(leg.dependency.site, site) && position == 0
-            {
+            let when = if leg.dependency.who.id == actor.id && leg.dependency.site == site && position == 0 {
                 "now"
             } else {
                 "earlier"

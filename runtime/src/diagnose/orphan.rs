@@ -1,8 +1,11 @@
 //! The report for a wait that no thread can end: what would have ended it, and what is known of why that never came.
 
+use super::hang;
+use super::library::LibraryWait;
 use super::phrases::{label, quote};
 use super::scene::{Scene, taken};
-use crate::base::{Site, locked};
+use crate::base::config::UNDER_TOOL;
+use crate::base::locked;
 use crate::checks::asleep::Outsider;
 use crate::records::{Clue, Mode, Panic, Purpose, Snapshot, Target, Waiting};
 use crate::report::words::{counted, grouped, listed, number};
@@ -17,7 +20,13 @@ pub(crate) fn wait(snapshot: &Snapshot, offender: usize, outsiders: &[Outsider])
     let is_end = |index: &&usize| snapshot[**index].blocked().is_some() && snapshot.blockers(**index).is_empty();
     let culprit = *chain.iter().find(is_end).unwrap_or(&offender);
     let waiting = snapshot[culprit].waiting.as_ref().expect("it is blocked");
+    if let Some(&holder) = snapshot.blockers(offender).iter().find(|&&holder| snapshot[holder].has_exited)
+        && snapshot.contested(offender, holder).is_some()
+    {
+        return hang::leaked(snapshot, offender);
+    }
     let missing = match waiting.target {
+        _ if let Some(library) = LibraryWait::opaque(waiting) => library.missing(),
         Target::Condvar => "no thread is left that could notify it",
         Target::Recv => "no thread is left that could send",
         Target::Send => "no thread is left that could receive",
@@ -44,10 +53,9 @@ pub(crate) fn wait(snapshot: &Snapshot, offender: usize, outsiders: &[Outsider])
     let mut report = scene.finish(report, &involved, &[culprit]);
     if !outsiders.is_empty() {
         let names: Vec<String> = outsiders.iter().map(|other| format!("`{}`", other.name)).collect();
-        let text = format!(
-            "blocked for good in something that obligo cannot see, such as std's own types, parking_lot or a C library: {}",
-            listed(&names, 4)
-        );
+        let unseen = if UNDER_TOOL { "a C library" } else { "std's own types, parking_lot or a C library" };
+        let text =
+            format!("blocked for good in something that obligo cannot see, such as {unseen}: {}", listed(&names, 4));
         report = report.note(text, []);
     }
     for outsider in outsiders {
@@ -113,12 +121,13 @@ pub(super) fn other_waits(
     if !actors[involved[0]].holds.is_empty() {
         report = report.note(format!("`{}` keeps a lock while it waits", scene.name(involved[0])), holds(involved[0]));
     }
-    let places = |index: usize| -> Vec<Site> {
+    let places = |index: usize| -> Vec<Label> {
         actors[index]
             .waiting
             .iter()
             .map(|wait| wait.site)
             .chain(actors[index].holds.iter().map(|hold| hold.site))
+            .map(Label::from)
             .collect()
     };
     let matters = |&index: &usize| {
@@ -147,6 +156,9 @@ pub(super) fn other_waits(
 /// Adds what the object itself knows, and the help that fits it.
 pub(super) fn explain(scene: &Scene<'_>, report: Report, waiting: &Waiting) -> Report {
     const EVERY_CHANGE: &str = "notify after each change to what is waited for, and produce enough for every waiter";
+    if let Some(library) = LibraryWait::opaque(waiting) {
+        return report.help(library.help());
+    }
     let object = scene.awaited(waiting);
     match (&waiting.clue, waiting.target) {
         (Clue::Notified(None), _) => report

@@ -1,20 +1,26 @@
 //! The threads around a violation, as the table and the wait-for graph of its report.
 
 use super::backtraces;
+use super::library::LibraryWait;
 use crate::base::{Noun, Site, locked, sort_by};
 use crate::records::{
     Actor, ActorRef, ActorState, Hold, Mode, Names, Phase, Session, Snapshot, Tag, Target, Waiting, own_backtrace,
 };
-use crate::report::{Balance, Edge, Report, ThreadRow, words};
+use crate::report::{Balance, Edge, Place, Report, ThreadRow, expression, words};
 use std::cell::RefCell;
+use std::collections::HashMap;
 use std::sync::Arc;
 
 const MOST_EDGES: usize = 8;
+/// How many of an object's uses are read for its name.
+const MOST_USES: usize = 4;
 
 pub(super) struct Scene<'a> {
     pub snapshot: &'a Snapshot,
     pub session: Arc<Session>,
     names: RefCell<Names>,
+    /// By an object's id: where it is awaited or was taken.
+    uses: RefCell<HashMap<u64, Vec<Site>>>,
 }
 
 /// What the thread that reports was about to do.
@@ -61,7 +67,23 @@ impl<'a> Scene<'a> {
         for actor in by_age {
             actor.name_in(&mut names);
         }
-        Scene { snapshot, session, names: RefCell::new(names) }
+        let scene = Scene { snapshot, session, names: RefCell::new(names), uses: RefCell::default() };
+        for waiting in snapshot.states.iter().filter_map(|state| state.waiting.as_ref()) {
+            scene.note_use(waiting.object, waiting.site);
+        }
+        for hold in snapshot.states.iter().flat_map(|state| &state.holds) {
+            scene.note_use(hold.id, hold.site);
+        }
+        scene
+    }
+
+    /// The object with this id is used at `site`, so it may be named by what it is called there.
+    pub fn note_use(&self, id: u64, site: Site) {
+        let mut uses = self.uses.borrow_mut();
+        let sites = uses.entry(id).or_default();
+        if sites.len() < MOST_USES {
+            sites.push(site);
+        }
     }
 
     /// The scene of the session that the thread at `index` is in.
@@ -70,7 +92,7 @@ impl<'a> Scene<'a> {
     }
 
     pub fn object(&self, tag: Tag) -> String {
-        self.names.borrow_mut().of(tag)
+        self.names.borrow_mut().of_used_at(tag, self.uses.borrow().get(&tag.id).map_or(&[], Vec::as_slice))
     }
 
     pub fn thread(&self, actor: &Actor) -> String {
@@ -94,11 +116,18 @@ impl<'a> Scene<'a> {
         let waiter =
             self.snapshot.states.iter().filter_map(|other| other.waiting.as_ref()).find(|wait| wait.object == hold.id);
         let known = waiter.map(|wait| self.object(wait.tag())).or_else(|| self.names.borrow().known(hold.id));
-        known.unwrap_or_else(|| format!("the lock from line {}", hold.site.line()))
+        known.unwrap_or_else(|| {
+            let place = Place::from(hold.site);
+            let call = expression::method_call_at(&place).filter(|call| !call.method.starts_with("wait"));
+            call.map_or_else(|| format!("the lock from line {}", place.line), |call| call.without_iterator().to_owned())
+        })
     }
 
     /// What a wait is for, in the wait-for graph.
     pub fn awaited(&self, waiting: &Waiting) -> String {
+        if let Some(library) = LibraryWait::opaque(waiting) {
+            return library.name().to_owned();
+        }
         match waiting.target {
             Target::Join => self.names.borrow().known(waiting.object).unwrap_or_else(|| "a thread".to_owned()),
             Target::Scope(_) => "its scope".to_owned(),
@@ -111,6 +140,14 @@ impl<'a> Scene<'a> {
 
     /// The wait as the rest of a sentence: `waits to write `config``.
     pub fn action(&self, waiting: &Waiting) -> String {
+        match LibraryWait::of(waiting) {
+            None => self.plain_action(waiting),
+            Some(library) if library.is_opaque => format!("waits in `{}`", library.name()),
+            Some(library) => format!("{} in `{}`", self.plain_action(waiting), library.name()),
+        }
+    }
+
+    fn plain_action(&self, waiting: &Waiting) -> String {
         let object = self.awaited(waiting);
         match waiting.target {
             Target::Lock { mode, .. } => format!("waits {} `{object}`", purpose(mode, waiting.label.noun)),
@@ -133,6 +170,7 @@ impl<'a> Scene<'a> {
         };
         let object = self.awaited(waiting);
         let state = match waiting.target {
+            _ if LibraryWait::opaque(waiting).is_some() => format!("waiting in {object}"),
             Target::Lock { mode, .. } => format!("waiting {} {object}", purpose(mode, waiting.label.noun)),
             Target::Join => format!("joining {object}"),
             Target::Scope(_) => "ending its scope".to_owned(),
@@ -193,7 +231,7 @@ impl<'a> Scene<'a> {
             next[index] = Some(after);
         }
         report.0.threads = shown.iter().map(|&index| self.row(&actors[index])).collect();
-        let mut debtors: std::collections::HashMap<u64, Vec<usize>> = Default::default();
+        let mut debtors: HashMap<u64, Vec<usize>> = HashMap::new();
         for (index, waiting) in shown.iter().filter_map(|&index| Some((index, actors[index].waiting.as_ref()?))) {
             let mut holders = match waiting.target {
                 Target::Condvar => {

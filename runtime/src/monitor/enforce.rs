@@ -36,7 +36,10 @@ pub(super) fn broken_rule_with(actor: &Actor, site: Site, diagnosis: &dyn Fn() -
     unwind::mark_caught(actor);
     let failed = blame::fail(actor, diagnosis);
     after_failure(actor);
-    if let Some((_, failure)) = failed.filter(|_| unwind::is_allowed(actor, site)) {
+    if let Some((_, failure)) = failed
+        && unwind::is_allowed(actor, site)
+        && !actor.fate.is_in_foreign_call.get()
+    {
         unwind::with(actor, &failure);
     }
     unwind::request(actor);

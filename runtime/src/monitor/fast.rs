@@ -36,20 +36,25 @@ pub(crate) fn take(
     site: Site,
     enter: impl FnOnce() -> bool,
 ) -> bool {
-    // A `PENDING` mutex is only known under the locks of its first dependency, and its hold is then `FRESH` again.
-    let is_plain = match context_of(actor, mode, noun) {
-        None => word & (UNUSED | SIMULATED | PENDING) == 0,
-        Some(context) => {
-            word & (UNUSED | SIMULATED) == 0 && is_known(actor, lock, word & ID, context) && actor.holds.has_room()
-        }
-    };
-    if !is_plain || !enter() {
+    if !is_plain(actor, lock, word, mode, noun) || !enter() {
         cold_path();
         return false;
     }
     // SAFETY: there is room while nothing is held, and otherwise it was just checked.
     unsafe { actor.holds.push_unchecked(word & (ID | PENDING), mode, 0, site, &lock.label) };
     true
+}
+
+/// Whether no check of this acquisition can fail, and there is room for its hold.
+#[inline(always)]
+pub(super) fn is_plain(actor: &Actor, lock: &Object, word: u64, mode: Mode, noun: Noun) -> bool {
+    // A `PENDING` mutex is only known under the locks of its first dependency, and its hold is then `FRESH` again.
+    match context_of(actor, mode, noun) {
+        None => word & (UNUSED | SIMULATED | PENDING) == 0,
+        Some(context) => {
+            word & (UNUSED | SIMULATED) == 0 && is_known(actor, lock, word & ID, context) && actor.holds.has_room()
+        }
+    }
 }
 
 /// Whether nothing but the operation itself has to be done.

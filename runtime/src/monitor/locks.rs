@@ -105,7 +105,7 @@ impl Request<'_> {
             return;
         }
 
-        let learned = order::learn(actor, lock, mode, site);
+        let learned = order::learn(actor, lock, mode, wait::with_simulated_callers(actor, site));
         let graph_had_it = matches!(learned, Learned::Nothing);
         match learned {
             Learned::Nothing | Learned::New => {}
@@ -209,7 +209,8 @@ impl Request<'_> {
     /// Notes that the thread now holds the lock.
     #[inline]
     pub fn record(&self, actor: &Actor) {
-        let Request { lock, mode, site, .. } = *self;
+        let Request { lock, mode, .. } = *self;
+        let site = wait::with_simulated_callers(actor, self.site);
         if mode == Mode::Upgrade {
             unlist(actor, lock, Mode::Upgradable);
         }
@@ -239,7 +240,7 @@ impl Request<'_> {
 /// Takes `lock` off the thread's stack.
 pub(crate) fn unlist(actor: &Actor, lock: &Object, mode: Mode) -> Option<Hold> {
     order::before_release(actor, lock.id());
-    let (position, hold) = actor.holds.remove(lock.id(), mode)?;
+    let (position, hold) = actor.holds.remove(lock.id(), mode, &lock.label)?;
     if position < actor.holds.depth() {
         actor.order.forget_from(position);
     }
@@ -260,6 +261,7 @@ pub(crate) fn release(lock: &Object, mode: Mode, open: impl FnOnce()) {
     if let Some((world, actor)) = sim::current().zip(registry::running())
         && mode == Mode::Write
         && !(actor.is_traced() || world.has_detail(Detail::RELEASES))
+        && lock.label.shard().is_none()
         && actor.holds.pop_if(lock.id(), Mode::Write, SLOW)
     {
         world.released(lock.id(), false);
@@ -277,7 +279,7 @@ fn release_fully(lock: &Object, mode: Mode, open: impl FnOnce()) {
         return open();
     };
     let id = lock.id();
-    if actor.holds.pop_if(id, mode, 0) {
+    if lock.label.shard().is_none() && actor.holds.pop_if(id, mode, 0) {
         return open();
     }
     // Anyone can ask whether an initialiser has finished, so its end is always a step.
@@ -309,7 +311,7 @@ pub(crate) fn lock_dropped(lock: &Object, held: bool) {
 
 /// Clears a hold that will never be released by the thread that took it.
 #[cold]
-fn void_leaked(lock: &Object) -> bool {
+pub(super) fn void_leaked(lock: &Object) -> bool {
     lock.set(LISTED);
     let me = registry::running();
     if let Some(me) = me.filter(|me| me.holds.void(lock.id())) {

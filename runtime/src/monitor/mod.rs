@@ -7,6 +7,8 @@ mod defaults;
 mod emergency;
 mod enforce;
 pub(crate) mod fast;
+#[cfg(obligo_tool)]
+pub(crate) mod foreign;
 mod joins;
 mod locks;
 mod relock;

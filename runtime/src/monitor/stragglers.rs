@@ -11,6 +11,12 @@ const CHECK_PATIENCE: Duration = Duration::from_secs(2);
 const TEST_PATIENCE: Duration = Duration::from_millis(250);
 const LONGEST_PAUSE: Duration = Duration::from_millis(2);
 
+fn fail_certain_circle(snapshot: &Snapshot) -> bool {
+    let is_certain =
+        |index: usize| snapshot[index].blocked().is_some_and(|wait| !wait.target.may_have_sent_guard(wait.style));
+    stuck::fail_circle(snapshot, &is_certain)
+}
+
 pub(super) fn wait_for(session: &Session) {
     let patience = if session.purpose == Purpose::Check { CHECK_PATIENCE } else { TEST_PATIENCE };
     let mut since = Instant::now();
@@ -30,7 +36,7 @@ pub(super) fn wait_for(session: &Session) {
         if !last.contains(&Doing::Work) && (!any_unseen || is_idle(since.elapsed(), patience)) && look() == last {
             let may_be_circle =
                 last.iter().any(|doing| matches!(doing, Doing::Seen(sleep) if sleep.target.has_owner()));
-            if session.has_failed() || !may_be_circle || !stuck::fail_circle(&Snapshot::of(others())) {
+            if session.has_failed() || !may_be_circle || !fail_certain_circle(&Snapshot::of(others())) {
                 return;
             }
         }

@@ -130,7 +130,7 @@ pub(crate) fn notifies(
 ) -> usize {
     let Some(actor) = actor.filter(|actor| actor.is_traced()) else { return wake().0 };
     let step = |recorder: &mut Recorder, &(woken, first): &(usize, Option<u64>)| {
-        let name = recorder.names.of(condvar.tag());
+        let name = recorder.names.of_used_at(condvar.tag(), &[site]);
         let whom = match (woken, first.and_then(|key| recorder.names.known(key))) {
             (0, _) => String::new(),
             (1, Some(sleeper)) => format!(", waking {sleeper}"),
@@ -205,7 +205,7 @@ pub(super) fn took(actor: &Actor, lock: &Object, mode: Mode, site: Site) {
         Mode::Init => "initialise",
     };
     record(actor, site, |names| Step {
-        action: format!("{verb} {}", names.of(lock.tag())),
+        action: format!("{verb} {}", names.of_used_at(lock.tag(), &[site])),
         enters: true,
         ..Step::default()
     });
@@ -215,8 +215,8 @@ pub(super) fn let_go(actor: &Actor, hold: &Hold) {
     let wait = actor.trace.pending.borrow_mut().sleeping_on.take();
     actor.trace.pending.borrow_mut().released = Some(hold.tag());
     record(actor, wait.map_or(hold.site, |(_, site)| site), |names| match wait {
-        Some((condvar, _)) => {
-            let name = names.of(condvar);
+        Some((condvar, site)) => {
+            let name = names.of_used_at(condvar, &[site]);
             Step { action: format!("wait {name}"), awaits: Some(name), ..Step::default() }
         }
         None => Step { action: format!("unlock {}", names.of(hold.tag())), ..Step::default() },
@@ -242,7 +242,7 @@ pub(super) fn blocked(actor: &Actor, target: Target, object: Tag, site: Site) {
             Target::Park => "an unpark".to_owned(),
             Target::Sleep => "the clock".to_owned(),
             Target::Condition => "a condition".to_owned(),
-            _ => names.of(object),
+            _ => names.of_used_at(object, &[site]),
         };
         Step { action: format!("block on {awaited}"), awaits: Some(awaited), ..Step::default() }
     });

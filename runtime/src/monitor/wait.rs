@@ -3,8 +3,9 @@
 use super::enforce::{self, obey};
 use super::{trace, watchdog};
 use crate::base::Site;
+use crate::base::config::UNDER_TOOL;
 use crate::engine::context::internally;
-use crate::engine::{self, Access, Gate, Op, Ticket, Wake, sim};
+use crate::engine::{self, Access, Gate, Op, Ticket, Wake, frames, sim};
 use crate::records::{Actor, Command, Published, Style, Target, Wait};
 use crate::verdict::{stuck, unwind};
 use std::sync::atomic::Ordering;
@@ -50,10 +51,22 @@ fn block_fully(
         (None, _) => engine::block(ticket, wait.op, ready, wait.deadline),
     };
     let Some(actor) = actor else { return Ok(block()) };
+    let site = with_simulated_callers(actor, frames::with_callers(wait.op.site));
+    let wait = &Wait { op: Op { site, ..wait.op }, ..*wait };
     if actor.is_traced() && !ready() {
         trace::blocks(actor, wait);
     }
     sleep(actor, wait, ticket, Style::Ticket, block)
+}
+
+/// A simulated thread's callers are found only by unwinding. That is slow, so it is left to the run that is recorded.
+#[inline(always)]
+pub(super) fn with_simulated_callers(actor: &Actor, site: Site) -> Site {
+    if UNDER_TOOL && actor.is_traced() && actor.is_simulated() {
+        internally(|| frames::with_unwound_callers(site))
+    } else {
+        site
+    }
 }
 
 /// Publishes `wait` while `block` runs.

@@ -101,7 +101,9 @@ impl Watchdog {
         let mut waits = 0;
         let mut any = false;
         for sample in samples {
-            if let Some(sleep) = sample.settled().filter(|sleep| sleep.target.has_owner()) {
+            if let Some(sleep) =
+                sample.settled().filter(|sleep| sleep.target.has_owner() && !sample.may_await_sent_guard())
+            {
                 waits = fold(fold(waits, sample.actor.id), sleep.epoch);
                 any = true;
             } else if sample.actor.phase() == Phase::Exited {
@@ -112,7 +114,8 @@ impl Watchdog {
             return false;
         }
         let snapshot = sample::snapshot(samples);
-        let found = stuck::fail_circle(&snapshot) || stuck::fail_behind_leak(&snapshot);
+        let found = stuck::fail_circle(&snapshot, &|index| !samples[index].may_await_sent_guard())
+            || stuck::fail_behind_leak(&snapshot);
         self.cleared = if found { 0 } else { waits };
         found
     }
@@ -121,7 +124,8 @@ impl Watchdog {
         let Some(outsiders) = self.prover.prove(samples) else { return false };
         let snapshot = sample::snapshot(samples);
         let is_same = |index: usize| snapshot[index].epoch() == samples[index].sleep.map(|sleep| sleep.epoch);
-        if snapshot.indices().all(is_same) {
+        // With every thread asleep, none is left to release a guard that it was sent.
+        if snapshot.indices().all(is_same) && !stuck::fail_circle(&snapshot, &|_| true) {
             self.orphans.resolve(&Asleep { snapshot: &snapshot, outsiders: &outsiders });
         }
         true

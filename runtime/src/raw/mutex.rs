@@ -5,7 +5,7 @@ use super::poison::Poison;
 use super::unwinding::{is_relock, on_unwind};
 use crate::base::{Noun, Relax, Site};
 use crate::engine::delay;
-use crate::engine::{self, Gate};
+use crate::engine::{self, Gate, frames};
 use crate::monitor::Probe;
 use crate::monitor::{self, Annotations, Locked, Request, fast};
 use crate::records::Mode;
@@ -96,6 +96,7 @@ impl Mutex {
     // Unoptimised, a copy at each call would only add to the user's build time.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn lock(&self, site: Site) {
+        let site = frames::with_nearest_callers(site);
         delay::before_lock(self.key(), site);
         if let Some(actor) = fast::unhindered(&self.object)
             && let word = self.object.word.get()
@@ -197,6 +198,7 @@ impl Mutex {
 
     #[inline]
     pub fn try_lock(&self, site: Site) -> bool {
+        let site = frames::with_nearest_callers(site);
         delay::before_lock(self.key(), site);
         // A `FRESH` hold would count as an acquisition that could have blocked.
         let word = self.object.word.get();

@@ -3,7 +3,7 @@
 use crate::base::{Noun, Site};
 use crate::engine::context::{self, Role};
 use crate::engine::delay::{self, Kind};
-use crate::engine::{self, Access, Bell, sim};
+use crate::engine::{self, Access, Bell, frames, sim};
 use crate::monitor::{self, Request, stage};
 use crate::records::Mode;
 use crate::records::{Actor, Object, line_key, registry};
@@ -123,6 +123,7 @@ impl Once {
 
     /// Runs `init`, which is told of poison, unless another thread has finished its own.
     pub fn call(&self, ignore_poison: bool, site: Site, init: &mut dyn FnMut(bool)) -> Result<(), Poisoned> {
+        let site = frames::with_callers(site);
         delay::point(Kind::Initialise, std::ptr::from_ref(self).addr() as u64, site);
         let actor = monitor::user_of(&self.object, site);
         loop {

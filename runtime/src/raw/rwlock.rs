@@ -5,7 +5,7 @@ use super::poison::Poison;
 use super::unwinding::{is_relock, on_unwind};
 use crate::base::{Noun, Relax, Site};
 use crate::engine::delay;
-use crate::engine::{self, Access, Gate};
+use crate::engine::{self, Access, Gate, frames};
 use crate::monitor::{self, Request, fast};
 use crate::records::Mode;
 use crate::records::object::{LISTED, SIMULATED};
@@ -160,6 +160,7 @@ impl RwLock {
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn lock(&self, mode: Mode, site: Site) {
+        let site = frames::with_nearest_callers(site);
         delay::before_lock(self.key(), site);
         if !self.take_quickly(mode, site) {
             self.lock_slowly(mode, site);
@@ -213,6 +214,7 @@ impl RwLock {
 
     #[inline]
     pub fn try_lock(&self, mode: Mode, site: Site) -> bool {
+        let site = frames::with_nearest_callers(site);
         delay::before_lock(self.key(), site);
         self.take_quickly(mode, site) || self.request(mode, site).try_take(|| self.enter(mode))
     }

@@ -96,6 +96,8 @@ pub(crate) struct Fate {
     pub has_seen_failure: Cell<bool>,
     /// Its session has failed, and it should unwind at the next chance.
     pub must_unwind: AtomicBool,
+    /// It is being checked inside another crate's lock, which must not be unwound.
+    pub is_in_foreign_call: Cell<bool>,
     /// It has been reported as stuck, and stays where it is.
     pub is_stuck: AtomicBool,
     /// It only waits for a test to end, so it can end no wait by itself.

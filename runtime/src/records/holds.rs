@@ -223,6 +223,14 @@ impl Holds {
         true
     }
 
+    /// The label in the top slot, which means nothing unless a lock is held. For the owner.
+    #[cfg(obligo_tool)]
+    #[inline(always)]
+    pub fn top_label(&self) -> Label {
+        // SAFETY: the top is in the buffer.
+        unsafe { (*self.top.get()).label.get() }
+    }
+
     /// The lock that was taken last, if no other thread can hold it too.
     #[inline]
     pub fn newest_exclusive(&self) -> Option<u64> {
@@ -247,9 +255,12 @@ impl Holds {
     }
 
     /// Takes a lock off the stack, and returns it with the position that it had.
-    pub fn remove(&self, id: u64, mode: Mode) -> Option<(usize, Hold)> {
+    pub fn remove(&self, id: u64, mode: Mode, label: &Label) -> Option<(usize, Hold)> {
         let stack = self.stack();
-        let is_it = |index: &usize| stack[*index].key.load(Relaxed) & (ID | MODE) == id | mode.bits();
+        let is_it = |index: &usize| {
+            let slot = &stack[*index];
+            slot.key.load(Relaxed) & (ID | MODE) == id | mode.bits() && slot.label.get().shard() == label.shard()
+        };
         let index = (0..stack.len().div_ceil(2)).flat_map(|n| [stack.len() - 1 - n, n]).find(is_it)?;
         let hold = stack[index].hold()?;
         let _moving = (index + 1 < stack.len()).then(|| locked(&self.reshaping));

@@ -34,5 +34,7 @@ pub(crate) use panic::{Panic, panic_message};
 pub(crate) use recorder::{Participant, Recorder};
 pub(crate) use session::{Purpose, Session, Test};
 pub(crate) use snapshot::{ActorState, Snapshot};
+#[cfg(obligo_tool)]
+pub(crate) use wait::Sequel;
 pub(crate) use wait::{Clue, Sleep, Style, Target, Wait, Waiting};
 pub(crate) use wait_slot::{Command, Published, own_backtrace};

@@ -114,7 +114,8 @@ impl Snapshot {
     pub fn contested(&self, waiter: usize, holder: usize) -> Option<&Hold> {
         let waiting = self[waiter].waiting.as_ref()?;
         let Target::Lock { mode, .. } = waiting.target else { return None };
-        self[holder].holds.iter().find(|hold| hold.id == waiting.object && mode.conflicts_with(hold.mode))
+        let is_same_lock = |hold: &Hold| hold.id == waiting.object && hold.label.shard() == waiting.label.shard();
+        self[holder].holds.iter().find(|hold| is_same_lock(hold) && mode.conflicts_with(hold.mode))
     }
 
     /// The actors that must all move before this one can.

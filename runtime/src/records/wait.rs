@@ -33,6 +33,11 @@ impl Target {
         matches!(self, Target::Lock { .. }) || self.is_join()
     }
 
+    /// Whether it is a real parking_lot or dashmap lock, whose guard may have left the thread that took it.
+    pub fn may_have_sent_guard(self, style: Style) -> bool {
+        style == Style::Foreign && matches!(self, Target::Lock { transferable: true, .. })
+    }
+
     pub fn is_join(self) -> bool {
         matches!(self, Target::Join | Target::Scope(_))
     }
@@ -64,12 +69,20 @@ pub(crate) struct Wait<'a> {
     /// Called by other threads. It must not use the global allocator.
     pub clue: Option<&'a (dyn Fn() -> Clue + Sync)>,
     pub account: Option<&'a Account>,
+    pub sequel: Option<&'a Sequel<'a>>,
+}
+
+/// The wait that a sleeper may be moved on to without being woken, as parking_lot moves one from a condvar to its mutex.
+pub(crate) struct Sequel<'a> {
+    pub wait: Wait<'a>,
+    /// Called by other threads.
+    pub is_due: &'a (dyn Fn() -> bool + Sync),
 }
 
 impl<'a> Wait<'a> {
     #[inline]
     pub fn new(target: Target, object: u64, access: Access, label: Label, site: Site) -> Wait<'a> {
-        Wait { target, op: Op { object, access, site }, label, deadline: None, clue: None, account: None }
+        Wait { target, op: Op { object, access, site }, label, deadline: None, clue: None, account: None, sequel: None }
     }
 
     /// A deadline can race with whatever ends the wait, so the wait is a choice for the explorer.
@@ -88,7 +101,6 @@ pub(crate) enum Style {
     /// It wakes now and then to look, so the kernel does not see it asleep for good.
     Polling,
     /// Inside another crate's call. It takes no commands, and only the kernel knows whether it has been woken.
-    #[allow(dead_code)]
     Foreign,
 }
 

@@ -102,7 +102,14 @@ impl WaitSlot {
         if published.ticket.is_called() || matches!(*command, Some(Command::Fail(_) | Command::Follow(_))) {
             return None;
         }
-        Some(look(published, self.epoch.load(Ordering::Relaxed), &mut command))
+        let epoch = self.epoch.load(Ordering::Relaxed);
+        if let Some(sequel) = published.wait.sequel
+            && (sequel.is_due)()
+        {
+            // It is another sleep, so it gets an epoch that no other has.
+            return Some(look(&Published { wait: &sequel.wait, ..*published }, !epoch, &mut command));
+        }
+        Some(look(published, epoch, &mut command))
     }
 
     pub fn sleep(&self) -> Option<Sleep> {

@@ -18,6 +18,14 @@ pub(crate) struct MethodCall {
     pub method: String,
 }
 
+impl MethodCall {
+    /// The receiver, or the collection if that is an iterator over one.
+    pub fn without_iterator(&self) -> &str {
+        let ends = [".iter(", ".iter_mut(", ".par_iter"].map(|start| self.receiver.find(start));
+        &self.receiver[..ends.into_iter().flatten().min().unwrap_or(self.receiver.len())]
+    }
+}
+
 /// The call whose method's name starts at `place`.
 pub(crate) fn method_call_at(place: &Place) -> Option<MethodCall> {
     let (before, after) = code_around(place)?;

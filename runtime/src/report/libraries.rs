@@ -16,11 +16,7 @@ impl Call {
     pub(super) fn of(frame: &Frame, sources: &mut Sources<'_>) -> Call {
         let path = segments(&frame.function);
         let package = frame.place.as_ref().and_then(|place| frames::package_of(&place.file));
-        let library = match package.or(path.first().filter(|_| path.len() > 1).copied()) {
-            Some("rayon-core" | "rayon_core") => "rayon".to_owned(),
-            Some("core" | "alloc") => "std".to_owned(),
-            name => name.unwrap_or_default().replace('-', "_"),
-        };
+        let library = public_name(package.or(path.first().filter(|_| path.len() > 1).copied()).unwrap_or_default());
         let function = path.iter().rposition(|segment| !segment.starts_with('{'));
         let owner_in_symbol = function.and_then(|index| path[..index].last()).filter(|name| is_type(name));
         // Line tables alone give a function no path.
@@ -38,6 +34,19 @@ impl Call {
     pub fn function(&self) -> &str {
         self.name.rsplit("::").next().unwrap_or(&self.name)
     }
+}
+
+fn public_name(package: &str) -> String {
+    match package {
+        "rayon-core" | "rayon_core" => "rayon".to_owned(),
+        "core" | "alloc" => "std".to_owned(),
+        name => name.replace('-', "_"),
+    }
+}
+
+/// The library that `file` belongs to, if that is one of locks, channels or pools.
+pub(crate) fn plumbing_library(file: &str) -> Option<String> {
+    frames::package_of(file).filter(|_| frames::is_plumbing(file)).map(public_name)
 }
 
 /// The parts of a function's path, without type arguments. `<a::B<T> as c::D>::e` has `a`, `B` and `e`.

@@ -38,7 +38,7 @@ pub(crate) mod words;
 
 pub use kind::Kind;
 #[cfg(feature = "monitor")]
-pub(crate) use libraries::Call;
+pub(crate) use libraries::{Call, plumbing_library};
 pub use model::Report;
 pub(crate) use model::*;
 #[cfg(feature = "monitor")]

@@ -50,8 +50,8 @@ impl Origin {
             // Frames further in are of the user's own `#[track_caller]` functions.
             let is_site = |place: &Place| place.line == site.line && place.file.ends_with(&site.file);
             let index = (0..stack.frames.len()).find(|&index| stack.own_place(index).is_some_and(is_site));
-            let callers = index.map(|index| stack.callers_of(index)).unwrap_or_default();
-            return Origin { place: site, call: None, callers };
+            let Some(index) = index else { return Origin { place: site, call: None, callers: Vec::new() } };
+            return Origin { place: site, call: stack.call_at(index), callers: stack.callers_of(index) };
         }
         let Some(mut own) = stack.innermost_own_line() else {
             return Origin { place: site, call: None, callers: Vec::new() };
@@ -108,11 +108,16 @@ impl<'a> Stack<'a> {
     fn innermost_own_line(&mut self) -> Option<Origin> {
         let index = (0..self.frames.len()).find(|&index| self.own_place(index).is_some())?;
         let place = self.own_place(index)?.clone();
-        let inner = &self.frames[..index];
+        Some(Origin { place, call: self.call_at(index), callers: self.callers_of(index) })
+    }
+
+    /// The library function that the user's frame at `index` has called.
+    fn call_at(&mut self, index: usize) -> Option<Call> {
+        let end = (0..index).find(|&inner| self.own_place(inner).is_some()).unwrap_or(index);
+        let inner = &self.frames[..end];
         // An iterator adaptor of std's may stand between the user and the library that matters.
-        let called = inner.iter().rfind(|frame| frames::is_the_users(frame)).or(inner.last());
-        let call = called.map(|frame| Call::of(frame, &mut self.sources));
-        Some(Origin { place, call, callers: self.callers_of(index) })
+        let called = inner.iter().rfind(|frame| frames::is_the_users(frame)).or(inner.last())?;
+        Some(Call::of(called, &mut self.sources))
     }
 
     /// The user's lines that led to the frame at `start`.

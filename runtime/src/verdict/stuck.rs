@@ -8,9 +8,9 @@ use crate::report::Report;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
-/// Fails an actor of a circle. Returns whether there seemed to be one.
-pub(crate) fn fail_circle(snapshot: &Snapshot) -> bool {
-    let Some(circle) = hangs::circle(snapshot) else { return false };
+/// Fails an actor of a circle of those that pass `counts`. Returns whether there seemed to be one.
+pub(crate) fn fail_circle(snapshot: &Snapshot, counts: &dyn Fn(usize) -> bool) -> bool {
+    let Some(circle) = hangs::circle_among(snapshot, counts) else { return false };
     if snapshot.is_unchanged(&circle) {
         fail(snapshot, circle[0], &|| diagnose::hang::circle(snapshot, &circle));
     }

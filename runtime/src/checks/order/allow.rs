@@ -12,6 +12,17 @@ pub(super) fn covers(session: Option<&Arc<Session>>, circle: &Circle) -> bool {
         || session.into_iter().flat_map(Session::lineage).any(|session| locked(&session.allowed).iter().any(names_all))
 }
 
+/// Whether an entry names nothing but this map, by where it was made or by the `site` of the access.
+#[cfg(obligo_tool)]
+pub(crate) fn allows_second_access(session: &Arc<Session>, made: Option<Site>, site: Site) -> bool {
+    let is_it = |entry: &Vec<String>| match entry.as_slice() {
+        [] => false,
+        texts => texts.iter().all(|text| made.into_iter().chain([site]).any(|site| is_at(text, site))),
+    };
+    config::get().allowed.iter().any(is_it)
+        || session.lineage().any(|session| locked(&session.allowed).iter().any(is_it))
+}
+
 fn names(text: &str, leg: &Leg) -> bool {
     leg.label.name() == Some(text)
         || leg.label.made().into_iter().chain([leg.dependency.site]).any(|site| is_at(text, site))
@@ -34,7 +45,10 @@ pub(crate) fn spelling(leg: &Leg) -> String {
     if let Some(name) = leg.label.name() {
         return name.to_owned();
     }
-    let site = leg.label.made().unwrap_or(leg.dependency.site);
+    spelling_of_site(leg.label.made().unwrap_or(leg.dependency.site))
+}
+
+pub(crate) fn spelling_of_site(site: Site) -> String {
     // A dependency's path starts with this machine's folders.
     let tail = site.file().rfind("/src/").and_then(|end| site.file()[..end].rfind('/'));
     let start = tail.filter(|_| std::path::Path::new(site.file()).is_absolute()).map_or(0, |slash| slash + 1);

@@ -5,6 +5,8 @@ mod learn;
 mod search;
 
 pub(crate) use allow::spelling;
+#[cfg(obligo_tool)]
+pub(crate) use allow::{allows_second_access, spelling_of_site};
 pub(crate) use learn::{
     Learned, before_release, before_spawn_or_join, context_of, first_dependency, forget, give_back, is_known, learn,
     publish, spare_dependency,

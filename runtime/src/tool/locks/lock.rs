@@ -1,0 +1,209 @@
+//! The monitor's part of another crate's mutex, read-write lock or `Once`.
+
+use super::is_simulated;
+use crate::base::{Noun, Relax};
+use crate::engine::{self, delay, frames};
+use crate::monitor::{self, fast, foreign, stage};
+use crate::records::object::{LISTED, SIMULATED, UNUSED};
+use crate::records::{self, Object};
+use std::panic::Location;
+use std::time::Duration;
+
+/// How a lock is asked for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Mode {
+    /// Alone.
+    Write,
+    /// Beside other readers, and behind any writer that is queued.
+    Read,
+    /// Beside other readers, and ahead of the writers that are queued.
+    RecursiveRead,
+    /// Beside plain readers only.
+    Upgradable,
+    /// From `Upgradable` to `Write`.
+    Upgrade,
+}
+
+impl Mode {
+    #[inline(always)]
+    pub(super) fn recorded(self) -> records::Mode {
+        match self {
+            Mode::Write => records::Mode::Write,
+            Mode::Read => records::Mode::Read,
+            Mode::RecursiveRead => records::Mode::RecursiveRead,
+            Mode::Upgradable => records::Mode::Upgradable,
+            Mode::Upgrade => records::Mode::Upgrade,
+        }
+    }
+}
+
+/// What a raw lock's `try_` methods return.
+pub trait Attempt {
+    /// Whether the lock was taken.
+    fn has_succeeded(&self) -> bool;
+}
+
+impl Attempt for bool {
+    #[inline]
+    fn has_succeeded(&self) -> bool {
+        *self
+    }
+}
+
+impl<T> Attempt for Option<T> {
+    fn has_succeeded(&self) -> bool {
+        self.is_some()
+    }
+}
+
+impl<T, E> Attempt for Result<T, E> {
+    fn has_succeeded(&self) -> bool {
+        self.is_ok()
+    }
+}
+
+/// A lock's identity. It lies inside the lock, so it moves with it, and a new lock at an old address is new.
+///
+/// In each method, `is_open` says whether the lock could be taken now, and the last closure is the crate's own code.
+pub struct Lock(pub(super) Object);
+
+impl Lock {
+    /// For a mutex.
+    pub const fn mutex() -> Lock {
+        Lock(Object::new(Noun::Mutex, None))
+    }
+
+    /// For a read-write lock.
+    pub const fn rw_lock() -> Lock {
+        Lock(Object::new(Noun::RwLock, None))
+    }
+
+    /// For a `Once`.
+    pub const fn once() -> Lock {
+        Lock(Object::new(Noun::Once, None))
+    }
+
+    #[inline(always)]
+    pub(super) fn address(&self) -> u64 {
+        self as *const Lock as u64
+    }
+
+    /// `take` blocks until it has the lock.
+    #[inline(always)]
+    #[track_caller]
+    pub fn acquire<R>(&self, mode: Mode, is_open: impl Fn() -> bool, take: impl FnOnce() -> R) -> R {
+        let site = frames::with_nearest_callers(Location::caller());
+        delay::before_lock(self.address(), site);
+        let mode = mode.recorded();
+        let remaining = foreign::before_taking(&self.0, mode, site, &is_open);
+        let result = take();
+        foreign::taken(remaining, &self.0, mode, site);
+        result
+    }
+
+    /// `attempt` never blocks.
+    #[inline(always)]
+    #[track_caller]
+    pub fn try_acquire<R: Attempt>(&self, mode: Mode, attempt: impl FnOnce() -> R) -> R {
+        let site = frames::with_nearest_callers(Location::caller());
+        delay::before_lock(self.address(), site);
+        let remaining = foreign::before_trying(&self.0, mode.recorded(), site);
+        let result = attempt();
+        if result.has_succeeded() {
+            foreign::taken(remaining, &self.0, mode.recorded(), site);
+        }
+        result
+    }
+
+    /// `attempt` gives up after `timeout`. `None` if that has passed in a simulation, and `attempt` was not run.
+    #[inline(always)]
+    #[track_caller]
+    pub fn acquire_within<R: Attempt>(
+        &self,
+        mode: Mode,
+        timeout: Duration,
+        is_open: impl Fn() -> bool,
+        attempt: impl FnOnce() -> R,
+    ) -> Option<R> {
+        let site = frames::with_nearest_callers(Location::caller());
+        delay::before_lock(self.address(), site);
+        let remaining = foreign::before_trying_for(&self.0, mode.recorded(), site, timeout, &is_open)?;
+        let result = attempt();
+        if result.has_succeeded() {
+            foreign::taken(remaining, &self.0, mode.recorded(), site);
+        }
+        Some(result)
+    }
+
+    /// `open` releases the lock, after which another thread may free it.
+    #[inline(always)]
+    pub fn release(&self, mode: Mode, open: impl FnOnce()) {
+        let address = self.address();
+        if fast::release(&self.0, mode.recorded()) || foreign::release(&self.0, mode.recorded()) {
+            open();
+        }
+        delay::after_release(address);
+    }
+
+    /// The crate's own code is about to open the lock in a way that [`Lock::release`] does not see.
+    pub fn give_up(&self, mode: Mode) {
+        if !fast::release(&self.0, mode.recorded()) {
+            foreign::release(&self.0, mode.recorded());
+        }
+    }
+
+    /// Comes just before the downgrade.
+    #[track_caller]
+    pub fn downgrade(&self, from: Mode, to: Mode) {
+        foreign::downgrade(&self.0, from.recorded(), to.recorded(), Location::caller());
+    }
+
+    /// Comes before a look at the lock's state.
+    #[inline]
+    #[track_caller]
+    pub fn look(&self) {
+        if is_simulated() {
+            foreign::look(&self.0, Location::caller());
+        }
+    }
+
+    /// `park` sleeps, inside the acquisition that this thread has begun last.
+    pub fn parked<R>(&self, timeout: Option<Duration>, park: impl FnOnce() -> R) -> R {
+        foreign::parked(&foreign::requested_wait(&self.0).until(engine::deadline(timeout)), park)
+    }
+
+    /// Comes before a `Once` may wait until `is_ready` holds.
+    #[track_caller]
+    pub fn await_initialiser(&self, is_ready: impl Fn() -> bool) {
+        foreign::await_initialiser(&self.0, Location::caller(), &is_ready);
+    }
+
+    /// Runs a `Once`'s initialiser, which holds it like a lock.
+    #[track_caller]
+    pub fn initialise(&self, initialiser: impl FnOnce()) {
+        struct Running<'a>(&'a Object);
+
+        impl Drop for Running<'_> {
+            fn drop(&mut self) {
+                monitor::release(self.0, records::Mode::Init, || ());
+            }
+        }
+
+        foreign::record(&self.0, records::Mode::Init, frames::with_callers(Location::caller()));
+        let _running = Running(&self.0);
+        initialiser();
+        if is_simulated() {
+            stage::note_warm_up();
+        }
+    }
+
+    /// The lock is dropped. If it is not open, a guard of it was leaked.
+    #[inline]
+    pub fn dropped(&self, is_open: impl FnOnce() -> bool) {
+        let word = self.0.word.get();
+        let is_held = word != UNUSED && !is_open();
+        if is_held || word & (LISTED | SIMULATED) != 0 {
+            monitor::lock_dropped(&self.0, is_held);
+        }
+    }
+}
