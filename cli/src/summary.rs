@@ -29,20 +29,17 @@ pub fn print_build_failure(failure: &Failure, runner: Runner) {
     let Failure { package, swap_error } = failure;
     let command = runner.words().join(" ");
     eprintln!("\nobligo: `{package}` does not compile, so nothing was checked");
+    let way_out = "name the packages that it shares them with in Cargo.toml, as `unswapped = [\"NAME\"]` under \
+                   [package.metadata.obligo]; they then go unwatched";
     match swap_error {
         Some(error) => eprintln!(
             "note: it compiles neither with obligo's std ({error}) nor with the real one, whose locks, channels and \
-             threads are other types than those of the swapped crates"
+             threads are other types than those of the swapped crates\nhelp: {way_out}"
         ),
         None => eprintln!(
-            "note: if plain `cargo {command}` compiles it, then it passes locks, channels or threads between a swapped \
-             crate and an unswapped one"
+            "note: if plain `cargo {command}` compiles it, then it needs std's own locks, channels or threads; {way_out}"
         ),
     }
-    eprintln!(
-        "help: name the packages that it shares them with in Cargo.toml, as `unswapped = [\"NAME\"]` under \
-         [package.metadata.obligo]; they then go unwatched"
-    );
 }
 
 pub fn print_atomics_fallback(package: &str) {

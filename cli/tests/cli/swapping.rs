@@ -28,11 +28,20 @@ fn tests_are_linked_with_the_hook_and_benchmarks_still_run() {
         .fails("wrong");
 }
 
-#[test]
-fn a_stripped_release_with_lto_cites_the_users_line_too() {
-    let run =
-        with_a_hanging_dependency("[profile.release]\nlto = true\nstrip = true").run("test --release --test pool");
+fn cites_the_users_line_in_release(profile: &str) {
+    let run = with_a_hanging_dependency(&format!("[profile.release]\n{profile}")).run("test --release --test pool");
     run.exits(101).says("pool/src/lib.rs:3:").says("at tests/pool.rs:3:");
+}
+
+#[test]
+fn a_stripped_release_cites_the_users_line_too() {
+    cites_the_users_line_in_release("strip = true");
+}
+
+#[test]
+#[ignore = "it optimises std and the runtime anew, which takes a minute"]
+fn a_release_with_lto_cites_the_users_line_too() {
+    cites_the_users_line_in_release("lto = true\nstrip = true");
 }
 
 #[test]

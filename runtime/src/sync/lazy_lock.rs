@@ -3,7 +3,7 @@ use std::ops::{Deref, DerefMut};
 use std::panic::{Location, RefUnwindSafe, UnwindSafe};
 use std::{fmt, hint, mem};
 
-use super::once;
+use super::once::{self, OnPoison};
 use super::once_lock::debug_cell;
 use crate::raw;
 
@@ -73,7 +73,7 @@ impl<T, F: FnOnce() -> T> LazyLock<T, F> {
     #[track_caller]
     pub fn force(this: &LazyLock<T, F>) -> &T {
         if !this.once.is_completed() {
-            once::initialise(&this.once, true, |_| {
+            once::initialise(&this.once, OnPoison::Ignore, |_| {
                 // SAFETY: initialisers run one at a time, and nobody reads the stage until one has finished.
                 let stage = unsafe { &mut *this.stage.get() };
                 *stage = Stage::Ready(stage.take_initialiser()());

@@ -65,7 +65,7 @@ impl Once {
         F: FnOnce(),
     {
         if !self.raw.is_completed() {
-            initialise(&self.raw, false, |_| f());
+            initialise(&self.raw, OnPoison::Panic, |_| f());
         }
     }
 
@@ -84,7 +84,7 @@ impl Once {
         F: FnOnce(&OnceState),
     {
         if !self.raw.is_completed() {
-            initialise(&self.raw, true, |poisoned| f(&OnceState { poisoned, not_sync: PhantomData }));
+            initialise(&self.raw, OnPoison::Ignore, |poisoned| f(&OnceState { poisoned, not_sync: PhantomData }));
         }
     }
 
@@ -116,7 +116,7 @@ impl Once {
     /// ```
     #[track_caller]
     pub fn wait(&self) {
-        wait(&self.raw, false);
+        wait(&self.raw, OnPoison::Panic);
     }
 
     /// Like [`wait`](Self::wait), but goes on waiting when an initialiser panics.
@@ -131,7 +131,7 @@ impl Once {
     /// ```
     #[track_caller]
     pub fn wait_force(&self) {
-        wait(&self.raw, true);
+        wait(&self.raw, OnPoison::Ignore);
     }
 }
 
@@ -170,21 +170,28 @@ impl fmt::Debug for OnceState {
     }
 }
 
+/// What a call does if an earlier initialiser has panicked.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum OnPoison {
+    Panic,
+    Ignore,
+}
+
 /// Returns once `once` is complete, having run `init` if it fell to this thread. `init` is told of any poison.
 #[cold]
 #[track_caller]
-pub(super) fn initialise(once: &raw::Once, ignore_poison: bool, init: impl FnOnce(bool)) {
+pub(super) fn initialise(once: &raw::Once, on_poison: OnPoison, init: impl FnOnce(bool)) {
     let mut init = Some(init);
     let mut run = |poisoned: bool| init.take().expect("one call runs at most one initialiser")(poisoned);
-    if once.call(ignore_poison, Location::caller(), &mut run).is_err() {
+    if once.call(on_poison == OnPoison::Ignore, Location::caller(), &mut run).is_err() {
         panic_poisoned();
     }
 }
 
 /// Returns once `once` is complete.
 #[track_caller]
-pub(super) fn wait(once: &raw::Once, ignore_poison: bool) {
-    if !once.is_completed() && once.wait(ignore_poison, Location::caller()).is_err() {
+pub(super) fn wait(once: &raw::Once, on_poison: OnPoison) {
+    if !once.is_completed() && once.wait(on_poison == OnPoison::Ignore, Location::caller()).is_err() {
         panic_poisoned();
     }
 }

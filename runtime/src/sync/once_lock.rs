@@ -2,7 +2,7 @@ use std::cell::UnsafeCell;
 use std::fmt;
 use std::panic::{Location, RefUnwindSafe, UnwindSafe};
 
-use super::once;
+use super::once::{self, OnPoison};
 use crate::raw;
 
 /// A checked [`std::sync::OnceLock`]: a cell that is written once and then shared.
@@ -74,7 +74,7 @@ impl<T> OnceLock<T> {
     #[inline]
     #[track_caller]
     pub fn wait(&self) -> &T {
-        once::wait(&self.once, true);
+        once::wait(&self.once, OnPoison::Ignore);
         // SAFETY: `wait` returns only when `once` is complete.
         unsafe { self.filled() }
     }
@@ -115,7 +115,7 @@ impl<T> OnceLock<T> {
         F: FnOnce() -> T,
     {
         if !self.once.is_completed() {
-            once::initialise(&self.once, true, |_| {
+            once::initialise(&self.once, OnPoison::Ignore, |_| {
                 let value = f();
                 // SAFETY: initialisers run one at a time, and nobody reads the cell until one has finished.
                 unsafe { *self.value.get() = Some(value) };

@@ -183,7 +183,7 @@ impl<T: 'static> LocalKey<Cell<T>> {
     #[track_caller]
     pub fn set(&'static self, value: T) {
         if raw::is_simulated() {
-            self.set_simulated(Cell::new(value), |copy: &Cell<T>, new: Cell<T>| copy.set(new.into_inner()));
+            self.set_simulated(Cell::new(value), |copy, new| copy.set(new.into_inner()));
         } else {
             self.native.set(value);
         }
@@ -289,7 +289,7 @@ impl<T: 'static> LocalKey<RefCell<T>> {
     #[track_caller]
     pub fn set(&'static self, value: T) {
         if raw::is_simulated() {
-            self.set_simulated(RefCell::new(value), |copy: &RefCell<T>, new: RefCell<T>| {
+            self.set_simulated(RefCell::new(value), |copy, new| {
                 *copy.borrow_mut() = new.into_inner();
             });
         } else {
