@@ -1,9 +1,11 @@
 //! What `cargo obligo` changes in a build besides std: the test harness, other crates' locks, and executors.
 
+mod executors;
 pub mod harness;
 mod locks;
 mod serial;
 mod shadow;
+mod tokio;
 
 use crate::runtime::Runtime;
 use crate::toolchain::Toolchain;
@@ -51,6 +53,15 @@ impl Adapters {
         }
         if library.package == "serial_test" {
             return self.patched(&library, &serial::patch(), serial::LOSS);
+        }
+        if library.package == "tokio" {
+            return match tokio::patch(&library) {
+                Some(patch) => self.patched(&library, &patch, tokio::LOSS),
+                None => unknown_version(&library, tokio::LOSS),
+            };
+        }
+        if let Some(patch) = executors::patch(&library) {
+            return self.patched(&library, &patch, executors::LOSS);
         }
         Adaptation::None
     }

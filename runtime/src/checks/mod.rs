@@ -11,5 +11,7 @@ pub(crate) mod levels;
 pub(crate) mod order;
 pub(crate) mod sample;
 pub(crate) mod stalls;
+#[cfg(obligo_tool)]
+pub(crate) mod tasks;
 
 pub(crate) use finding::{Blocking, Due, Finding, Misuse, Owed, Problem, Siblings};

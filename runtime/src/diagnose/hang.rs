@@ -17,6 +17,8 @@ pub(crate) fn relock(actor: &Actor, hold: &Hold, mode: Mode, site: Site) -> Repo
         (report, Doing::new(format!("waiting {wants} {lock}"), site))
     });
     report.0.edges.extend(edge);
+    #[cfg(obligo_tool)]
+    let report = super::tasks::relock(report, actor, hold, mode, site);
     report
 }
 
@@ -105,7 +107,10 @@ pub(crate) fn circle(snapshot: &Snapshot, circle: &[usize]) -> Report {
             report = report.help(help);
         }
     }
-    scene.finish(report, circle, circle)
+    let report = scene.finish(report, circle, circle);
+    #[cfg(obligo_tool)]
+    let report = super::tasks::hang(report, snapshot, circle[0], super::tasks::Certainty::Glimpse);
+    report
 }
 
 pub(crate) fn leaked(snapshot: &Snapshot, waiter: usize) -> Report {

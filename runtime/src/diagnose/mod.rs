@@ -14,6 +14,8 @@ mod rules;
 mod scene;
 pub(crate) mod schedule;
 pub(crate) mod stall;
+#[cfg(obligo_tool)]
+pub(crate) mod tasks;
 
 use crate::checks::{Finding, Problem};
 use crate::records::Actor;

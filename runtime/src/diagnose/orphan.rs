@@ -70,6 +70,8 @@ pub(crate) fn wait(snapshot: &Snapshot, offender: usize, outsiders: &[Outsider])
             }),
         }
     }
+    #[cfg(obligo_tool)]
+    let report = super::tasks::hang(report, snapshot, offender, super::tasks::Certainty::AllAsleep);
     report
 }
 

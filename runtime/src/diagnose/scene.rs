@@ -163,7 +163,7 @@ impl<'a> Scene<'a> {
         }
     }
 
-    fn state(&self, state: &ActorState) -> String {
+    pub fn state(&self, state: &ActorState) -> String {
         let Some(waiting) = &state.waiting else {
             let states = ["starting", "running", "ending", "ended"];
             return states[if state.has_exited { Phase::Exited } else { state.actor.phase() } as usize].to_owned();
@@ -193,7 +193,7 @@ impl<'a> Scene<'a> {
             place: state.waiting.as_ref().map(|waiting| waiting.site.into()),
             holds: state.holds.iter().map(|hold| self.held(state, hold)).collect(),
             balances: state.actor.ledger.balances().into_iter().map(balance).collect(),
-            backtrace: None,
+            ..ThreadRow::default()
         }
     }
 

@@ -65,6 +65,8 @@ impl Request<'_> {
     pub fn check(&self, actor: &Actor, is_open: &dyn Fn() -> bool) {
         let Request { lock, site, .. } = *self;
         trace::event(actor, "acquire", lock, site);
+        #[cfg(obligo_tool)]
+        super::task_order::blocking_lock_requested(actor, lock, self.mode, site);
         if actor.ledger.probing.get() == lock.id() {
             return enforce::endless_wait(actor, &Misuse::ProbeLocksItself(lock.tag()).at(site));
         }

@@ -18,6 +18,10 @@ pub(crate) mod stage;
 mod stragglers;
 #[cfg(obligo_tool)]
 mod supervisor;
+#[cfg(obligo_tool)]
+mod task_order;
+#[cfg(obligo_tool)]
+pub(crate) mod tasks;
 mod threads;
 pub(crate) mod trace;
 mod wait;

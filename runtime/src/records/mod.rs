@@ -19,6 +19,8 @@ pub(crate) mod schedule;
 mod session;
 mod snapshot;
 pub(crate) mod supervision;
+#[cfg(obligo_tool)]
+pub(crate) mod tasks;
 mod wait;
 mod wait_slot;
 

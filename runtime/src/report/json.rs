@@ -110,6 +110,9 @@ fn thread(row: &ThreadRow, frames: Option<&[Frame]>) -> Value {
         "place": row.place.as_ref().map(place),
         "holds": row.holds,
         "balances": each(&row.balances, balance),
+        "task": row.is_task,
+        "spawned": row.spawned.as_ref().map(place),
+        "callers": each(&row.callers, place),
         "backtrace": frames.map(|frames| each(frames, frame)),
     }
 }

@@ -89,7 +89,7 @@ fn is_type(name: &str) -> bool {
 }
 
 /// The type or trait of the `impl` or `trait` block that the last of these lines is in.
-fn enclosing_type(lines: &[String]) -> Option<String> {
+pub(super) fn enclosing_type(lines: &[String]) -> Option<String> {
     let starts_item = |line: &String| line.starts_with(char::is_alphabetic) && !line.starts_with("where");
     let head = lines[lines.iter().rposition(starts_item)?..].join(" ");
     let head = head.split('{').next()?.split(" where").next()?;

@@ -7,6 +7,8 @@ mod api;
 mod kind;
 mod model;
 
+#[cfg(all(obligo_tool, feature = "monitor"))]
+pub(crate) mod calls;
 #[cfg(feature = "monitor")]
 pub(crate) mod expression;
 #[cfg(feature = "monitor")]

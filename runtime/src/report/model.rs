@@ -90,8 +90,13 @@ pub(crate) struct ThreadRow {
     pub state: String,
     /// Where it waits.
     pub place: Option<Place>,
+    /// The async calls that led there, innermost first.
+    pub callers: Vec<Place>,
     pub holds: Vec<String>,
     pub balances: Vec<Balance>,
+    pub is_task: bool,
+    /// Where a task was spawned.
+    pub spawned: Option<Place>,
     /// Unresolved until a view needs it.
     #[cfg(feature = "monitor")]
     pub backtrace: Option<backtrace::Backtrace>,

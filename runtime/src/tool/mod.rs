@@ -3,3 +3,4 @@
 pub mod harness;
 pub mod locks;
 mod search;
+pub mod tasks;

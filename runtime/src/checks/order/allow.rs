@@ -7,9 +7,12 @@ use std::sync::Arc;
 
 /// Whether one entry names every lock of the circle. It does not allocate: the graph is locked.
 pub(super) fn covers(session: Option<&Arc<Session>>, circle: &Circle) -> bool {
-    let names_all = |entry: &Vec<String>| circle.iter().all(|leg| entry.iter().any(|lock| names(lock, leg)));
-    config::get().allowed.iter().any(names_all)
-        || session.into_iter().flat_map(Session::lineage).any(|session| locked(&session.allowed).iter().any(names_all))
+    has_entry(session, |entry| circle.iter().all(|leg| entry.iter().any(|lock| names(lock, leg))))
+}
+
+pub(crate) fn has_entry(session: Option<&Arc<Session>>, test: impl Fn(&Vec<String>) -> bool) -> bool {
+    config::get().allowed.iter().any(&test)
+        || session.into_iter().flat_map(Session::lineage).any(|session| locked(&session.allowed).iter().any(&test))
 }
 
 /// Whether an entry names nothing but this map, by where it was made or by the `site` of the access.
@@ -29,7 +32,7 @@ fn names(text: &str, leg: &Leg) -> bool {
 }
 
 /// Whether `text` is `FILE:LINE` or `FILE:LINE:COLUMN` for `site`, with FILE the end of its path.
-fn is_at(text: &str, site: Site) -> bool {
+pub(crate) fn is_at(text: &str, site: Site) -> bool {
     let before = |text: &'_ str, number: u32| -> Option<usize> {
         text.rsplit_once(':').filter(|(_, digits)| digits.parse() == Ok(number)).map(|(rest, _)| rest.len())
     };

@@ -1,6 +1,6 @@
 //! Learned lock order. A circle of dependencies that could all be waiting at the same moment is an inversion.
 
-mod allow;
+pub(crate) mod allow;
 mod learn;
 mod search;
 

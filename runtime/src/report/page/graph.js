@@ -202,6 +202,6 @@ function drawGraph(run, position) {
   byId("graph").setAttribute("aria-label", shown.flat().slice(0, 12).map(sentence).join(" ") || idle.textContent);
   const drawn = new Set(shown.flat());
   const others = [...new Set(edges.filter((edge) => !drawn.has(edge)).map(({ waiter }) => waiter))];
-  const who = others.length > 2 ? counted(others.length, "thread") : others.join(" and ");
+  const who = others.length > 2 ? counted(others.length, run.hasTasks ? "task" : "thread") : others.join(" and ");
   fill(byId("graph-note"), [others.length > 0 && `Not drawn: other waits of ${who}`]);
 }

@@ -34,6 +34,11 @@ class Lanes {
     this.zoomed = false;
     placed(byId("threads"), { count: Math.max(1, run.lanes.length) }).classList.toggle("still", !run.steps.length);
     byId("threads").hidden = !run.lanes.length;
+    if (run.hasTasks) {
+      byId("threads").classList.add("tasks");
+      fill(byId("actors"), ["Task or thread"]);
+      fill(byId("duties"), ["Holds and awaits"]);
+    }
     byId("viewport").addEventListener("scroll", () => this.draw());
     this.drawLegend();
   }
@@ -106,7 +111,10 @@ class Lanes {
 
   /** @param {Lane} lane */
   standing({ row }) {
-    return titled(el("div", "standing", ...prose(row?.state ?? ""), row?.place && el("span", "place", placeText(row.place))));
+    const places = [row?.place && placeText(row.place), row?.spawned && `spawned at ${placeText(row.spawned)}`].filter(Boolean);
+    const standing = el("div", "standing", ...prose(brief(row?.state ?? "")), ...places.map((text) => el("span", "place", text)));
+    const callers = (row?.callers ?? []).map((place) => `called from ${placeText(place)}`);
+    return titled(standing, [row?.state, ...places, ...callers].join("\n"));
   }
 
   /** @param {Lane} lane */

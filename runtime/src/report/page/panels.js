@@ -10,8 +10,10 @@ function drawHeader(run, title) {
   fill(byId("verdict"), [icon(report ? "failure" : "end"), verdict]).className = report?.severity ?? "passed";
   titled(fill(byId("title"), [title]));
   fill(byId("headline"), prose(report?.headline ?? "This run broke no rule"));
+  const tasks = lanes.filter((lane) => lane.row?.task).length;
   const facts = [
-    lanes.length && counted(lanes.length, "thread"),
+    lanes.length > tasks && counted(lanes.length - tasks, "thread"),
+    tasks && counted(tasks, "task"),
     steps.length && counted(steps.length, "step"),
     sections.length && counted(sections.length, "critical section"),
     omitted && `${counted(omitted, "earlier step")} not recorded`,

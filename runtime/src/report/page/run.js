@@ -56,6 +56,7 @@ class Run {
     /** @type {Map<string, string>} What each thread awaits at the failure. The wait that closes a circle is no step. */
     this.lastWaits = new Map(report?.kind === "lock-order" ? [] : report?.edges.map(({ waiter, object }) => [waiter, object]));
     this.matchRows(report?.threads ?? []);
+    this.hasTasks = this.lanes.some((lane) => lane.row?.task);
   }
 
   /** @param {string} name @returns {Lane} */

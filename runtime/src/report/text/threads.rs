@@ -1,4 +1,4 @@
-//! The table of threads.
+//! The table of threads and tasks.
 
 use super::table::{self, cell};
 use super::{Pen, left_out};
@@ -10,13 +10,14 @@ const MOST_NAMES: usize = 3;
 const MOST_OBJECTS: usize = 4;
 
 pub(super) fn render(threads: &[ThreadRow], pen: Pen) -> String {
-    let groups = words::grouped(threads, |row| (&row.state, &row.place, &row.holds, &row.balances));
+    let groups = words::grouped(threads, |row| (&row.state, &row.place, &row.holds, &row.balances, &row.spawned));
     let shown = selection(&groups);
-    let rows: Vec<[String; 6]> = shown.iter().map(|group| cells(group)).collect();
-    let mut lines = table::lines(["thread", "state", "holds", "owes", "credits", "at"], &rows, pen);
+    let noun = if threads.iter().any(|row| row.is_task) { "task" } else { "thread" };
+    let rows: Vec<[String; 7]> = shown.iter().map(|group| cells(group)).collect();
+    let mut lines = table::lines([noun, "state", "holds", "owes", "credits", "at", "spawned at"], &rows, pen);
     let rest = threads.len() - shown.iter().map(|group| group.len()).sum::<usize>();
     if rest > 0 {
-        lines.push(format!("  {}", left_out(rest, "more thread")));
+        lines.push(format!("  {}", left_out(rest, &format!("more {noun}"))));
     }
     lines.join("\n")
 }
@@ -33,7 +34,7 @@ fn selection<'a, 'b>(groups: &'a [Vec<&'b ThreadRow>]) -> Vec<&'a [&'b ThreadRow
     chosen.into_iter().map(|index| groups[index].as_slice()).collect()
 }
 
-fn cells(group: &[&ThreadRow]) -> [String; 6] {
+fn cells(group: &[&ThreadRow]) -> [String; 7] {
     let row = group[0];
     let names: Vec<&str> = group.iter().map(|row| row.name.as_str()).collect();
     [
@@ -43,6 +44,7 @@ fn cells(group: &[&ThreadRow]) -> [String; 6] {
         amounts(row.balances.iter().filter(|balance| balance.amount < 0)),
         amounts(row.balances.iter().filter(|balance| balance.amount > 0)),
         row.place.as_ref().map(brief).unwrap_or_default(),
+        row.spawned.as_ref().map(brief).unwrap_or_default(),
     ]
 }
 

@@ -1,0 +1,161 @@
+//! Reports in which tasks take part.
+//!
+//! A hang is first described in terms of threads. Where the thread that it is about waits for a task, that says little
+//! more than that an executor is idle, so the report is written anew. Elsewhere the tasks are only added to it.
+
+mod causes;
+mod names;
+mod notes;
+mod order;
+mod view;
+
+pub(crate) use order::inversion;
+pub(crate) use view::Certainty;
+
+use super::scene::Scene;
+use crate::base::{Site, sys_vec};
+use crate::checks::tasks::{Tie, Trails, graph_of};
+use crate::engine::frames;
+use crate::records::tasks::{self, Current};
+use crate::records::{Actor, ActorState, Clue, Hold, Mode, Snapshot, Style, Target, Waiting};
+use crate::report::calls::Resolver;
+use crate::report::{Kind, Report, Trace};
+use view::View;
+
+/// `report` is the deadlock or the orphaned wait of the thread at `start`.
+pub(crate) fn hang(report: Report, snapshot: &Snapshot, start: usize, certainty: Certainty) -> Report {
+    revise(report, snapshot, start, certainty, |view, before| match certainty {
+        _ if !view.circle.is_empty() => deadlock(view),
+        Certainty::AllAsleep => orphaned_wait(view),
+        Certainty::Glimpse => (before.clone(), None),
+    })
+}
+
+/// `report` says that the running `actor` is about to wait at `site` for a lock that it has as `hold`. The guard may be
+/// that of another task on its thread, or of another branch of the same task.
+pub(crate) fn relock(report: Report, actor: &Actor, hold: &Hold, mode: Mode, site: Site) -> Report {
+    if Current::get().task().is_none() {
+        return report;
+    }
+    let waiting = Waiting {
+        target: Target::Lock { mode, transferable: false },
+        object: hold.id,
+        label: hold.label,
+        site: frames::with_callers(site),
+        timed: false,
+        style: Style::Ticket,
+        can_unwind: false,
+        clue: Clue::None,
+        epoch: 0,
+    };
+    let others = actor.session().neighbours().into_iter().filter(|other| other.id != actor.id);
+    let mut snapshot = Snapshot::of(others);
+    let mut holds = sys_vec();
+    holds.extend(actor.holds.all());
+    snapshot.add(ActorState {
+        actor: actor.share(),
+        waiting: Some(waiting),
+        holds,
+        has_labels: true,
+        has_exited: false,
+    });
+    revise(report, &snapshot, snapshot.states.len() - 1, Certainty::Glimpse, |view, before| {
+        match view.circle.as_slice() {
+            [only] if matches!(view.graph.blocker_of(*only).tie, Tie::Holds(_)) => (before.clone(), None),
+            [] => (before.clone(), None),
+            _ => deadlock(view),
+        }
+    })
+}
+
+/// `report` says that the thread at `start` is late. `headline` gets the name and the action of who is waiting.
+pub(crate) fn stall(
+    report: Report,
+    snapshot: &Snapshot,
+    start: usize,
+    headline: &dyn Fn(&str, &str) -> String,
+) -> Report {
+    revise(report, snapshot, start, Certainty::Glimpse, |view, before| {
+        let node = view.circle.first().map_or(view.subject(), |link| link.node);
+        let wait = view.circle.first().map(|&link| view.graph.wait_of(link)).or_else(|| view.waits(node).next());
+        let name = view.name(node);
+        let action = view.action(node, wait);
+        let mut report = Report::new(Kind::Stalled, headline(&name, &action));
+        report.0.primary =
+            view.cite_wait(node, wait, format!("`{name}` {action}")).or_else(|| before.0.primary.clone());
+        if view.circle.is_empty() {
+            report = report
+                .note("a timer, a socket or a running thread could still wake a task, so the wait may yet end", []);
+        } else {
+            report = report.note(causes::circle_headline(view) + "; only a timeout or an abort could end that", []);
+            report = causes::explain(view, report, &view.shown[..view.circle.len()]);
+        }
+        report.0.notes.extend(notes::of_participants(view));
+        report.0.help.extend(before.0.help.iter().cloned());
+        (report, None)
+    })
+}
+
+/// `rewrite` gives the new report, and the node that it blames if there is no circle.
+fn revise(
+    before: Report,
+    snapshot: &Snapshot,
+    start: usize,
+    certainty: Certainty,
+    rewrite: impl FnOnce(&View<'_, '_>, &Report) -> (Report, Option<usize>),
+) -> Report {
+    if tasks::all_tasks().is_empty() || snapshot[start].actor.is_simulated() {
+        return before;
+    }
+    Resolver::with(|resolver| {
+        let graph = graph_of(snapshot, &mut Trails::new(resolver));
+        let scene = Scene::around(snapshot, start);
+        let view = View::new(&scene, &graph, start, certainty, resolver);
+        if !view.needed.iter().any(|&node| view.node(node).is_async()) {
+            return with_bystanders(&view, before);
+        }
+        let (report, culprit) = rewrite(&view, &before);
+        let mut report = view.finish(report, &before.0.threads, culprit);
+        // A trace has only the steps of threads, most of them inside the executor.
+        report.0.trace = Some(Trace::default());
+        report
+    })
+}
+
+fn deadlock(view: &View<'_, '_>) -> (Report, Option<usize>) {
+    let first = view.circle[0];
+    let wait = Some(view.graph.wait_of(first));
+    let mut report = Report::new(Kind::Deadlock, causes::circle_headline(view));
+    report.0.primary =
+        view.cite_wait(first.node, wait, format!("`{}` {}", view.name(first.node), view.action(first.node, wait)));
+    report.0.notes = notes::of_participants(view);
+    (causes::explain(view, report, &view.shown[..view.circle.len()]), None)
+}
+
+fn orphaned_wait(view: &View<'_, '_>) -> (Report, Option<usize>) {
+    let (culprit, headline) = causes::culprit(view);
+    let mut report = Report::new(Kind::OrphanedWait, headline);
+    report.0.primary = view.cite_wait(culprit, view.waits(culprit).next(), "this wait can never end");
+    let mut report = causes::explain(view, report, &[culprit]);
+    // The headline and its label have said all of a note that has only that label.
+    let is_said = |note: &crate::report::Note| {
+        let primary = report.0.primary.as_ref();
+        note.text.starts_with(&format!("`{}` ", view.name(culprit)))
+            && note.labels.iter().all(|label| Some(&label.place) == primary.map(|primary| &primary.place))
+    };
+    let others: Vec<_> = notes::of_participants(view).into_iter().filter(|note| !is_said(note)).collect();
+    report.0.notes.extend(others);
+    (report, Some(culprit))
+}
+
+/// For a hang among plain threads: one of the session's tasks may be what should have ended it.
+fn with_bystanders(view: &View<'_, '_>, mut report: Report) -> Report {
+    if view.shown.iter().any(|&node| view.node(node).is_async()) {
+        report.0.notes.extend(notes::of_tasks(view));
+        let edges = std::mem::take(&mut report.0.edges);
+        let rows = std::mem::take(&mut report.0.threads);
+        report = view.finish(report, &rows, None);
+        report.0.edges = edges;
+    }
+    report
+}

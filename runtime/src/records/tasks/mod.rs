@@ -1,0 +1,33 @@
+//! Records of tasks, and of the async locks and channels that they wait for.
+//!
+//! A task is a future that an executor polls by itself: a spawned one, or the argument of a `block_on`.
+//!
+//! | State | `running_on` | `is_woken` | Who ends it |
+//! |---|---|---|---|
+//! | Ready | 0 | yes | The executor, by polling |
+//! | Running | its thread | either | That thread, when the poll returns |
+//! | Suspended | 0 | no | Whoever has its waker |
+//!
+//! Only the thread that polls a task writes its record, apart from `is_woken`, the count of wakers, and the list of
+//! its locks, since any task may drop a guard. The watchdog reads copies. Those are a fact only while the whole process
+//! sleeps; otherwise they are a glimpse. No two mutexes of these records are ever held at once, and none is held while
+//! the user's code runs. Everything lives on the system allocator.
+
+mod channel;
+mod idle;
+mod lock;
+pub(crate) mod order;
+mod stack;
+mod taking;
+mod task;
+
+pub(crate) use channel::{Channel, SenderOrigin};
+pub(crate) use idle::{Idleness, idleness, set_idleness, timeout_is_idle, timer_armed, timer_disarmed};
+pub(crate) use lock::{Access, Asker, AsyncLock, Claim, Holder, Waiter, contended_locks};
+pub(crate) use stack::Stack;
+pub(crate) use taking::{Nesting, Taking};
+pub(crate) use task::{Awaited, Current, HeldLock, Role, Task, TaskRef, TaskState};
+pub(crate) use task::{all_tasks, find_task, tasks_created};
+
+pub use lock::LockKind;
+pub use task::Executor;

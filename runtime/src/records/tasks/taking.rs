@@ -1,0 +1,65 @@
+//! One taking of a lock, async or blocking, as learned order remembers it.
+
+use super::lock::{Access, AsyncLock};
+use super::stack::Stack;
+use crate::base::{Shared, Site, SysVec};
+use crate::records::holds::Mode;
+use crate::records::object::Tag;
+
+#[derive(Clone)]
+pub(crate) enum Taking {
+    Async { lock: Shared<AsyncLock>, access: Access, stack: Stack },
+    Blocking { lock: Tag, mode: Mode, site: Site },
+}
+
+/// A lock that a task asked for while it held others.
+#[derive(Clone)]
+pub(crate) struct Nesting {
+    pub inner: Taking,
+    /// The keys of all the locks that it held.
+    pub gates: SysVec<u64>,
+    /// How many tasks had been created by then.
+    pub time: u64,
+    /// The task had been suspended since it took the outer lock.
+    pub was_suspended: bool,
+}
+
+impl Taking {
+    /// Tells the lock from all others of either kind.
+    pub fn key(&self) -> u64 {
+        match self {
+            Taking::Async { lock, .. } => lock.key(),
+            Taking::Blocking { lock, .. } => lock.id,
+        }
+    }
+
+    pub fn async_lock(&self) -> Option<&Shared<AsyncLock>> {
+        match self {
+            Taking::Async { lock, .. } => Some(lock),
+            Taking::Blocking { .. } => None,
+        }
+    }
+
+    pub fn is_read(&self) -> bool {
+        match self {
+            Taking::Async { access, .. } => *access == Access::Read,
+            Taking::Blocking { mode, .. } => !mode.writes(),
+        }
+    }
+
+    /// Where the lock was made, or if that is unknown, taken.
+    pub fn made(&self) -> Site {
+        match self {
+            Taking::Async { lock, .. } => lock.made,
+            Taking::Blocking { lock, site, .. } => lock.label.made().unwrap_or(site),
+        }
+    }
+
+    pub fn is_at_same_place(&self, other: &Taking) -> bool {
+        match (self, other) {
+            (Taking::Async { stack, .. }, Taking::Async { stack: other, .. }) => stack == other,
+            (Taking::Blocking { site, .. }, Taking::Blocking { site: other, .. }) => std::ptr::eq(*site, *other),
+            _ => false,
+        }
+    }
+}
