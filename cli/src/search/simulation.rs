@@ -7,6 +7,9 @@ use anyhow::{Context, Result};
 use serde_json::Value;
 use std::collections::BTreeSet;
 use std::process::Stdio;
+use std::time::Duration;
+
+const PORTABLE_LIMIT: Duration = Duration::from_secs(30);
 
 /// From the best to the worst.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -41,9 +44,11 @@ pub fn simulate(subject: &Subject) -> Result<Simulated> {
         }
         started.push((run, command.spawn().with_context(|| format!("cannot run {}", subject.executable.display()))?));
     }
+    // On Linux the runtime ends a schedule that blocks, by itself.
+    let limit = (!cfg!(target_os = "linux") && !is_replay()).then_some(PORTABLE_LIMIT);
     let mut parts = Vec::new();
     for (run, child) in started {
-        let ending = run::wait(child, None, |_| {})?;
+        let ending = run::wait(child, limit, |_| {})?;
         let (verdict, schedules, detail) = read(&run.read("verdict"))
             .unwrap_or_else(|| (Verdict::Unsuited, 0, format!("its simulation ended with {}", ending.status)));
         parts.push(Simulated { verdict, schedules, detail, run });

@@ -1,14 +1,13 @@
-//! Explores a test that was never written for it, in a process that has no other work. Such a test is not at fault if
-//! it cannot be simulated, so the verdict says how far it can be trusted.
+//! Explores an unedited test in forked processes, and finds out whether a failure may be the simulation's own.
 
 use super::explorer::Explorer;
 use super::isolation::{Forks, Isolated};
 use super::progress::Progress;
 use super::runner::{Program, Runner, Tracing};
 use super::search::{self, Found, Request};
-use super::stats::{Coverage, Stats};
 use super::strategy::{Exact, Rng, Uniform};
 use super::token::Token;
+use super::unedited::Verdict;
 use super::{launch, misuse, pool, verdict};
 use crate::base::{Site, config};
 use crate::engine::sim::AbandonLeftovers;
@@ -21,17 +20,6 @@ const CONTROL_RUNS: u64 = 60;
 const CONTROL_TIME: Duration = Duration::from_secs(1);
 /// A schedule that has moved the clock this far by reading it may have run past other threads' deadlines.
 const MOST_TRUSTED_DRIFT: Duration = Duration::from_millis(1);
-
-pub(crate) enum Verdict {
-    Passed(Stats),
-    /// What was searched passed, but real threads can do more: a schedule was cut off, or some atomics were no steps.
-    PassedInPart(Stats),
-    Failed(Report),
-    /// The simulation itself may be the cause, so the report stands only if the test fails on real threads too.
-    Doubtful(Report),
-    /// With the reason.
-    Unsuited(String),
-}
 
 /// What the process around a search provides.
 pub(crate) trait Host: Sync {
@@ -74,10 +62,7 @@ fn search(host: &dyn Host, program: &Program<'_>) -> Verdict {
         isolated.finish();
     }
     match found {
-        Ok(stats) if matches!(stats.coverage, Coverage::Cut(_) | Coverage::UnseenAtomics(_)) => {
-            Verdict::PassedInPart(stats)
-        }
-        Ok(stats) => Verdict::Passed(stats),
+        Ok(stats) => Verdict::of_pass(stats),
         Err(found) if !was_isolated => Verdict::Failed(found.into_report()),
         Err(Found::Unsure(report)) if report.kind() == Kind::Misuse && !report.0.headline.contains("deterministic") => {
             Verdict::Unsuited(report.0.headline)

@@ -47,7 +47,7 @@ pub(super) fn check(explorer: &Explorer, site: Site, body: &(dyn Fn() + Sync)) -
     verdict
 }
 
-fn explore(explorer: &Explorer, site: Site, body: &(dyn Fn() + Sync)) -> Result<Stats, Report> {
+pub(super) fn explore(explorer: &Explorer, site: Site, body: &(dyn Fn() + Sync)) -> Result<Stats, Report> {
     let ordinal = ORDINAL.get();
     let program = Program { body, site, ordinal, caller: Caller::here(), progress: Progress::new() };
     let jobs = explorer.jobs.or(config::get().jobs).map_or(1, NonZeroUsize::get);

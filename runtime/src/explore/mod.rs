@@ -4,6 +4,8 @@
 //! into a report. Without the monitor only the API is left, and the closure runs once on real threads.
 
 #![cfg_attr(not(feature = "monitor"), allow(dead_code))]
+// Only Linux forks for its schedules.
+#![cfg_attr(all(obligo_tool, any(not(target_os = "linux"), obligo_portable)), allow(dead_code))]
 
 mod explorer;
 mod plan;
@@ -51,6 +53,8 @@ pub(crate) mod forked;
 pub(crate) mod isolation;
 #[cfg(all(feature = "monitor", obligo_tool))]
 mod transfer;
+#[cfg(all(feature = "monitor", obligo_tool))]
+pub(crate) mod unedited;
 
 #[cfg(all(feature = "monitor", obligo_tool))]
 pub(crate) use launch::continue_outer_search;

@@ -5,21 +5,26 @@
 //! | Part | Variable | What the test's thread does |
 //! |---|---|---|
 //! | The listing, which cargo starts | `OBLIGO_SEARCH_DRIVER` | Starts that program, which searches, and passes its verdict on |
-//! | A simulation, which the driver starts | `OBLIGO_SIMULATION_DIR` | Explores the body in forks, leaves the verdict there, and exits |
+//! | A simulation, which the driver starts | `OBLIGO_SIMULATION_DIR` | Explores the body, leaves the verdict there, and exits |
 //! | A stress run, which the driver starts | `OBLIGO_STRESS_LOG` | Runs the body as usual; `engine::delay` does the rest |
 
 mod listing;
+mod simulation;
 
 #[cfg(all(target_os = "linux", any(target_arch = "x86_64", target_arch = "aarch64"), not(obligo_portable)))]
 #[path = "linux/mod.rs"]
-mod simulation;
+mod system;
 
 #[cfg(not(all(target_os = "linux", any(target_arch = "x86_64", target_arch = "aarch64"), not(obligo_portable))))]
 #[path = "portable.rs"]
-mod simulation;
+mod system;
 
 use crate::report::Place;
+use simulation::Simulation;
 use std::env;
+use std::panic::{Location, resume_unwind};
+use std::path::Path;
+use std::sync::Arc;
 
 pub(super) struct Test {
     pub name: &'static str,
@@ -50,11 +55,26 @@ pub(super) fn take_over(test: &Test, is_mid_line: bool) -> Then {
         return match answer.word.as_str() {
             "return" => Then::Return,
             "run" => Then::RunAsUsual,
-            _ => std::panic::resume_unwind(Box::new(answer.output)),
+            _ => resume_unwind(Box::new(answer.output)),
         };
     }
     if let Some(folder) = env::var_os("OBLIGO_SIMULATION_DIR") {
-        simulation::run(folder.as_ref(), test.name, &test.place, test.body);
+        simulate(folder.as_ref(), test);
     }
     Then::RunAsUsual
+}
+
+fn simulate(folder: &Path, test: &Test) -> ! {
+    let simulation = Arc::new(Simulation::begin(folder));
+    let stand_in = Location::caller();
+    let body = || {
+        if let Err(message) = (test.body)() {
+            // Past the panic hook, so that the report cites the test and not this line.
+            resume_unwind(Box::new(message));
+        }
+    };
+    simulation.conclude(system::explore(&simulation, stand_in, &body), |report| {
+        report.0.test = Some(test.name.to_owned());
+        simulation::move_places(report, &stand_in.into(), &test.place);
+    })
 }

@@ -1,9 +1,10 @@
-//! Where schedules cannot be forked and confined, no unedited test is safe to simulate, so each is stressed.
+//! Simulates a test without forks: statics keep their values, the clock is real, and I/O goes unnoticed.
 
-use crate::report::Place;
-use std::path::Path;
+use super::simulation::Simulation;
+use crate::base::Site;
+use crate::explore::unedited::{self, Verdict};
+use std::sync::Arc;
 
-pub(super) fn run(folder: &Path, _name: &str, _place: &Place, _body: fn() -> Result<(), String>) -> ! {
-    let verdict = "unsuited\n0\nthat needs Linux on x86-64 or AArch64";
-    std::process::exit(std::fs::write(folder.join("verdict"), verdict).is_err().into())
+pub(super) fn explore(_simulation: &Arc<Simulation>, site: Site, body: &(dyn Fn() + Sync)) -> Verdict {
+    unedited::explore(site, body)
 }
