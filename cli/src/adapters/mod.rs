@@ -45,6 +45,11 @@ impl Adapters {
     /// `arguments` are rustc's for a crate of the target, with std swapped and no `@FILE` among them.
     pub fn adapt(&self, arguments: &[OsString]) -> Adaptation {
         let Some(library) = Library::compiled_by(arguments) else { return Adaptation::None };
+        if library.package == "lock_api"
+            && let Some(patch) = locks::lock_api::patch(&library)
+        {
+            return self.patched(&library, &patch, locks::lock_api::LOSS);
+        }
         if matches!(library.package.as_str(), "parking_lot" | "dashmap") {
             return match locks::patch(&library) {
                 Some(patch) => self.patched(&library, &patch, locks::LOSS),

@@ -24,6 +24,7 @@ enum Need {
     Jobs,
     Initialiser,
     Group,
+    Threads,
     Other,
 }
 
@@ -60,6 +61,7 @@ impl LibraryWait {
             _ if ["rayon", "threadpool"].contains(&self.library.as_str()) => Need::Jobs,
             _ if ["once_cell", "lazy_static"].contains(&self.library.as_str()) => Need::Initialiser,
             _ if call.name.contains("WaitGroup") => Need::Group,
+            "scope" => Need::Threads,
             _ => Need::Other,
         }
     }
@@ -72,6 +74,7 @@ impl LibraryWait {
             Need::Jobs => "the jobs that it waits for can never finish",
             Need::Initialiser => "the initialiser can never finish",
             Need::Group => "no thread is left that could drop the group's other handles",
+            Need::Threads => "the threads of that scope can never end",
             Need::Other => "no thread is left that could end that call",
         }
     }
@@ -87,6 +90,7 @@ impl LibraryWait {
             }
             Need::Initialiser => "compute the value without using the cell itself, or anything that waits for it",
             Need::Group => "drop each clone of the group when its work is done",
+            Need::Threads => "a scope ends only after its threads: start with their rows in the table",
             Need::Other => {
                 return format!(
                     "see what `{}` waits for, and provide that from a thread that is not stuck",

@@ -188,7 +188,7 @@ pub(crate) fn await_turn(actor: &Actor, wait: &Wait<'_>, is_ready: &dyn Fn() -> 
 fn takes_back_a_guard(site: Site) -> bool {
     let file = site.file();
     let is_theirs = file.contains("lock_api-0.5") || file.contains("parking_lot-0.13");
-    is_theirs && !file.ends_with("condvar.rs") && !file.ends_with("remutex.rs")
+    is_theirs && !file.ends_with("remutex.rs")
 }
 
 fn stay_for_good(op: Op) -> ! {

@@ -126,8 +126,12 @@ impl<'a> Stack<'a> {
         let mut inner = start;
         for outer in start + 1..self.frames.len() {
             let Some(place) = self.own_place(outer).cloned() else { continue };
-            let callee = self.frames[inner].short_name().map(str::to_owned);
-            // A closure that a library calls was written at about the line that hands it over.
+            let library = self.frames[inner + 1..outer].iter().rfind(|frame| frames::is_the_users(frame));
+            let callee = match library {
+                Some(frame) => Some(Call::of(frame, &mut self.sources).name),
+                None => self.frames[inner].short_name().map(str::to_owned),
+            };
+            // A closure that std calls was written at about the line that hands it over.
             let is_callback = callee.is_none() && outer > inner + 1;
             let is_same_line = |other: &Place| other.line == place.line && other.file == place.file;
             let is_repeat = self.own_place(start).is_some_and(is_same_line)

@@ -5,6 +5,7 @@
 //! The inserted code's names come from `runtime/adapters/locks`.
 
 mod dashmap;
+pub mod lock_api;
 mod parking_lot;
 
 use super::shadow::{Insertion, Library, Patch};
