@@ -13,6 +13,7 @@ mod rounds;
 mod scaling;
 mod suites;
 mod table;
+mod tasks;
 
 use anyhow::Result;
 use clap::{Parser, ValueEnum};
@@ -31,6 +32,8 @@ enum Section {
     Hangs,
     /// Real test suites under `cargo obligo test`
     Suites,
+    /// tokio's locks, channels, tasks and own tests under `cargo obligo`
+    Tasks,
     /// The time of a clean build
     Build,
 }
@@ -67,6 +70,7 @@ fn main() -> Result<()> {
         Section::Explorer => explorer::run(&options),
         Section::Hangs => hangs::run(&options),
         Section::Suites => suites::run(&options),
+        Section::Tasks => tasks::run(&options),
         Section::Build => suites::build_time(&options),
     })
 }

@@ -15,16 +15,20 @@ const ATTEMPTS: usize = 6;
 const MOST_SUITE_ROUNDS: u16 = 5;
 const MOST_BUILD_ROUNDS: u16 = 3;
 
-/// The whole command is timed, with everything built beforehand.
-pub fn run(options: &Options) -> Result<()> {
+/// The path of `cargo-obligo`, built from this repository.
+pub fn build_tool() -> Result<PathBuf> {
     let repository = process::root().join("..");
     let tools = process::scratch("tools")?;
     process::run(process::cargo(&repository).args(["build", "--package", "cargo-obligo", "--target-dir"]).arg(&tools))?;
-    let tool = tools.join(format!("debug/cargo-obligo{EXE_SUFFIX}"));
+    Ok(tools.join(format!("debug/cargo-obligo{EXE_SUFFIX}")))
+}
 
+/// The whole command is timed, with everything built beforehand.
+pub fn run(options: &Options) -> Result<()> {
+    let tool = build_tool()?;
     table::begin("Real suites", ["Suite", "`cargo test --lib`", "`cargo obligo test --lib` over that"]);
     for name in SUITES.into_iter().filter(|name| options.wants(name)) {
-        let folder = unpack(name)?;
+        let folder = unpack(name, process::root())?;
         let mut plain = process::cargo(&folder);
         let mut checked = process::command(&tool);
         plain.args(["test", "--lib"]);
@@ -61,7 +65,7 @@ pub fn build_time(options: &Options) -> Result<()> {
             process::run(process::cargo(&folder).arg("clean"))?;
             process::run(process::cargo(&folder).args(["build", "--offline"]))
         };
-        let builds = (0..options.rounds.min(MOST_BUILD_ROUNDS)).map(build).collect::<Result<_>>()?;
+        let builds: Vec<Outcome> = (0..options.rounds.min(MOST_BUILD_ROUNDS)).map(build).collect::<Result<_>>()?;
         let time = Spread::of(builds.iter().map(|build| build.time.as_secs_f64())).context("no rounds")?;
         table::row(title, [(builds[0].output.matches("Compiling").count() - 1).to_string(), time.to_string()]);
     }
@@ -70,7 +74,7 @@ pub fn build_time(options: &Options) -> Result<()> {
 
 /// Some of r2d2's tests race with its own threads or the clock, and one fails every fifth time on std too. So a run that
 /// fails is made again, unless obligo has reported something.
-fn seconds(command: &mut Command) -> Result<f64> {
+pub fn seconds(command: &mut Command) -> Result<f64> {
     for _ in 1..ATTEMPTS {
         let Outcome { status, output, time } = process::run_within(process::LONGEST, command)?;
         if status.is_some_and(|status| status.success()) {
@@ -84,16 +88,14 @@ fn seconds(command: &mut Command) -> Result<f64> {
     Ok(process::run(command)?.time.as_secs_f64())
 }
 
-/// A copy of a crate's published source, as a workspace of its own.
-fn unpack(name: &str) -> Result<PathBuf> {
+/// A copy of a crate's published source, as a workspace of its own. The package in `user` depends on the crate.
+pub fn unpack(name: &str, user: &Path) -> Result<PathBuf> {
     let folder = process::scratch("suites")?.join(name);
     if folder.exists() {
         return Ok(folder);
     }
-    let listing =
-        process::run(process::cargo(process::root()).args(["metadata", "--format-version=1", "--all-features"]))?
-            .output;
-    let metadata = serde_json::from_str(listing.lines().last().context("Cargo printed nothing")?)?;
+    let listing = process::run(process::cargo(user).args(["metadata", "--format-version=1", "--all-features"]))?.output;
+    let metadata: Value = serde_json::from_str(listing.lines().last().context("Cargo printed nothing")?)?;
     let package = metadata["packages"].as_array().and_then(|all| all.iter().find(|one| one["name"] == name));
     let manifest = package.and_then(|package| package["manifest_path"].as_str()).context("no such package")?;
     copy_folder(Path::new(manifest).parent().context("no folder")?, &folder)?;
