@@ -56,7 +56,8 @@ const LEAVES: [(&str, Leaf); 25] = [
 const EXECUTORS: [&str; 2] = ["/src/task/local.rs", "/async-executor-"];
 
 /// Futures that only poll one other future, whenever they are polled themselves.
-const CARRIERS: [&str; 6] = [
+const CARRIERS: [&str; 7] = [
+    "/src/util/trace.rs",
     "/src/runtime/task/",
     "/src/loom/",
     "/src/task/local.rs",
@@ -166,7 +167,10 @@ impl<'a, 'b> Trails<'a, 'b> {
     /// runs beside the wait, and no timeout can end it.
     pub fn is_straight(&mut self, stack: &Stack) -> bool {
         let trail = self.of(stack);
-        let is_in_lock = |call: &&Call| call.author == Author::Dependency && call.place.file.contains("/src/sync/");
+        let is_in_lock = |call: &&Call| {
+            call.author == Author::Dependency
+                && (call.place.file.contains("/src/sync/") || is_in(&call.place, &CARRIERS))
+        };
         let mut outer = trail.calls.iter().skip_while(is_in_lock);
         let is_plain = |call: &Call| is_in(&call.place, &CARRIERS) || self.resolver.is_await(&call.place);
         stack.is_whole() && !trail.places.is_empty() && outer.all(is_plain)
