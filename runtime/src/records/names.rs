@@ -2,7 +2,7 @@
 
 use super::object::Tag;
 use crate::base::{Label, Noun, Site, is_in_dependency};
-use crate::report::{Place, expression};
+use crate::report::{Origin, Place, expression};
 use std::collections::HashMap;
 use std::fmt::Display;
 
@@ -66,12 +66,19 @@ fn expressions(label: Label, sites: &[Site]) -> Vec<String> {
     let calls = sites.iter().filter_map(|&site| expression::method_call_at(&site.into()));
     let calls = calls.filter(|call| call.method != "next" && methods.iter().any(|part| call.method.contains(part)));
     let mut names: Vec<String> = calls.map(|call| call.without_iterator().to_owned()).collect();
+    if matches!(label.noun, Noun::Once | Noun::LazyLock) {
+        names.extend(sites.iter().filter_map(|&site| expression::static_at(&site.into())));
+    }
 
     let made = label.made().filter(|site| !is_in_dependency(site));
     if let Some(declared) = made.and_then(|site| expression::declared_at(&Place::from(site))) {
         // Where the uses disagree they are parameters, each of which stands for several locks.
         let uses_agree = names.iter().all(|name| *name == names[0]);
         names.insert(if uses_agree { names.len() } else { 0 }, declared);
+    }
+    if names.is_empty() && label.made().is_none() {
+        let call = sites.iter().filter(|site| is_in_dependency(site)).find_map(|site| Origin::of_site(site).call);
+        names.extend(call.map(|call| format!("{:?}@{}", label.noun, call.library)));
     }
     names
 }

@@ -32,6 +32,11 @@ pub(crate) fn method_call_at(place: &Place) -> Option<MethodCall> {
     method_call(&before, &after)
 }
 
+/// The static that is dereferenced at `place`, as a lazy one is in `*CONFIG` and `CONFIG.port`.
+pub(crate) fn static_at(place: &Place) -> Option<String> {
+    static_name(&code_around(place)?.1)
+}
+
 /// The variable, static or field that is given the value made at `place`.
 pub(crate) fn declared_at(place: &Place) -> Option<String> {
     declared(&code_around(place)?.0)
@@ -122,6 +127,11 @@ pub(super) fn declared(before: &str) -> Option<String> {
         None => code.strip_suffix(':')?.rsplit(|c| !in_word(c)).next()?,
     };
     (!name.is_empty() && name.chars().all(in_word)).then(|| name.to_owned())
+}
+
+pub(super) fn static_name(code: &str) -> Option<String> {
+    let name = code.trim_start_matches(['&', '*']).split(|c| !in_word(c)).next()?;
+    (name.starts_with(char::is_uppercase) && !name.contains(char::is_lowercase)).then(|| name.to_owned())
 }
 
 fn in_word(c: char) -> bool {

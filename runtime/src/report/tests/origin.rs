@@ -1,5 +1,5 @@
 use super::samples::place;
-use crate::report::expression::{declared, method_call};
+use crate::report::expression::{declared, method_call, static_name};
 use crate::report::frames::Frame;
 use crate::report::origin::Origin;
 use crate::report::surroundings::Surroundings;
@@ -95,6 +95,13 @@ fn a_receiver_is_the_whole_chain_before_the_method() {
     {
         assert_eq!(receiver(unusable), None, "{unusable}");
     }
+}
+
+#[test]
+fn a_lazy_value_goes_by_its_static() {
+    assert_eq!(static_name("*PORT_2 + 1").unwrap(), "PORT_2");
+    assert_eq!(static_name("CONFIG.port").unwrap(), "CONFIG");
+    assert_eq!(static_name("LazyLock::force(&CONFIG)"), None);
 }
 
 #[test]
