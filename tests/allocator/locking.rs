@@ -87,3 +87,22 @@ fn allocating_under_the_allocators_own_lock_is_reported() {
     });
     run.assert_fails_with(Kind::Deadlock).assert_prints(&["the global allocator", file!()]);
 }
+
+#[test]
+fn the_watchdog_does_not_allocate_while_it_has_nothing_to_report() {
+    apart(&[("OBLIGO_STALL_AFTER", "20ms")], || {
+        let (jobs, inbox) = mpsc::channel::<()>();
+        let worker = thread::spawn(move || inbox.iter().count());
+        let calls = || *PROFILER.calls.lock().unwrap();
+        let is_quiet_for_many_rounds = |_| {
+            let before = calls();
+            std::thread::sleep(std::time::Duration::from_millis(300));
+            calls() == before
+        };
+        // The worker may still be starting at first.
+        assert!((0..10).any(is_quiet_for_many_rounds));
+        drop(jobs);
+        worker.join().unwrap();
+    })
+    .assert_clean();
+}

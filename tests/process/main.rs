@@ -11,6 +11,8 @@ mod settings;
 #[cfg(target_os = "linux")]
 mod snapshots;
 mod stubborn;
+#[cfg(all(target_os = "linux", not(obligo_portable)))]
+mod unusual;
 
 /// One of those in `tests/programs`.
 fn program(name: &str) -> std::process::Command {

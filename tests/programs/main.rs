@@ -30,6 +30,7 @@ programs! {
     stubborn: ignores_the_join, main_spins, scoped_thread_spins, worker_retries_for_ever, tiny_stack,
         catches_and_goes_on;
     unpaid_obligation: from_a_spawn, from_a_take, from_a_panic;
+    unusual: forks_beside_idle_workers, forked_child_hangs, parks_until_killed;
     wrong_mutex: other_lock;
 }
 

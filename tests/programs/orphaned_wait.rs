@@ -35,6 +35,7 @@ pub fn barrier() {
 }
 
 pub fn park() {
+    let _never_used = thread::current();
     thread::park();
 }
 

@@ -8,6 +8,7 @@ mod failing;
 mod fallbacks;
 mod findings;
 mod interruption;
+mod kernel;
 mod locks;
 mod mistakes;
 mod project;

@@ -2,6 +2,7 @@
 
 pub(crate) mod callers;
 pub(crate) mod config;
+pub(crate) mod fork;
 mod label;
 mod plain;
 mod sort;

@@ -39,7 +39,7 @@ fn ends_before(tid: Tid, deadline: Instant) -> bool {
 pub(crate) fn is_idle(still: Duration, patience: Duration) -> bool {
     let can_run =
         |tid: Tid| tid != os::current_tid() && os::look(tid).is_some_and(|look| look.activity == Activity::Runnable);
-    still >= patience / 5 || (still >= patience / 50 && !os::all_tids().into_iter().flatten().any(can_run))
+    still >= patience / 5 || (still >= patience / 50 && !os::thread_ids().into_iter().flatten().any(can_run))
 }
 
 #[cfg(all(test, target_os = "linux", not(obligo_portable)))]

@@ -9,9 +9,14 @@ pub(crate) mod hangs;
 pub(crate) mod idle;
 pub(crate) mod levels;
 pub(crate) mod order;
+#[cfg(obligo_tool)]
+mod other_ends;
+mod parked;
 pub(crate) mod sample;
 pub(crate) mod stalls;
 #[cfg(obligo_tool)]
 pub(crate) mod tasks;
+#[cfg(obligo_tool)]
+pub(crate) mod unseen_stalls;
 
 pub(crate) use finding::{Blocking, Due, Finding, Misuse, Owed, Problem, Siblings};

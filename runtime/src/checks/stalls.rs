@@ -1,10 +1,12 @@
-//! Long waits that cannot be proved endless.
+//! Long waits that cannot be proved endless. Unless one is due, this does not call the global allocator.
 
 use super::hangs::is_root;
+use super::parked;
 use super::sample::{self, Sample};
-use crate::base::config;
+#[cfg(obligo_tool)]
+use super::unseen_stalls::UnseenStalls;
+use crate::base::{Map, config, sys_map, sys_vec};
 use crate::records::{ActorState, Snapshot, Target};
-use std::collections::HashSet;
 use std::time::{Duration, Instant};
 
 /// How often the long sleeps are looked at again, for a test may since have come to need one.
@@ -12,26 +14,65 @@ const PERIOD: Duration = Duration::from_millis(250);
 
 pub(crate) struct Stall {
     pub snapshot: Snapshot,
+    /// The actor that the report is about. Under `cargo obligo` it may have no published wait, or be running.
     pub waiter: usize,
-    /// The limit that the wait has passed.
-    pub span: Duration,
-    /// The limit is the user's timeout, and not that of the warning.
-    pub is_timeout: bool,
+    pub limit: Limit,
 }
 
-#[derive(Default)]
+/// The limit that has been passed.
+#[derive(Clone, Copy)]
+pub(crate) enum Limit {
+    /// One wait is long enough for a warning.
+    Wait(Duration),
+    /// A program has waited for longer than the user's timeout.
+    Timeout(Duration),
+    /// A test or a program has been going for long enough for a warning, in no one wait.
+    #[cfg(obligo_tool)]
+    Run(Duration),
+}
+
 pub(crate) struct Stalls {
-    /// The sleeps that have been warned of, by actor id and epoch.
-    warned: HashSet<(u64, u64)>,
+    /// By actor id: the epoch of the sleep that has been warned of.
+    warned: Map<u64>,
     looked: Option<Instant>,
+    #[cfg(obligo_tool)]
+    unseen: UnseenStalls,
 }
 
-fn sleep_of(sample: &Sample) -> Option<(u64, u64)> {
-    Some((sample.actor.id, sample.sleep?.epoch))
+impl Default for Stalls {
+    fn default() -> Stalls {
+        Stalls {
+            warned: sys_map(),
+            looked: None,
+            #[cfg(obligo_tool)]
+            unseen: UnseenStalls::new(),
+        }
+    }
 }
 
 impl Stalls {
     pub fn find(&mut self, samples: &[Sample]) -> Option<Stall> {
+        if samples.iter().any(parked::waits_to_be_killed) {
+            return None;
+        }
+        let stall = self.find_published(samples);
+        #[cfg(obligo_tool)]
+        let stall = stall.or_else(|| self.unseen.find(samples));
+        let stall = stall?;
+
+        // The report shows all the threads of the session, so it stands for their waits too.
+        let session = samples[stall.waiter].actor.session();
+        for sample in samples.iter().filter(|sample| session.includes(&sample.actor)) {
+            if let Some(sleep) = sample.sleep {
+                self.warned.insert(sample.actor.id, sleep.epoch);
+            }
+            #[cfg(obligo_tool)]
+            self.unseen.mark_warned(sample.actor.id);
+        }
+        Some(stall)
+    }
+
+    fn find_published(&mut self, samples: &[Sample]) -> Option<Stall> {
         let config = config::get();
         let shortest = config.timeout.map_or(config.stall_after, |limit| limit.min(config.stall_after));
         if samples.iter().all(|sample| sample.blocked_for() < shortest)
@@ -40,26 +81,20 @@ impl Stalls {
             return None;
         }
         self.looked = Some(Instant::now());
-        self.warned = samples.iter().filter_map(sleep_of).filter(|sleep| self.warned.contains(sleep)).collect();
+        self.forget_ended_sleeps(samples);
 
         let snapshot = sample::snapshot(samples);
-        let mut stalled = Vec::new();
-        for root in
-            snapshot.indices().filter(|&root| snapshot[root].blocked().is_some() && is_root(&snapshot[root].actor))
-        {
+        let mut stalled = sys_vec();
+        for root in snapshot.indices().filter(|&it| snapshot[it].blocked().is_some() && is_root(&snapshot[it].actor)) {
             let mut leaves = snapshot.needed(root);
             leaves.retain(|&index| snapshot[index].blocked().is_some() && !snapshot[index].is_joining());
             // A test has a deadline instead.
             if let Some(span) = config.timeout
                 && samples[root].blocked_for() >= span
-                && samples[root].actor.session().test().is_none()
+                && samples[root].actor.open_session().is_none_or(|session| session.test().is_none())
             {
-                return Some(Stall {
-                    waiter: leaves.first().copied().unwrap_or(root),
-                    snapshot,
-                    span,
-                    is_timeout: true,
-                });
+                let waiter = leaves.first().copied().unwrap_or(root);
+                return Some(Stall { snapshot, waiter, limit: Limit::Timeout(span) });
             }
             stalled.extend(leaves);
         }
@@ -67,15 +102,20 @@ impl Stalls {
 
         let waiter = stalled.into_iter().find(|&index| {
             let sample = &samples[index];
-            let session = sample.actor.session();
             sample.blocked_for() >= config.stall_after
-                && sleep_of(sample).is_some_and(|sleep| !self.warned.contains(&sleep))
-                && !session.has_failed()
-                && !session.is_left_behind()
+                && !self.warned.contains_key(&sample.actor.id)
+                && sample.actor.open_session().is_none_or(|session| !session.has_failed() && !session.is_left_behind())
         })?;
-        let session = samples[waiter].actor.session();
-        self.warned.extend(samples.iter().filter(|sample| session.includes(&sample.actor)).filter_map(sleep_of));
-        Some(Stall { snapshot, waiter, span: config.stall_after, is_timeout: false })
+        Some(Stall { snapshot, waiter, limit: Limit::Wait(config.stall_after) })
+    }
+
+    fn forget_ended_sleeps(&mut self, samples: &[Sample]) {
+        let before = std::mem::replace(&mut self.warned, sys_map());
+        for sample in samples {
+            if let Some(sleep) = sample.sleep.filter(|sleep| before.get(&sample.actor.id) == Some(&sleep.epoch)) {
+                self.warned.insert(sample.actor.id, sleep.epoch);
+            }
+        }
     }
 }
 

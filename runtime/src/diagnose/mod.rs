@@ -1,21 +1,29 @@
 //! A finding becomes a `Report`: all the wording is here. It runs as obligo's own work, after something has gone wrong.
 
+#[cfg_attr(obligo_tool, path = "asleep_in_kernel.rs")]
+pub(crate) mod asleep;
 mod backtraces;
 pub(crate) mod hang;
+#[cfg(obligo_tool)]
+mod kernel_words;
 mod levels;
 mod library;
 #[cfg(obligo_tool)]
 mod map;
 mod misuse;
-mod order;
-pub(crate) mod orphan;
+pub(crate) mod order;
+mod orphan;
 mod phrases;
 mod rules;
 mod scene;
 pub(crate) mod schedule;
 pub(crate) mod stall;
 #[cfg(obligo_tool)]
+mod stall_in_kernel;
+#[cfg(obligo_tool)]
 pub(crate) mod tasks;
+#[cfg(obligo_tool)]
+mod unseen;
 
 use crate::checks::{Finding, Problem};
 use crate::records::Actor;

@@ -4,17 +4,15 @@ use super::hang;
 use super::library::LibraryWait;
 use super::phrases::{label, quote};
 use super::scene::{Scene, taken};
-use crate::base::config::UNDER_TOOL;
 use crate::base::locked;
-use crate::checks::asleep::Outsider;
 use crate::records::{Clue, Mode, Panic, Purpose, Snapshot, Target, Waiting};
-use crate::report::words::{counted, grouped, listed, number};
-use crate::report::{Kind, Label, Report, ThreadRow};
+use crate::report::words::{counted, grouped, number};
+use crate::report::{Kind, Label, Report};
 
 const MOST_WAITS: usize = 8;
 const MOST_PLACES: usize = 4;
 
-pub(crate) fn wait(snapshot: &Snapshot, offender: usize, outsiders: &[Outsider]) -> Report {
+pub(super) fn wait(snapshot: &Snapshot, offender: usize) -> Report {
     let scene = Scene::around(snapshot, offender);
     let chain = snapshot.reach(offender);
     let is_end = |index: &&usize| snapshot[**index].blocked().is_some() && snapshot.blockers(**index).is_empty();
@@ -39,44 +37,34 @@ pub(crate) fn wait(snapshot: &Snapshot, offender: usize, outsiders: &[Outsider])
         explain(&scene, Report::new(Kind::OrphanedWait, headline).at(waiting.site, "this wait can never end"), waiting);
 
     let involved = involved(&scene, culprit, &chain);
-    for panic in panics(&scene, &involved) {
+    report = earlier_panics(&scene, report, &involved);
+    report = other_waits(&scene, report, &involved, "is stuck too: it", "are stuck too: each");
+    report = advise_release(&scene, report, &involved);
+    scene.finish(report, &involved, &[culprit])
+}
+
+pub(super) fn earlier_panics(scene: &Scene<'_>, mut report: Report, involved: &[usize]) -> Report {
+    for panic in panics(scene, involved) {
         report = quote(report, &format!("`{}` panicked earlier, which may be why", panic.thread), &panic);
     }
-    report = other_waits(&scene, report, &involved, "is stuck too: it", "are stuck too: each");
-    let held_up = involved.iter().any(|&other| other != culprit && snapshot.contested(other, culprit).is_some());
-    if held_up {
-        report.0.help.insert(
-            0,
-            format!("release the locks that `{}` holds before it waits: other threads need them", scene.name(culprit)),
-        );
+    report
+}
+
+/// Adds the first help, if others wait for a lock of `involved[0]`.
+pub(super) fn advise_release(scene: &Scene<'_>, mut report: Report, involved: &[usize]) -> Report {
+    let culprit = involved[0];
+    if involved[1..].iter().any(|&other| scene.snapshot.contested(other, culprit).is_some()) {
+        let name = scene.name(culprit);
+        report
+            .0
+            .help
+            .insert(0, format!("release the locks that `{name}` holds before it waits: other threads need them"));
     }
-    let mut report = scene.finish(report, &involved, &[culprit]);
-    if !outsiders.is_empty() {
-        let names: Vec<String> = outsiders.iter().map(|other| format!("`{}`", other.name)).collect();
-        let unseen = if UNDER_TOOL { "a C library" } else { "std's own types, parking_lot or a C library" };
-        let text =
-            format!("blocked for good in something that obligo cannot see, such as {unseen}: {}", listed(&names, 4));
-        report = report.note(text, []);
-    }
-    for outsider in outsiders {
-        let known = outsider.record.and_then(|id| snapshot.find(id)).map(|index| scene.name(index));
-        let state = "blocked outside obligo".to_owned();
-        match report.0.threads.iter_mut().find(|row| Some(&row.name) == known.as_ref()) {
-            Some(row) => row.state = state,
-            None => report.0.threads.push(ThreadRow {
-                name: known.unwrap_or(outsider.name.clone()),
-                state,
-                ..ThreadRow::default()
-            }),
-        }
-    }
-    #[cfg(obligo_tool)]
-    let report = super::tasks::hang(report, snapshot, offender, super::tasks::Certainty::AllAsleep);
     report
 }
 
 /// The culprit, then the threads that lead to it, the rest of its session, and those that belong to no test.
-fn involved(scene: &Scene<'_>, culprit: usize, chain: &[usize]) -> Vec<usize> {
+pub(super) fn involved(scene: &Scene<'_>, culprit: usize, chain: &[usize]) -> Vec<usize> {
     let actors = &scene.snapshot.states;
     let is_stray = |&index: &usize| {
         let session = actors[index].actor.session();

@@ -33,7 +33,7 @@ pub(crate) fn stuck(snapshot: &Snapshot) -> Option<Report> {
     }
     let offender =
         snapshot.needed(0).into_iter().find(|&index| wait(index).is_some_and(|wait| !wait.target.is_join()))?;
-    Some(orphan::wait(snapshot, offender, &[]))
+    Some(orphan::wait(snapshot, offender))
 }
 
 pub(crate) fn shared(object: Tag, site: Site) -> Report {

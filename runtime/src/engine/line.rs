@@ -6,6 +6,7 @@
 //! only the word's address, as a futex key. Any thread that can prove the ticket alive may set `INTERRUPTED`.
 
 use super::os;
+use crate::base::fork::unlock;
 use crate::base::{Apart, SysVec, fold, locked, sys_vec};
 use std::cell::Cell;
 use std::ptr::null;
@@ -39,6 +40,8 @@ unsafe impl Send for Ends {}
 
 type Bucket = Apart<Mutex<Ends>>;
 
+static BUCKETS: [Bucket; 1024] = [const { Apart(Mutex::new(Ends([null(); 2]))) }; 1024];
+
 const NEXT: usize = 0;
 const PREVIOUS: usize = 1;
 
@@ -52,9 +55,20 @@ pub(crate) struct Line {
 
 impl Line {
     pub fn of(key: u64) -> Line {
-        static BUCKETS: [Bucket; 1024] = [const { Apart(Mutex::new(Ends([null(); 2]))) }; 1024];
         let bucket = &BUCKETS[(fold(0, key) >> 54) as usize];
         Line { key, ends: Some(locked(&bucket.0)), to_wake: (None, sys_vec()) }
+    }
+
+    /// In the child of a `fork`: forgets the tickets of the threads that were left in the parent.
+    ///
+    /// # Safety
+    /// There is no other thread, and this one has no line locked and is in none.
+    pub unsafe fn empty_all() {
+        for Apart(bucket) in &BUCKETS {
+            // SAFETY: passed on to the caller. The ends are overwritten, whatever state they are in.
+            unsafe { unlock(bucket) };
+            *locked(bucket) = Ends([null(); 2]);
+        }
     }
 
     fn ends(&mut self) -> &mut [*const Ticket<'static>; 2] {

@@ -51,6 +51,8 @@ pub(super) fn explore(explorer: &Explorer, site: Site, body: &(dyn Fn() + Sync))
     let ordinal = ORDINAL.get();
     let program = Program { body, site, ordinal, caller: Caller::here(), progress: Progress::new() };
     let jobs = explorer.jobs.or(config::get().jobs).map_or(1, NonZeroUsize::get);
+    #[cfg(obligo_tool)]
+    let _exploring = crate::monitor::Exploring::begin();
     let (sender, receiver) = channel();
     let work = || {
         let sender = sender;

@@ -6,9 +6,14 @@ mod balances;
 mod defaults;
 mod emergency;
 mod enforce;
+#[cfg(obligo_tool)]
+mod exploring;
 pub(crate) mod fast;
 #[cfg(obligo_tool)]
 pub(crate) mod foreign;
+mod fork;
+#[cfg(obligo_tool)]
+mod interruption;
 mod joins;
 mod locks;
 mod relock;
@@ -31,6 +36,8 @@ pub(crate) use annotations::{Annotations, Locked, Probe, TrackedWait, tracks_und
 pub(crate) use balances::{Gift, Grant, notify, share_credits, woken};
 pub(crate) use defaults::Defaulting;
 pub(crate) use enforce::obey;
+#[cfg(obligo_tool)]
+pub(crate) use exploring::Exploring;
 pub(crate) use joins::{is_spent, join, join_result, scope_is_closing, scope_result};
 pub(crate) use locks::{Request, lock_dropped, release, relist, unlist, user_of};
 pub(crate) use relock::{postpone_failure, regain};
@@ -40,5 +47,7 @@ pub(crate) use sessions::{run_session, run_session_within, stand_by};
 pub(crate) use supervisor::{Outcome, supervise};
 pub(crate) use threads::{before_spawn, run_thread, spawn_failed, yielded};
 pub(crate) use wait::{block, pass, poll, step, step_anyway};
+#[cfg(obligo_tool)]
+pub(crate) use watchdog::watch_main;
 
 pub(crate) use crate::verdict::unwind::{is_ours as is_report, is_under_way as is_unwinding_after_report};

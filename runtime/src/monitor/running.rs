@@ -1,6 +1,6 @@
 //! Gives a thread its record at its first operation, and takes it away when the thread exits.
 
-use super::defaults;
+use super::{defaults, fork};
 use crate::base::config::{self, UNDER_TOOL};
 use crate::engine::context::{self, Role, internally};
 use crate::engine::{self, os};
@@ -17,11 +17,13 @@ pub(crate) fn current<'a>() -> Option<&'a Actor> {
 
 /// The running actor or, where there is none, a copy that is good for its id, its name and unparking it.
 pub(crate) fn current_or_stand_in() -> ActorRef {
-    current().map(Actor::share).unwrap_or_else(|| {
-        let stand_in = Actor::new(registry::running_id(), None, None, 0);
-        stand_in.life.native.get_or_init(std::thread::current);
-        stand_in
-    })
+    if let Some(actor) = current() {
+        actor.life.has_handle.store(true, Ordering::Relaxed);
+        return actor.share();
+    }
+    let stand_in = Actor::new(registry::running_id(), None, None, 0);
+    stand_in.life.native.get_or_init(std::thread::current);
+    stand_in
 }
 
 #[cold]
@@ -54,6 +56,7 @@ pub(super) fn enter(actor: ActorRef) {
             actor.life.native.get_or_init(std::thread::current);
             actor.life.tid.store(os::current_tid(), Ordering::Release);
             os::at_thread_exit(exit);
+            fork::watch_for_forks();
         });
     }
     actor.set_phase(Phase::Running);

@@ -132,9 +132,9 @@ impl Stage {
     pub fn await_outsiders(&self) -> Option<Report> {
         let me = os::current_tid();
         let deadline = Instant::now() + OUTSIDERS_PATIENCE;
-        let name = os::thread_name(me);
-        let is_outsider = |tid: &Tid| *tid != me && name.is_some() && os::thread_name(*tid) == name;
-        let mut outsiders = os::all_tids().unwrap_or_default();
+        let name = os::name_of(me);
+        let is_outsider = |tid: &Tid| *tid != me && name.is_some() && os::name_of(*tid) == name;
+        let mut outsiders: Vec<Tid> = os::thread_ids().into_iter().flatten().collect();
         loop {
             outsiders.retain(is_outsider);
             match self.outside_use() {

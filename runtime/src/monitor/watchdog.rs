@@ -1,18 +1,21 @@
 //! The one thread of obligo's own. It looks at the actors that sleep, so they need not look for trouble themselves.
 //!
-//! It starts when a thread first blocks and retires when none does, so it keeps no process alive. Its clock only says
+//! It starts when a thread first blocks and retires when none does, so it keeps no process alive. Under
+//! `cargo obligo` it stays for as long as a test or `main` runs. Its clock only says
 //! when to look: what it reports is proved by the looks themselves.
 
+#[cfg(obligo_tool)]
+use super::interruption;
 use crate::base::{config, fold};
 use crate::checks::asleep::Prover;
 use crate::checks::sample::{self, Sample, Sampler};
-use crate::checks::stalls::Stalls;
+use crate::checks::stalls::{Limit, Stalls};
 use crate::diagnose;
 use crate::engine::context::internally;
 use crate::engine::os;
-use crate::records::{Actor, Phase, registry};
+use crate::records::{Actor, Phase, registry, supervision};
 use crate::report::Kind;
-use crate::verdict::orphans::{Asleep, Orphans};
+use crate::verdict::orphans::Orphans;
 use crate::verdict::rescue::{self, Progress};
 use crate::verdict::{fail, left_behind, stuck};
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
@@ -46,6 +49,19 @@ pub(super) fn hurry() {
     ensure_running();
 }
 
+/// For the main thread, once it has its record.
+#[cfg(obligo_tool)]
+pub(crate) fn watch_main() {
+    supervision::watch_main();
+    ensure_running();
+}
+
+/// In the child of a `fork`, which has no watchdog until a thread blocks.
+pub(super) fn forget() {
+    RUNNING.store(false, Ordering::SeqCst);
+    HURRY.store(0, Ordering::SeqCst);
+}
+
 fn run() {
     internally(|| {
         let mut sampler = Sampler::new();
@@ -53,11 +69,15 @@ fn run() {
         let mut tick = FIRST_TICK;
         let mut idle_rounds = 0;
         let mut actors = 0;
+        #[cfg(obligo_tool)]
+        interruption::hold();
         while idle_rounds < IDLE_ROUNDS || !retires() {
             os::sleep_on(&HURRY, 0, Some(tick + TICK_PER_ACTOR * actors));
             let is_hurried = HURRY.swap(0, Ordering::SeqCst) == 1;
             tick = if is_hurried { SHORTEST_TICK } else { LONGEST_TICK.min(tick + tick / 8) };
             let samples = sampler.sample();
+            #[cfg(obligo_tool)]
+            interruption::show_threads(&samples);
             actors = samples.len().min(10_000) as u32;
             idle_rounds = if watchdog.round(&samples) { 0 } else { idle_rounds + 1 };
         }
@@ -67,13 +87,21 @@ fn run() {
 fn needs_watching(actor: &Actor) -> bool {
     actor.wait.sleep().is_some_and(|sleep| sleep.deadline.is_none())
         || (config::UNDER_TOOL && left_behind::running_test(actor).is_some())
+        || (supervision::watches_main() && actor.is_main() && actor.phase() != Phase::Exited)
 }
 
 /// A thread that blocks from now on starts a new watchdog, and one that blocked before is seen here.
 fn retires() -> bool {
+    #[cfg(obligo_tool)]
+    os::release_interruptions();
     RUNNING.store(false, Ordering::SeqCst);
     let is_needed = HURRY.load(Ordering::SeqCst) == 1 || registry::all().iter().any(|actor| needs_watching(actor));
-    !is_needed || RUNNING.swap(true, Ordering::SeqCst)
+    if !is_needed || RUNNING.swap(true, Ordering::SeqCst) {
+        return true;
+    }
+    #[cfg(obligo_tool)]
+    interruption::hold();
+    false
 }
 
 #[derive(Default)]
@@ -121,12 +149,10 @@ impl Watchdog {
     }
 
     fn fail_orphan(&mut self, samples: &[Sample]) -> bool {
-        let Some(outsiders) = self.prover.prove(samples) else { return false };
-        let snapshot = sample::snapshot(samples);
-        let is_same = |index: usize| snapshot[index].epoch() == samples[index].sleep.map(|sleep| sleep.epoch);
+        let Some(asleep) = self.prover.prove(samples) else { return false };
         // With every thread asleep, none is left to release a guard that it was sent.
-        if snapshot.indices().all(is_same) && !stuck::fail_circle(&snapshot, &|_| true) {
-            self.orphans.resolve(&Asleep { snapshot: &snapshot, outsiders: &outsiders });
+        if !stuck::fail_circle(&asleep.snapshot, &|_| true) {
+            self.orphans.resolve(&asleep);
         }
         true
     }
@@ -134,7 +160,7 @@ impl Watchdog {
     fn report_stall(&mut self, samples: &[Sample]) -> bool {
         let Some(stall) = self.stalls.find(samples) else { return false };
         let diagnosis = || diagnose::stall::long_wait(&stall);
-        if stall.is_timeout || config::get().denies(Kind::Stalled.name()) {
+        if matches!(stall.limit, Limit::Timeout(_)) || config::get().denies(Kind::Stalled.name()) {
             stuck::fail(&stall.snapshot, stall.waiter, &diagnosis);
         } else {
             fail::warn(&stall.snapshot[stall.waiter].actor.session(), diagnosis());

@@ -74,6 +74,11 @@ pub(crate) struct Life {
     pub tid: AtomicI32,
     /// It has been unparked since it last parked.
     pub token: AtomicBool,
+    /// It has asked for its own handle, with which another thread could unpark it.
+    pub has_handle: AtomicBool,
+    /// It waits for an exploration of its own, which may take any time.
+    #[cfg(obligo_tool)]
+    pub is_exploring: AtomicBool,
     /// A join of it has returned.
     pub joined: AtomicBool,
     pub joiners: Mutex<Vec<ActorRef>>,
@@ -255,7 +260,7 @@ impl Actor {
     /// For the actor itself: true only if it holds no lock and has never had a balance.
     #[inline]
     pub fn owes_nothing(&self) -> bool {
-        self.holds.depth() == 0 && !self.ledger.is_used()
+        self.holds.sum() == 0 && !self.ledger.is_used()
     }
 
     /// For the actor itself: works on its ledger, and then sets the ceiling to match.

@@ -1,6 +1,7 @@
 //! Where the records are: that of the running actor, and the list of all native ones.
 
 use super::actor::{Actor, ActorRef};
+use crate::base::fork::reset_if_locked;
 use crate::base::{Map, Shared, SysVec, locked, sort_by, sys_map, sys_vec};
 use crate::engine::context;
 use std::cell::Cell;
@@ -61,6 +62,19 @@ pub(crate) fn add(actor: &ActorRef) {
 pub(crate) fn remove(actor: &Actor) {
     // Dropped after the lock: freeing a record calls the global allocator.
     let _removed = { locked(&ACTORS).remove(&actor.id) };
+}
+
+/// In the child of a `fork`: leaks the records of the other threads, and returns this thread's.
+///
+/// # Safety
+/// There is no other thread.
+pub(crate) unsafe fn keep_only_own() -> Option<ActorRef> {
+    // SAFETY: passed on to the caller.
+    unsafe { reset_if_locked(&ACTORS, sys_map) };
+    std::mem::forget(std::mem::replace(&mut *locked(&ACTORS), sys_map()));
+    let own = running().filter(|actor| !actor.is_simulated())?.share();
+    add(&own);
+    Some(own)
 }
 
 /// The native actors that are alive, or that ended while they held a lock, oldest first.

@@ -12,10 +12,41 @@ use std::sync::{Arc, Condvar, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 static IS_IN_USE: AtomicBool = AtomicBool::new(false);
+static HAS_LIBTEST: AtomicBool = AtomicBool::new(false);
+static WATCHES_MAIN: AtomicBool = AtomicBool::new(false);
 
 /// Whether this process is a test binary whose tests are supervised.
 pub(crate) fn is_in_use() -> bool {
     cfg!(obligo_tool) && IS_IN_USE.load(Ordering::Relaxed)
+}
+
+pub(crate) fn libtest_starts() {
+    HAS_LIBTEST.store(true, Ordering::Relaxed);
+}
+
+/// Whether the main thread is libtest's, under the hook of `cargo obligo`.
+pub(crate) fn has_libtest() -> bool {
+    HAS_LIBTEST.load(Ordering::Relaxed)
+}
+
+/// Whether this is the fresh process in which obligo runs one test again, without libtest.
+pub(crate) fn is_rerun() -> bool {
+    is_in_use() && !has_libtest()
+}
+
+pub(crate) fn watch_main() {
+    WATCHES_MAIN.store(true, Ordering::Relaxed);
+}
+
+/// Whether cargo has started this process, so that the user is waiting for its `main` as for a test.
+pub(crate) fn watches_main() -> bool {
+    cfg!(obligo_tool) && WATCHES_MAIN.load(Ordering::Relaxed)
+}
+
+/// In the child of a `fork`, which nobody supervises.
+pub(crate) fn forget_all() {
+    IS_IN_USE.store(false, Ordering::Relaxed);
+    WATCHES_MAIN.store(false, Ordering::Relaxed);
 }
 
 #[derive(Clone)]

@@ -57,9 +57,9 @@ pub(super) struct Stack<'a> {
 /// The distinct stacks of the threads that have a backtrace.
 pub(super) fn stacks<'a>(body: &'a Body, surroundings: &Surroundings) -> Vec<Stack<'a>> {
     let wanted = body.threads.iter().filter(|row| surroundings.backtraces || is_in_dependency(row, surroundings));
-    let traced = wanted.filter(|row| row.backtrace.is_some());
+    let traced = wanted.filter(|row| row.backtrace.is_some() || !row.stack.is_empty());
     // Resolving is slow, and a thousand workers share a handful of stacks.
-    let addresses = |row: &ThreadRow| row.backtrace.as_ref().map(addresses_of).unwrap_or_default();
+    let addresses = |row: &ThreadRow| row.backtrace.as_ref().map_or_else(|| row.stack.clone(), addresses_of);
     let resolved = words::grouped(traced, |row| addresses(row))
         .into_iter()
         .map(|group| Stack { frames: trimmed(resolve_addresses(&addresses(group[0])), surroundings), threads: group });

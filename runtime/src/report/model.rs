@@ -100,6 +100,9 @@ pub(crate) struct ThreadRow {
     /// Unresolved until a view needs it.
     #[cfg(feature = "monitor")]
     pub backtrace: Option<backtrace::Backtrace>,
+    /// Return addresses that were read from outside the thread. They serve where it has no backtrace.
+    #[cfg(feature = "monitor")]
+    pub stack: Vec<usize>,
 }
 
 /// Credits when positive, obligations when negative.

@@ -2,5 +2,6 @@
 
 pub mod harness;
 pub mod locks;
+mod program;
 mod search;
 pub mod tasks;

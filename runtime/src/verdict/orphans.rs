@@ -3,7 +3,7 @@
 use super::{exit, fail, left_behind, stuck};
 use crate::base::config::UNDER_TOOL;
 use crate::base::is_in_dependency;
-use crate::checks::asleep::Outsider;
+use crate::checks::asleep::Asleep;
 use crate::checks::hangs::{is_root, most_telling, needed};
 use crate::diagnose;
 use crate::records::{ActorState, Command, Failure, Session, Snapshot, Target, supervision};
@@ -11,26 +11,31 @@ use crate::report::Report;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
-/// The process, and those of its threads that sleep outside obligo.
-pub(crate) struct Asleep<'a> {
-    pub snapshot: &'a Snapshot,
-    pub outsiders: &'a [Outsider],
-}
-
 #[derive(Default)]
 pub(crate) struct Orphans {
-    /// The session of the last report that no test could be found for, and by actor id and epoch, the sleeps on the
-    /// same object.
-    last: Option<(Arc<Session>, Vec<(u64, u64)>)>,
+    last: Option<Reported>,
 }
 
-impl Asleep<'_> {
+/// A report that no test could be found for.
+struct Reported {
+    session: Arc<Session>,
+    /// The sleeps on the same object, by actor id and epoch.
+    sleeps: Vec<(u64, u64)>,
+}
+
+/// What the verdict asks of a process that is asleep.
+struct Process<'a> {
+    asleep: &'a Asleep,
+    snapshot: &'a Snapshot,
+}
+
+impl Process<'_> {
     fn session(&self, index: usize) -> Arc<Session> {
         self.snapshot[index].actor.session()
     }
 
     fn report(&self, offender: usize) -> Report {
-        diagnose::orphan::wait(self.snapshot, offender, self.outsiders)
+        diagnose::asleep::report(self.asleep, offender)
     }
 
     fn fail(&self, offender: usize) {
@@ -44,7 +49,11 @@ impl Asleep<'_> {
     }
 
     fn offender_among(&self, roots: impl Iterator<Item = usize>) -> Option<usize> {
-        most_telling(self.snapshot, roots.flat_map(|root| needed(self.snapshot, root, self.outsiders)))
+        let candidates: Vec<usize> =
+            roots.flat_map(|root| needed(self.snapshot, root, &self.asleep.outsiders)).collect();
+        // Only the tool can say where a thread without a published wait is.
+        let unseen = || candidates.iter().copied().find(|&index| UNDER_TOOL && self.asleep.waits_unseen(index));
+        most_telling(self.snapshot, candidates.iter().copied()).or_else(unseen)
     }
 
     /// Gives each supervised test that is stuck its verdict, or a fresh process. Returns whether there was any.
@@ -78,8 +87,12 @@ impl Asleep<'_> {
         match (tests.as_slice(), offender) {
             ([only], _) if left_behind::claim(&self.session(*only)) => {}
             ([only], Some(offender)) if !left_behind::any() => {
-                self.session(*only).is_stuck.store(true, Ordering::Relaxed);
-                fail::raise(&self.session(*only), self.report(offender));
+                let session = self.session(*only);
+                session.is_stuck.store(true, Ordering::Relaxed);
+                let failure = fail::raise(&session, self.report(offender));
+                if self.snapshot[*only].waiting.is_none() {
+                    left_behind::give_up(&session, &failure);
+                }
             }
             (_, None) if !left_behind::any() => return false,
             // Any of them may only be waiting for a pool that another has filled. Alone, each will show which it is.
@@ -119,8 +132,9 @@ impl Asleep<'_> {
 }
 
 impl Orphans {
-    pub fn resolve(&mut self, process: &Asleep<'_>) {
-        let snapshot = process.snapshot;
+    pub fn resolve(&mut self, asleep: &Asleep) {
+        let snapshot = &asleep.snapshot;
+        let process = Process { asleep, snapshot };
         let offender = process.offender_among(process.roots().filter(|&root| !process.session(root).has_failed()));
         if let Some(offender) = offender.filter(|&index| snapshot[index].can_unwind() || !supervision::is_in_use()) {
             return process.fail(process.test_of_own_harness(offender).unwrap_or(offender));
@@ -132,7 +146,7 @@ impl Orphans {
         // The thread that the process is waiting for is out of sight, so any that is in sight may be what it needs.
         let all = || snapshot.indices().rev();
         let is_joined =
-            |&index: &usize| process.outsiders.iter().any(|it| it.joins == Some(snapshot[index].actor.tid()));
+            |&index: &usize| asleep.outsiders.iter().any(|it| it.joins == Some(snapshot[index].actor.tid()));
         let open = all().filter(is_joined).chain(all().filter(|&index| !process.session(index).has_ended()));
         if let Some(offender) = most_telling(snapshot, open.filter(|&index| snapshot[index].can_unwind())) {
             match self.covering(&snapshot[offender]) {
@@ -146,7 +160,7 @@ impl Orphans {
         }
 
         let sessions = all().map(|index| process.session(index)).filter(|it| !it.has_ended() || it.is_left_behind());
-        for session in sessions.chain(self.last.iter().map(|(session, _)| Arc::clone(session))) {
+        for session in sessions.chain(self.last.iter().map(|last| Arc::clone(&last.session))) {
             if let Some(failure) = session.failure() {
                 exit::with(&session, &failure);
             }
@@ -161,12 +175,12 @@ impl Orphans {
         let object = |state: &ActorState| state.waiting.as_ref().map(|waiting| waiting.object);
         let same = snapshot.states.iter().filter(|state| object(state) == object(&snapshot[offender]));
         let sleeps = same.filter_map(|state| Some((state.actor.id, state.epoch()?))).collect();
-        self.last = Some((snapshot[offender].actor.session(), sleeps));
+        self.last = Some(Reported { session: snapshot[offender].actor.session(), sleeps });
     }
 
     /// The failure that has already reported this sleep.
     fn covering(&self, state: &ActorState) -> Option<(u64, Arc<Failure>)> {
-        let (session, sleeps) = self.last.as_ref()?;
+        let Reported { session, sleeps } = self.last.as_ref()?;
         let epoch = state.epoch()?;
         sleeps.contains(&(state.actor.id, epoch)).then_some((epoch, session.failure()?))
     }

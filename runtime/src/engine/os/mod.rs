@@ -4,12 +4,10 @@
 #[cfg_attr(any(not(target_os = "linux"), obligo_portable), path = "portable.rs")]
 mod system;
 #[cfg(obligo_tool)]
-#[allow(dead_code, unused_imports)]
 mod waits;
 
 pub(crate) use system::*;
 #[cfg(obligo_tool)]
-#[allow(dead_code, unused_imports)]
 pub(crate) use waits::*;
 
 use std::fmt;
@@ -52,14 +50,4 @@ impl fmt::Display for Name {
         let name = self.0.split(|&byte| byte == 0).next().unwrap_or_default();
         f.write_str(&String::from_utf8_lossy(name))
     }
-}
-
-/// [`thread_ids`], on the global allocator.
-pub(crate) fn all_tids() -> Option<Vec<Tid>> {
-    Some(thread_ids()?.iter().copied().collect())
-}
-
-/// [`name_of`], on the global allocator.
-pub(crate) fn thread_name(tid: Tid) -> Option<String> {
-    Some(name_of(tid)?.to_string())
 }

@@ -57,7 +57,6 @@ pub(crate) fn at_thread_exit(hook: fn()) {
     let _ = EXIT_HOOK.try_with(|slot| slot.0.set(Some(hook)));
 }
 
-#[allow(dead_code)]
 pub(crate) fn at_fork(_child: extern "C" fn()) {}
 
 pub(crate) fn at_process_exit(_hook: fn()) {}
@@ -107,6 +106,11 @@ pub(crate) fn look(_tid: Tid) -> Option<Look> {
     None
 }
 
+pub(crate) fn parent_is_same_program() -> bool {
+    false
+}
+
+#[cfg(not(obligo_tool))]
 pub(crate) fn handles_signals() -> bool {
     true
 }
@@ -117,12 +121,10 @@ pub(crate) fn links_libtest() -> bool {
 }
 
 #[cfg(obligo_tool)]
-#[allow(dead_code, unused_imports)]
 pub(crate) use tool::*;
 
 /// What only `cargo obligo` asks, and only Linux can answer.
 #[cfg(obligo_tool)]
-#[allow(dead_code, unused_imports)]
 mod tool {
     use crate::engine::os::{Doubt, Proof, ThreadState, Tid};
     use std::path::Path;
@@ -144,7 +146,11 @@ mod tool {
         Err(Doubt::Changed)
     }
 
-    pub(crate) fn is_helper_process() -> bool {
+    pub(crate) fn is_started_by_cargo() -> bool {
+        false
+    }
+
+    pub(crate) fn is_watchdog(_tid: Tid) -> bool {
         false
     }
 

@@ -8,7 +8,7 @@ pub use case::{Capture, Case};
 
 use super::search::{self, Then};
 use crate::monitor;
-use crate::records::registry;
+use crate::records::{registry, supervision};
 use crate::report::Place;
 use crate::verdict::left_behind;
 use std::sync::atomic::Ordering;
@@ -21,6 +21,7 @@ static TURN: RwLock<()> = RwLock::new(());
 /// Comes before libtest's own start. A process that was started for one test runs that, and exits.
 pub fn start(cases: impl Iterator<Item = Case>) {
     fresh::start(cases);
+    supervision::libtest_starts();
 }
 
 /// Runs a test, on libtest's thread for it.

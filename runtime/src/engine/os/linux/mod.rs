@@ -4,12 +4,10 @@ mod proc_files;
 mod procfs;
 mod syscall;
 #[cfg(obligo_tool)]
-#[allow(dead_code, unused_imports)]
 mod tool;
 
 pub(crate) use procfs::*;
 #[cfg(obligo_tool)]
-#[allow(dead_code, unused_imports)]
 pub(crate) use tool::*;
 
 use super::Tid;
@@ -88,18 +86,21 @@ fn stay_loaded() {
         return;
     }
     #[cfg(not(target_feature = "crt-static"))]
-    if let Some(own) = file_of(stay_loaded as *const c_void) {
-        // SAFETY: `getauxval` has no preconditions.
-        let program = file_of(unsafe { libc::getauxval(libc::AT_PHDR) } as *const c_void);
-        if program.is_none_or(|program| program.dli_fbase != own.dli_fbase) {
-            // SAFETY: the name is the loader's own C string, and `RTLD_NOLOAD` runs no code.
-            unsafe { libc::dlopen(own.dli_fname, libc::RTLD_LAZY | libc::RTLD_NOLOAD | libc::RTLD_NODELETE) };
-        }
+    if let Some(library) = own_library() {
+        // SAFETY: the name is the loader's own C string, and `RTLD_NOLOAD` runs no code.
+        unsafe { libc::dlopen(library.dli_fname, libc::RTLD_LAZY | libc::RTLD_NOLOAD | libc::RTLD_NODELETE) };
     }
 }
 
+/// The shared library that obligo is part of. `None` if it is part of the program itself.
+#[cfg_attr(target_feature = "crt-static", allow(dead_code))]
+fn own_library() -> Option<libc::Dl_info> {
+    // SAFETY: `getauxval` has no preconditions.
+    let program = file_of(unsafe { libc::getauxval(libc::AT_PHDR) } as *const c_void);
+    file_of(own_library as *const c_void).filter(|own| program.is_none_or(|program| program.dli_fbase != own.dli_fbase))
+}
+
 /// Has `child` called in the child of each later `fork`, on its only thread.
-#[allow(dead_code)]
 pub(crate) fn at_fork(child: extern "C" fn()) {
     // SAFETY: `child` is a plain function that does not unwind.
     unsafe { libc::pthread_atfork(None, None, Some(child)) };

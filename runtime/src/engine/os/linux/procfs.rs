@@ -8,7 +8,7 @@ use crate::engine::os::{Activity, Look, Name, Tid};
 use once_cell::race::OnceBool;
 use std::ffi::c_int;
 use std::io::Read;
-use std::os::unix::fs::FileExt;
+use std::os::unix::fs::{FileExt, MetadataExt};
 use std::time::Duration;
 
 /// Every thread of the process, in order.
@@ -114,8 +114,18 @@ pub(super) fn handled_signals(status: &Contents) -> Option<u64> {
 }
 
 /// Whether a signal handler might end a wait.
+#[cfg(not(obligo_tool))]
 pub(crate) fn handles_signals() -> bool {
     task_file(current_tid(), "status").and_then(|status| handled_signals(&status)) != Some(0)
+}
+
+/// Whether the program has started itself again to make this process.
+pub(crate) fn parent_is_same_program() -> bool {
+    let program_of = |pid: u32| {
+        let metadata = proc_files::open(format_args!("/proc/{pid}/exe")).and_then(|file| file.metadata()).ok()?;
+        Some((metadata.dev(), metadata.ino()))
+    };
+    program_of(std::process::id()).is_some_and(|own| Some(own) == program_of(std::os::unix::process::parent_id()))
 }
 
 /// Whether the program is a test binary, whose main thread is the harness. Only such a one holds libtest's messages.

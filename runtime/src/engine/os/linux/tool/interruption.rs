@@ -7,7 +7,7 @@
 //!
 //! `HELD` is 0, then perhaps the signal that was held back, and `SHOWN` from when none may be held back any more.
 
-use super::process::own_pid;
+use super::process::{own_pid, parent_pid};
 use super::signals::{handler_of, set_handler};
 use crate::base::{SysVec, sys_vec};
 use crate::engine::os::Pid;
@@ -42,7 +42,7 @@ pub(crate) fn hold_interruptions(folder: &Path) {
         path.extend_from_slice(b"/interrupted\0");
         path
     });
-    let parent = std::os::unix::process::parent_id() as Pid;
+    let parent = parent_pid();
     // nextest gives each test a process group, and passes the terminal's signal on.
     let passes_signals_on = name_of(parent).is_some_and(|name| name.0.starts_with(b"cargo-nextest"));
     PARENT.store(if passes_signals_on { 0 } else { parent }, Ordering::Relaxed);

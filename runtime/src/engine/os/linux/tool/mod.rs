@@ -12,6 +12,6 @@ mod unwind;
 
 pub(crate) use calls::{cpu_time, state_of};
 pub(crate) use interruption::{Interruption, hold_interruptions, release_interruptions};
-pub(crate) use process::is_helper_process;
+pub(crate) use process::{is_started_by_cargo, is_watchdog};
 pub(crate) use proof::prove;
 pub(crate) use stack::stack_of;

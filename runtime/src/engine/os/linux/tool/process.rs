@@ -2,13 +2,17 @@
 
 use crate::base::{SysVec, sys_vec};
 use crate::engine::os::system::proc_files::{self, Contents, Path};
-use crate::engine::os::system::{WATCHDOG_NAME, name_of};
-use crate::engine::os::{Descriptor, Doubt, OpenFile, Pid, Tid};
+use crate::engine::os::system::{WATCHDOG_NAME, name_of, own_library};
+use crate::engine::os::{Descriptor, Doubt, Name, OpenFile, Pid, Tid};
 use std::io;
 use std::os::unix::fs::FileExt;
 
 pub(super) fn own_pid() -> Pid {
     std::process::id() as Pid
+}
+
+pub(super) fn parent_pid() -> Pid {
+    std::os::unix::process::parent_id() as Pid
 }
 
 pub(super) fn errno(error: &io::Error) -> i32 {
@@ -24,14 +28,16 @@ pub(super) fn threads(pid: Pid) -> io::Result<SysVec<Tid>> {
     proc_files::numbers_in(format_args!("/proc/{pid}/task"))
 }
 
-pub(super) fn is_watchdog(tid: Tid) -> bool {
+pub(crate) fn is_watchdog(tid: Tid) -> bool {
     name_of(tid).is_some_and(|name| name.0 == WATCHDOG_NAME.to_bytes_with_nul())
 }
 
-/// Whether a program that obligo watches has started this one.
-pub(crate) fn is_helper_process() -> bool {
-    let parent = std::os::unix::process::parent_id() as Pid;
-    threads(parent).is_ok_and(|tids| tids.iter().any(|&tid| is_watchdog(tid)))
+/// Whether this is a test binary, a doctest or a program that cargo runs, and not a library or another's helper.
+pub(crate) fn is_started_by_cargo() -> bool {
+    // The last is rustdoc's name for the binary that runs each of a crate's doctests in a process of its own.
+    const RUNNERS: [&[u8]; 3] = [b"cargo", b"rustdoc", b"rust_out"];
+    let is_runner = |name: Name| RUNNERS.iter().any(|runner| name.0.starts_with(runner));
+    name_of(parent_pid()).is_some_and(is_runner) && own_library().is_none()
 }
 
 /// `root`, its children, theirs, and so on.
@@ -170,7 +176,7 @@ pub(super) fn is_private_memory(pid: Pid, address: u64) -> io::Result<bool> {
         let (end, rest) = rest.split_once(' ')?;
         let range = u64::from_str_radix(start, 16).ok()?..u64::from_str_radix(end, 16).ok()?;
         // A page that cannot be written is the file's own, even in a private mapping.
-        range.contains(&address).then(|| matches!(rest.as_bytes(), [_, b'w', _, b'p', ..]))
+        range.contains(&address).then_some(matches!(rest.as_bytes(), [_, b'w', _, b'p', ..]))
     };
     Ok(proc_files::read(format_args!("/proc/{pid}/maps"))?.text().lines().find_map(is_private) == Some(true))
 }

@@ -17,7 +17,6 @@ use super::calls::cpu_clock;
 use super::process::own_pid;
 use super::signals::{handler_of, set_handler};
 use super::unwind::{Registers, StackCopy};
-use crate::base::locked;
 use crate::engine::os::Tid;
 use crate::engine::os::system::procfs::{signal_bit, switches};
 use crate::engine::os::system::syscall::Syscall;
@@ -101,7 +100,8 @@ fn copy_asleep(tid: Tid, request: &mut Request) -> Option<bool> {
 }
 
 fn copy_running(tid: Tid, request: &mut Request) -> bool {
-    let _asker = locked(&ASKER);
+    // In a forked child its holder may be gone, so it is never waited for.
+    let Ok(_asker) = ASKER.try_lock() else { return false };
     let Some(handler) = Handler::install(tid) else { return false };
     REQUEST.store(request, Ordering::Relaxed);
     STATE.store(tid, Ordering::Release);
