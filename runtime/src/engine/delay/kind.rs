@@ -2,7 +2,7 @@
 
 /// The numbers are part of the log and of a delay's token.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[allow(dead_code, reason = "some kinds come only from adapters")]
+#[cfg_attr(not(obligo_tool), allow(dead_code, reason = "some kinds come only from adapters"))]
 pub(crate) enum Kind {
     Lock = 0,
     /// It has released a lock.

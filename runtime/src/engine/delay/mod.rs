@@ -32,7 +32,6 @@ pub(crate) fn point(kind: Kind, object: u64, site: Site) {
 
 /// [`point`], for a place that is no `Location`.
 #[cfg(obligo_tool)]
-#[allow(dead_code, reason = "only some adapters need it")]
 #[inline]
 pub(crate) fn point_at(kind: Kind, object: u64, file: &str, line: u32, column: u32) {
     if run::is_on() {

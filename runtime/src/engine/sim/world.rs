@@ -234,6 +234,7 @@ impl World {
     /// The time for the program itself. Each reading is a little later than the last, and ever more so, so that a loop
     /// which waits for the clock comes to its end.
     #[cfg(obligo_tool)]
+    #[cfg_attr(any(not(target_os = "linux"), obligo_portable), allow(dead_code))]
     pub fn read_clock(&self) -> Instant {
         const FIRST_TICK: Duration = Duration::from_nanos(100);
         const READS_PER_DOUBLING: u32 = 4096;
