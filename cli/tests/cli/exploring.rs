@@ -32,7 +32,7 @@ mod simulation {
     fn statics_clocks_and_leftover_threads_are_no_obstacle() {
         let run = APP.run("test --explore --test simulated passes::").exits(0).says("7 simulated, 0 stressed");
         assert_row(&run, "simulated", "passes::statics_start_afresh", "explored 2 schedules: the search is complete");
-        assert_row(&run, "simulated", "passes::both_clocks_follow_a_day_of_waiting", "the search is complete");
+        assert_row(&run, "simulated", "passes::both_clocks_follow_a_day_of_waiting", "explored 1 schedule:");
         assert_row(&run, "simulated", "passes::an_expected_panic", "panics as expected");
         run.says("warning[obligo::lock-order]").says("no violations, 1 warning");
     }

@@ -130,6 +130,12 @@ impl Search<'_, '_> {
         }
         match self.exhaust() {
             Ok(()) => Ok(self.exhausted()),
+            // With one thread and no choice, a random schedule would be the same one again.
+            Err(Halt::OverBudget)
+                if self.totals.cut && self.totals.most_alive == 1 && !self.settings.spurious_wakeups =>
+            {
+                Ok(Coverage::OverBudget)
+            }
             // Other shards may finish their parts and not sample at all, so each one that samples does so in full.
             Err(Halt::OverBudget) => {
                 let share = self.budget().map_or(FALLBACK, |all| all - exhaustive_share(all));
@@ -295,7 +301,9 @@ impl Attempt {
     ) -> Result<(), Halt> {
         let mut run = runner.run(strategy, self.settings, tracing);
         totals.count(runner, &mut run)?;
-        if run.summary.wanted != self.settings.detail || run.watched > self.watched {
+        // Finer steps are only places for other threads to run.
+        let needs_detail = run.summary.wanted != self.settings.detail && run.summary.most_alive > 1;
+        if needs_detail || run.watched > self.watched {
             return Err(Halt::NeedsDetail(run.summary.wanted, run.watched.max(self.watched)));
         }
         match run.divergence {

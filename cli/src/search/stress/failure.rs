@@ -94,10 +94,13 @@ impl Failure {
             visit => format!(", at its visit number {visit}"),
         };
         let milliseconds = f64::from(delay.microseconds) / 1000.0;
-        let mut lines = vec![
-            format!("  {milliseconds:.1} ms for {} {}{visit}", self.thread(delay), point.moment()),
-            format!("    --> {}:{}:{}", point.file, point.line, point.column),
-        ];
+        let mut lines = vec![format!("  {milliseconds:.1} ms for {} {}{visit}", self.thread(delay), point.moment())];
+        // A task has no line, and goes by the type of its future.
+        if point.line == 0 {
+            lines[0] += &format!(": `{}`", point.file);
+        } else {
+            lines.push(format!("    --> {}:{}:{}", point.file, point.line, point.column));
+        }
         let root = std::env::var_os("OBLIGO_WORKSPACE").unwrap_or_default();
         let source = std::fs::read_to_string(std::path::Path::new(&root).join(&point.file)).unwrap_or_default();
         if let Some(code) = source.lines().nth((point.line as usize).saturating_sub(1)) {
