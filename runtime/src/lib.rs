@@ -85,6 +85,8 @@ mod verdict;
 
 #[cfg(feature = "monitor")]
 pub use entry::{__private, Ledger, allow_inversion, check, ledger};
+#[cfg(feature = "monitor")]
+pub use sync::obligation::Obligation;
 
 #[cfg(not(feature = "monitor"))]
 mod off;

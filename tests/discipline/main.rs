@@ -2,9 +2,12 @@
 
 #[path = "../common/mod.rs"]
 mod common;
+mod examples;
 mod ledger;
 mod misuse;
 mod model;
 mod placement;
 mod rules;
+mod shapes;
 mod stock;
+mod streams;

@@ -1,4 +1,4 @@
-//! Twelve programs whose verdicts under every schedule are known from an exhaustive search of a model of the rules.
+//! Thirteen programs whose verdicts under every schedule are known from an exhaustive search of a model of the rules.
 //! On real threads, each must get one of its verdicts in every run.
 
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -208,6 +208,20 @@ programs! {
         s.spawn(|| latch.consume(0, 0));
         s.spawn(|| latch.consume(0, 0));
         latch.produce();
+    };
+
+    a_barrier_of_two_passes: [PASSES], |s, barrier, _| {
+        barrier.track_items(-1);
+        barrier.items.share_credits(1);
+        let arrive = || {
+            barrier.dawdle();
+            let mut arrived = barrier.number.lock().unwrap();
+            *arrived += 1;
+            barrier.items.notify_all();
+            drop(barrier.items.wait_while(arrived, |arrived| *arrived < 2));
+        };
+        Builder::new().obligations(&barrier.items, 1).spawn_scoped(s, arrive).unwrap();
+        arrive();
     };
 
     a_countdown_from_two_passes: [PASSES], |s, latch, _| {

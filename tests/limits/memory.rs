@@ -5,6 +5,10 @@ use obligo::thread;
 
 use crate::common::apart;
 
+#[path = "../../examples/thread_pool.rs"]
+#[allow(dead_code)]
+mod thread_pool;
+
 /// Asked of the C library, because obligo's own records bypass the global allocator.
 fn bytes_in_use() -> usize {
     // SAFETY: `mallinfo2` has no preconditions.
@@ -44,6 +48,32 @@ fn short_lived_locks_between_long_lived_ones_leave_memory_flat() {
 fn tracked_condvars_that_come_and_go_leave_memory_flat() {
     let count = Mutex::new(1);
     assert_flat(20_000, |_| Condvar::new().track(&count, |count| *count));
+}
+
+#[track_caller]
+fn assert_flat_over_jobs(jobs: usize) {
+    const BATCH: usize = 100;
+    let pool = std::cell::RefCell::new(None);
+    assert_flat(jobs / BATCH, |round| {
+        let mut slot = pool.borrow_mut();
+        let pool = slot.get_or_insert_with(|| thread_pool::Pool::new(2));
+        for _ in 1..BATCH {
+            pool.execute(|| {});
+        }
+        assert_eq!(pool.submit(move || round).join(), round);
+        pool.wait_idle();
+    });
+}
+
+#[test]
+fn jobs_that_carry_debts_leave_memory_flat() {
+    assert_flat_over_jobs(50_000);
+}
+
+#[test]
+#[ignore = "long"]
+fn a_million_jobs_that_carry_debts_leave_memory_flat() {
+    assert_flat_over_jobs(1_000_000);
 }
 
 #[test]

@@ -10,7 +10,19 @@ fn with_the_monitor_off_the_same_source_compiles_has_stds_sizes_and_is_not_check
         "[dependencies]\nobligo = { path = 'ROOT/runtime', default-features = false }\n\
          [[bin]]\nname = 'switched_off'\npath = 'ROOT/tests/programs/switched_off.rs'\n",
     );
-    let examples = ["producer_consumer", "bounded_buffer", "pipeline", "connection_pool", "latch", "philosophers"];
+    let examples = [
+        "producer_consumer",
+        "bounded_buffer",
+        "pipeline",
+        "connection_pool",
+        "latch",
+        "philosophers",
+        "thread_pool",
+        "actor",
+        "stream_pipeline",
+        "barrier",
+        "readers_writers",
+    ];
     for name in examples {
         manifest += &format!("[[bin]]\nname = '{name}'\npath = 'ROOT/examples/{name}.rs'\n");
     }

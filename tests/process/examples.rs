@@ -82,3 +82,19 @@ fn the_philosophers_dine_unless_all_take_the_left_fork_first() {
         run.assert_fails_with(Kind::LevelOrder).assert_prints(&["`Spinoza`", "`fork-1`", "`fork-5`"]);
     }
 }
+
+#[test]
+fn the_pools_streams_and_monitors_print_their_results() {
+    let results = [
+        ("thread_pool", "the sum is 5050, and the square is 10000"),
+        ("actor", "the actor counted to 200"),
+        ("stream_pipeline", "26 of 100 numbers are prime"),
+        ("barrier", "8 threads met"),
+        ("readers_writers", "200 writes, and no reader saw half of one"),
+    ];
+    for (name, result) in results {
+        for run in runs(name, &[]) {
+            run.assert_clean().assert_prints(&[result]);
+        }
+    }
+}

@@ -14,6 +14,7 @@ fn main() {
     assert_eq!(Layout::new::<Mutex<u8>>(), Layout::new::<std::sync::Mutex<u8>>());
     assert_eq!(Layout::new::<RwLock<u8>>(), Layout::new::<std::sync::RwLock<u8>>());
     assert_eq!(Layout::new::<Condvar>(), Layout::new::<std::sync::Condvar>());
+    assert_eq!((size_of::<obligo::Obligation>(), std::mem::needs_drop::<obligo::Obligation>()), (0, false));
     assert_eq!(size_of::<parking_lot::Mutex<()>>(), 1);
 
     let verdict: Result<u8, obligo::Report> = obligo::check(|| {
@@ -24,7 +25,9 @@ fn main() {
         let ready = Condvar::new().named("ready").with_level(0);
         ready.track(&low, |_| unreachable!());
         ready.share_credits(5);
-        thread::Builder::new().credits(&ready, 1).obligations(&ready, 9).spawn(|| ()).unwrap().join().unwrap();
+        ready.track_until(&low, |_| unreachable!(), |_| unreachable!());
+        ready.carry(&ready, 1).accept();
+        thread::Builder::new().serves(&ready).credits(&ready, 1).obligations(&ready, 9).spawn(|| ()).unwrap().join().unwrap();
 
         let _up_the_levels = (low.lock(), high.write(), other.lock());
         let ledger: obligo::Ledger = obligo::ledger();

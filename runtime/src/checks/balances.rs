@@ -2,7 +2,7 @@
 
 use super::finding::{Due, Finding, Problem};
 use crate::base::Site;
-use crate::discipline::rules;
+use crate::discipline::{rules, streams};
 use crate::records::{Account, Actor, Entry, Tag};
 use std::sync::Arc;
 
@@ -23,9 +23,9 @@ pub(crate) fn signals(actor: &Actor, due: Due, site: Site) -> Option<Finding> {
         let mut first = None;
         for entry in entries.list.iter_mut().filter(|entry| entry.standing.unsettled && falls_due(entry)) {
             let mut gauge = entry.account.gauge();
-            let asleep = if gauge.value > 0 { entry.account.sleepers() } else { 0 };
+            let asleep = if gauge.reading.is_positive() { entry.account.sleepers() } else { 0 };
             if let Err(how) = rules::settle(&mut entry.standing, &mut gauge, asleep) {
-                let problem = Problem::MissingSignal { entry: entry.clone(), how, value: gauge.value, asleep, due };
+                let problem = Problem::MissingSignal { entry: entry.clone(), how, reading: gauge.reading, asleep, due };
                 first.get_or_insert(problem.at(site));
             }
         }
@@ -38,14 +38,30 @@ pub(crate) fn bound_mutex(account: &Arc<Account>, used: Tag, site: Site) -> Opti
     (!is_bound).then(|| Problem::WrongMutex { account: Arc::clone(account), used }.at(site))
 }
 
-pub(crate) fn has_credit(actor: &Actor, account: &Arc<Account>) -> bool {
-    actor.with_entries(|entries| rules::wait_has_credit(&entries.of(account).standing, &account.gauge()))
+/// Whether the actor may wait with no timeout: it has a credit or, for a stream, it is a server.
+pub(crate) fn may_wait(actor: &Actor, account: &Arc<Account>) -> bool {
+    actor.with_entries(|entries| {
+        let standing = &entries.of(account).standing;
+        if account.is_stream() {
+            streams::waiter_is_server(standing)
+        } else {
+            rules::wait_has_credit(standing, &account.gauge())
+        }
+    })
 }
 
-pub(crate) fn needless_wait(account: &Arc<Account>, site: Site) -> Option<Finding> {
-    let gauge = account.gauge();
-    let is_needed = rules::wait_is_needed(&gauge);
-    (!is_needed).then(|| Problem::NeedlessWait { account: Arc::clone(account), value: gauge.value }.at(site))
+pub(crate) fn needless_wait(actor: &Actor, account: &Arc<Account>, site: Site) -> Option<Finding> {
+    if rules::wait_is_needed(&account.gauge()) {
+        return None;
+    }
+    actor.with_entries(|entries| {
+        let standing = &entries.of(account).standing;
+        let gauge = account.gauge();
+        if !account.is_stream() && rules::is_anothers_turn(standing, &gauge, account.sleepers()) {
+            return None;
+        }
+        Some(Problem::NeedlessWait { account: Arc::clone(account), reading: gauge.reading }.at(site))
+    })
 }
 
 /// The debts that the actor has run up since its ledger read `start`.

@@ -2,8 +2,9 @@
 
 use super::order::Circle;
 use crate::base::Site;
+use crate::discipline::Reading;
 use crate::discipline::rules::MissingSignal;
-use crate::records::{Account, ActorRef, Entry, Hold, Mode, Origin, Panic, Peak, Tag};
+use crate::records::{Account, ActorRef, Debt, Entry, Hold, Mode, Origin, Panic, Peak, Route, ServerWait, Tag};
 use std::sync::Arc;
 
 pub(crate) struct Finding {
@@ -31,7 +32,7 @@ pub(crate) enum Problem {
     },
     NeedlessWait {
         account: Arc<Account>,
-        value: i64,
+        reading: Reading,
     },
     WrongMutex {
         account: Arc<Account>,
@@ -40,7 +41,7 @@ pub(crate) enum Problem {
     MissingSignal {
         entry: Entry,
         how: MissingSignal,
-        value: i64,
+        reading: Reading,
         asleep: usize,
         due: Due,
     },
@@ -50,6 +51,18 @@ pub(crate) enum Problem {
         panic: Option<Panic>,
     },
     NeverReleased(Hold),
+    NotAServer(Arc<Account>),
+    /// A debt for `condvar` is queued on a stream that nobody serves.
+    NoServer {
+        condvar: Tag,
+        route: Route,
+        last_ended: Option<String>,
+        panic: Option<Panic>,
+    },
+    ServerTooHigh(ServerTooHigh),
+    Stranded(Stranded),
+    /// Its `Obligation` is dropped unaccepted.
+    Dropped(Debt),
     Invariant {
         mutex: Tag,
         given_at: Site,
@@ -77,6 +90,21 @@ pub(crate) enum Misuse {
     Untracked {
         call: &'static str,
         condvar: Tag,
+    },
+    NotAStream {
+        call: &'static str,
+        condvar: Tag,
+    },
+    CreditsForStream {
+        call: &'static str,
+        stream: Tag,
+    },
+    Reopened {
+        stream: Tag,
+        tracked_at: Site,
+    },
+    AcceptedOutside {
+        carried_at: Site,
     },
     TrackedTwice {
         condvar: Tag,
@@ -123,6 +151,8 @@ pub(crate) struct Owed {
     pub tag: Tag,
     pub site: Site,
     pub origin: Option<Origin>,
+    /// The debt is the close of a stream.
+    pub is_close: bool,
 }
 
 /// What makes the signal rule fall due.
@@ -141,4 +171,31 @@ pub(crate) struct Siblings {
     pub owed: Arc<Account>,
     pub thread: String,
     pub site: Site,
+}
+
+/// A server's wait is not below a debt for `condvar` that its stream carries.
+pub(crate) struct ServerTooHigh {
+    pub wait: ServerWait,
+    pub condvar: Tag,
+    pub route: Route,
+    /// The wait came first, so the actor is the one that queues the debt and not the server.
+    pub is_at_queueing: bool,
+}
+
+/// A server leaves debts queued that no other server will get to.
+#[derive(Clone)]
+pub(crate) struct Stranded {
+    pub first: Debt,
+    /// The condvar of each.
+    pub accounts: Vec<Arc<Account>>,
+    pub leaving: Leaving,
+    /// The last panic that a server of the stream died of.
+    pub panic: Option<Panic>,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Leaving {
+    Sleeps,
+    Ends,
+    Panics,
 }

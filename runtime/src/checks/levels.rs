@@ -53,7 +53,7 @@ fn lowest(owed: impl Iterator<Item = Owed>) -> Option<Owed> {
 fn lowest_debt(actor: &Actor, counts: impl Fn(&Entry) -> bool) -> Option<Owed> {
     let owed = |entry: &Entry| {
         let (origin, site) = entry.origin?;
-        Some(Owed { tag: entry.account.condvar, site, origin: Some(origin) })
+        Some(Owed { tag: entry.account.condvar, site, origin: Some(origin), is_close: entry.account.is_stream() })
     };
     actor.with_entries(|entries| {
         lowest(entries.list.iter().filter(|entry| entry.owes() && counts(entry)).filter_map(owed))
@@ -62,5 +62,5 @@ fn lowest_debt(actor: &Actor, counts: impl Fn(&Entry) -> bool) -> Option<Owed> {
 
 fn lowest_held(actor: &Actor, exempt: Option<u64>) -> Option<Owed> {
     let holds = actor.holds.all().filter(|hold| Some(hold.id) != exempt);
-    lowest(holds.map(|hold| Owed { tag: hold.tag(), site: hold.site, origin: None }))
+    lowest(holds.map(|hold| Owed { tag: hold.tag(), site: hold.site, origin: None, is_close: false }))
 }

@@ -14,9 +14,10 @@ mod other_ends;
 mod parked;
 pub(crate) mod sample;
 pub(crate) mod stalls;
+pub(crate) mod streams;
 #[cfg(obligo_tool)]
 pub(crate) mod tasks;
 #[cfg(obligo_tool)]
 pub(crate) mod unseen_stalls;
 
-pub(crate) use finding::{Blocking, Due, Finding, Misuse, Owed, Problem, Siblings};
+pub(crate) use finding::{Blocking, Due, Finding, Leaving, Misuse, Owed, Problem, ServerTooHigh, Siblings, Stranded};

@@ -10,6 +10,10 @@ use crate::report::{Kind, Report};
 pub(super) fn report(actor: &Actor, misuse: &Misuse, site: Site) -> Report {
     match misuse {
         Misuse::Untracked { call, condvar } => untracked(actor, call, *condvar, site),
+        Misuse::NotAStream { call, condvar } => not_a_stream(actor, call, *condvar, site),
+        Misuse::CreditsForStream { call, stream } => credits_for_stream(actor, call, *stream, site),
+        Misuse::Reopened { stream, tracked_at } => reopened(actor, *stream, tracked_at, site),
+        Misuse::AcceptedOutside { carried_at } => accepted_outside(actor, carried_at, site),
         Misuse::TrackedTwice { condvar, first } => tracked_twice(actor, *condvar, first, site),
         Misuse::TrackedUnderLock { condvar, hold } => tracked_under_lock(actor, *condvar, hold, site),
         Misuse::Overflow(condvar) => overflow(actor, *condvar, site),
@@ -30,6 +34,43 @@ fn untracked(actor: &Actor, call: &str, condvar: Tag, site: Site) -> Report {
         Report::new(Kind::Misuse, format!("`{call}` is called for `{name}`, which is not tracked"))
             .at(site, "an untracked condvar has no credits")
             .help(format!("first give it a gauge: `{name}.track(&mutex, |value| ..)`"))
+    })
+}
+
+fn not_a_stream(actor: &Actor, call: &str, condvar: Tag, site: Site) -> Report {
+    of(actor, condvar, site, |name| {
+        Report::new(Kind::Misuse, format!("`{call}` is called for `{name}`, which is not a stream"))
+            .at(site, "only a stream has servers, and carries debts")
+            .help(format!("track the condvar of the queue with `{name}.track_until(&mutex, gauge, closed)`"))
+    })
+}
+
+fn credits_for_stream(actor: &Actor, call: &str, stream: Tag, site: Site) -> Report {
+    of(actor, stream, site, |name| {
+        Report::new(Kind::Misuse, format!("`{call}` is called for `{name}`, which is a stream"))
+            .at(site, "the items of a stream need no credits")
+            .help(format!("spawn each thread that waits on it with `.serves(&{name})`"))
+    })
+}
+
+fn reopened(actor: &Actor, stream: Tag, tracked_at: Site, site: Site) -> Report {
+    of(actor, stream, site, |name| {
+        Report::new(Kind::Misuse, format!("the stream `{name}` is opened again"))
+            .at(site, "it is closed before this critical section, and open after it")
+            .note("its servers may have ended, since a close is for good", [label(tracked_at, "what counts as closed")])
+            .help("make a new stream, or for a pause, keep the gauge at 0 instead of closing")
+    })
+}
+
+fn accepted_outside(actor: &Actor, carried_at: Site, site: Site) -> Report {
+    about(actor, |_, me| {
+        let report = Report::new(Kind::Misuse, format!("`{me}` accepts an obligation outside the check that made it"))
+            .at(site, "this thread is not in that test or check, and does not serve the stream")
+            .note("each test, check and schedule answers for its own debts", [label(carried_at, "it is made here")])
+            .help(
+                "accept it on a server of the stream, or on a thread that the same check spawned with `obligo::thread`",
+            );
+        (report, Doing::new("running", site))
     })
 }
 

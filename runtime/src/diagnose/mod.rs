@@ -20,6 +20,7 @@ pub(crate) mod schedule;
 pub(crate) mod stall;
 #[cfg(obligo_tool)]
 mod stall_in_kernel;
+mod streams;
 #[cfg(obligo_tool)]
 pub(crate) mod tasks;
 #[cfg(obligo_tool)]
@@ -37,13 +38,20 @@ pub(crate) fn finding(actor: &Actor, finding: &Finding) -> Report {
         Problem::JoinTooHigh { child, peak, owed } => levels::join_too_high(actor, child, *peak, site, *owed),
         Problem::BothExhausted(pair) => levels::both_exhausted(actor, pair, site),
         Problem::MissingCredit { account, sleeps } => rules::missing_credit(actor, account, *sleeps, site),
-        Problem::NeedlessWait { account, value } => rules::needless_wait(actor, account, *value, site),
+        Problem::NeedlessWait { account, reading } => rules::needless_wait(actor, account, *reading, site),
         Problem::WrongMutex { account, used } => rules::wrong_mutex(actor, account, *used, site),
-        Problem::MissingSignal { entry, how, value, asleep, due } => {
-            rules::missing_signal(actor, entry, *how, *value, *asleep, *due, site)
+        Problem::MissingSignal { entry, how, reading, asleep, due } => {
+            rules::missing_signal(actor, entry, *how, *reading, *asleep, *due, site)
         }
         Problem::Unpaid { debts, panic } => rules::unpaid(actor, debts, panic.as_ref()),
         Problem::NeverReleased(hold) => rules::never_released(actor, hold),
+        Problem::NotAServer(account) => streams::not_a_server(actor, account, site),
+        Problem::NoServer { condvar, route, last_ended, panic } => {
+            streams::no_server(actor, *condvar, route, last_ended.as_deref(), panic.as_ref(), site)
+        }
+        Problem::ServerTooHigh(problem) => streams::server_too_high(actor, problem, site),
+        Problem::Stranded(problem) => streams::stranded(actor, problem, site),
+        Problem::Dropped(debt) => streams::dropped(actor, debt),
         Problem::Invariant { mutex, given_at } => rules::invariant(actor, *mutex, given_at, site),
         Problem::Relock { hold, mode } => hang::relock(actor, hold, *mode, site),
         Problem::Inversion { circle, lock } => order::inversion(actor, circle, *lock, site),

@@ -2,8 +2,10 @@
 
 use super::phrases::{label, quote};
 use super::scene::{Doing, Scene, about};
+use super::streams::{help_for_a_reply, help_for_a_worker_loop, tell_route};
 use crate::base::{Site, locked};
 use crate::checks::Due;
+use crate::discipline::Reading;
 use crate::discipline::rules::MissingSignal;
 use crate::records::{Account, Actor, Entry, Hold, Origin, Panic, Tag};
 use crate::report::words::counted;
@@ -17,6 +19,28 @@ pub(super) fn arose(origin: Origin, condvar: &str) -> String {
         Origin::GotObligations => format!("the obligation for `{condvar}` is handed over here"),
         Origin::Shared => format!("sharing a credit is a promise to add an item for `{condvar}`"),
         Origin::Took => format!("this takes an item of `{condvar}` without a credit, so it is owed back"),
+        Origin::Accepted(_) => format!("the obligation for `{condvar}` is accepted here"),
+        Origin::Dropped(_) => format!("a panic dropped this obligation for `{condvar}`, so the thread owes it"),
+    }
+}
+
+/// The same for the close of `stream`.
+pub(super) fn close_arose(origin: Origin, stream: &str) -> String {
+    match origin {
+        Origin::Tracked => format!("whoever makes `{stream}` a stream owes its close"),
+        Origin::Took => format!("this opens `{stream}` again"),
+        _ => arose(origin, stream),
+    }
+}
+
+/// What a waiter on `account` would find, as the rest of a sentence.
+fn found(account: &Account, condvar: &str, reading: Reading) -> String {
+    if !account.is_stream() {
+        format!("the gauge of `{condvar}` is {}", reading.value)
+    } else if reading.value > 0 {
+        format!("`{condvar}` is closed")
+    } else {
+        format!("`{condvar}` has {}", counted(reading.items.unsigned_abs(), "item"))
     }
 }
 
@@ -59,18 +83,19 @@ pub(super) fn missing_credit(actor: &Actor, account: &Account, sleeps: bool, sit
         });
         let shared =
             format!("if any thread may wait here, as for a pool or a latch, call `{condvar}.share_credits(1)`");
-        (report.help(shared), about_to_wait(scene, account.condvar, site))
+        report = report.help(shared).help(help_for_a_worker_loop(&condvar)).help(help_for_a_reply(&condvar));
+        (report, about_to_wait(scene, account.condvar, site))
     })
 }
 
-pub(super) fn needless_wait(actor: &Actor, account: &Account, value: i64, site: Site) -> Report {
+pub(super) fn needless_wait(actor: &Actor, account: &Account, reading: Reading, site: Site) -> Report {
     about(actor, |scene, me| {
         let condvar = scene.object(account.condvar);
         let report = Report::new(
             Kind::NeedlessWait,
             format!("`{me}` waits on `{condvar}`, though what it waits for is already there"),
         )
-        .at(site, format!("the gauge of `{condvar}` is {value}, so nobody has to notify again"))
+        .at(site, format!("{}, so nobody has to notify again", found(account, &condvar, reading)))
         .note(
             "the gauge counts what there is to wait for, and a thread may sleep only while it is 0 or less",
             [label(account.tracked_at, "the gauge")],
@@ -83,7 +108,9 @@ pub(super) fn needless_wait(actor: &Actor, account: &Account, value: i64, site: 
 
 pub(super) fn wrong_mutex(actor: &Actor, account: &Account, used: Tag, site: Site) -> Report {
     about(actor, |scene, me| {
-        let (condvar, bound, used) = (scene.object(account.condvar), scene.object(account.mutex), scene.object(used));
+        let condvar = scene.object(account.condvar);
+        let bound = scene.object(account.mutex);
+        let used = scene.object(used);
         let report = Report::new(
             Kind::WrongMutex,
             format!("`{me}` waits on `{condvar}` with `{used}`, but it is bound to `{bound}`"),
@@ -102,7 +129,7 @@ pub(super) fn missing_signal(
     actor: &Actor,
     entry: &Entry,
     how: MissingSignal,
-    value: i64,
+    reading: Reading,
     asleep: usize,
     due: Due,
     site: Site,
@@ -116,10 +143,21 @@ pub(super) fn missing_signal(
             Due::End => ("ends".to_owned(), "ending"),
         };
         let raised = entry.raised.unwrap_or(site);
+        let is_stream = entry.account.is_stream();
+        let raises = if is_stream && reading.value > 0 && reading.items <= 0 {
+            format!("closed `{condvar}`")
+        } else {
+            format!("raised the gauge of `{condvar}` above 0")
+        };
+        let state_of_gauge = if is_stream {
+            found(&entry.account, &condvar, reading)
+        } else {
+            format!("its gauge is {}", reading.value)
+        };
         let report = match how {
             MissingSignal::NeverNotified => Report::new(
                 Kind::MissingSignal,
-                format!("`{me}` raised the gauge of `{condvar}` above 0, but did not notify"),
+                format!("`{me}` {raises}, but did not notify"),
             )
             .at(raised, "this critical section makes the wait's condition true")
             .help(format!(
@@ -129,7 +167,7 @@ pub(super) fn missing_signal(
                 let sleepers = counted(asleep as u64, "thread");
                 Report::new(
                     Kind::MissingSignal,
-                    format!("`{me}` leaves {sleepers} asleep on `{condvar}`, though its gauge is {value}"),
+                    format!("`{me}` leaves {sleepers} asleep on `{condvar}`, though {state_of_gauge}"),
                 )
                 .at(raised, "after this critical section, no wake-up is under way")
                 .help(format!("use `{condvar}.notify_all()`, or call `notify_one()` once for each item"))
@@ -142,37 +180,93 @@ pub(super) fn missing_signal(
 
 /// With `panic`, the thread died before it could pay.
 pub(super) fn unpaid(actor: &Actor, debts: &[Entry], panic: Option<&Panic>) -> Report {
+    let origin_of = |debt: &Entry| debt.origin.unwrap_or((Origin::Tracked, debt.account.tracked_at));
     about(actor, |scene, me| {
-        let Entry { account, standing, origin, .. } = &debts[0];
+        let cause = |debt: &Entry| {
+            let describe = if debt.account.is_stream() { close_arose } else { arose };
+            describe(origin_of(debt).0, &scene.object(debt.account.condvar))
+        };
+        let Entry { account, standing, .. } = &debts[0];
         let condvar = scene.object(account.condvar);
         let amount = standing.balance.unsigned_abs();
-        let (origin, site) = origin.unwrap_or((Origin::Tracked, account.tracked_at));
+        let (origin, site) = origin_of(&debts[0]);
         let ends = if panic.is_some() { "panicked" } else { "ends" };
-        let headline = format!("`{me}` {ends} with {} for `{condvar}` unpaid", counted(amount, "obligation"));
-        let mut report = Report::new(Kind::UnpaidObligation, headline).at(site, arose(origin, &condvar));
+        let headline = if account.is_stream() && account.gauge().reading.value == 0 {
+            format!("`{me}` {ends} without closing the stream `{condvar}`")
+        } else {
+            format!("`{me}` {ends} with {} for `{condvar}` unpaid", counted(amount, "obligation"))
+        };
+        let mut report = Report::new(Kind::UnpaidObligation, headline).at(site, cause(&debts[0]));
         if let Some(panic) = panic {
             report =
                 quote(report, "the cause is its panic", panic).help("mend the panic: the debt is only its consequence");
         }
+        report = tell_travels(scene, report, actor, account.condvar, origin);
         for other in &debts[1..] {
             let name = scene.object(other.account.condvar);
-            let amount = other.standing.balance.unsigned_abs();
-            let place = other.origin.map(|(origin, site)| label(site, arose(origin, &name)));
-            report = report.note(format!("it also has {} for `{name}`", counted(amount, "obligation")), place);
+            let amount = counted(other.standing.balance.unsigned_abs(), "obligation");
+            report =
+                report.note(format!("it also has {amount} for `{name}`"), [label(origin_of(other).1, cause(other))]);
         }
-        report = report.note(format!("an obligation is a promise to add an item, as counted by the gauge of `{condvar}`; a thread that relies on it could wait for ever"), []);
-        if panic.is_none() {
-            report = report.help(format!("raise the gauge of `{condvar}` by {amount}, and notify, before `{me}` ends"));
-            report = report.help(match origin {
-                Origin::Took => format!("if it may keep what it took, spawn it with `.credits(&{condvar}, {amount})`"),
-                Origin::GotObligations => "or spawn it with fewer obligations".to_owned(),
-                _ => {
-                    format!("if another thread is to do that, spawn that one with `.obligations(&{condvar}, {amount})`")
-                }
-            });
+
+        if account.is_stream() {
+            report = report.note(format!("the servers of `{condvar}` wait until it is closed, and only the thread that owes the close can pay it"), []);
+        } else {
+            report = report.note(format!("an obligation is a promise to add an item, as counted by the gauge of `{condvar}`; a thread that relies on it could wait for ever"), []);
         }
-        (report, Doing::new(if panic.is_some() { "panicked" } else { "ending" }, None))
+        if panic.is_some() {
+            return (report, Doing::new("panicked", None));
+        }
+        for help in ways_to_pay(&debts[0], origin, &condvar, me) {
+            report = report.help(help);
+        }
+        (report, Doing::new("ending", None))
     })
+}
+
+/// Adds how the actor's debt for `condvar` came through a stream, or was meant to leave through one.
+pub(super) fn tell_travels(scene: &Scene<'_>, report: Report, actor: &Actor, condvar: Tag, origin: Origin) -> Report {
+    let unqueued = actor.ledger.update(|entries| {
+        entries.carried.iter().find(|debt| debt.account.condvar.id == condvar.id).map(|debt| debt.route)
+    });
+    match (unqueued, origin) {
+        (Some(route), _) => {
+            let stream = scene.object(route.stream);
+            let text = format!(
+                "the debt was never queued: that takes a release of the mutex of `{stream}` that leaves an item there"
+            );
+            report.note(text, [label(route.carried_at, "it is meant for a job here")])
+        }
+        (None, Origin::Accepted(route) | Origin::Dropped(route)) => tell_route(scene, report, condvar, &route),
+        (None, _) => report,
+    }
+}
+
+fn ways_to_pay(debt: &Entry, origin: Origin, condvar: &str, me: &str) -> Vec<String> {
+    if debt.account.is_stream() {
+        return vec![
+            format!("close `{condvar}`, and call `notify_all`, before `{me}` ends"),
+            format!("if another thread is to do that, spawn that one with `.obligations(&{condvar}, 1)`"),
+        ];
+    }
+    let amount = debt.standing.balance.unsigned_abs();
+    let mut ways = vec![format!("raise the gauge of `{condvar}` by {amount}, and notify, before `{me}` ends")];
+    match origin {
+        Origin::Took => {
+            ways.push(format!("if it may keep what it took, spawn it with `.credits(&{condvar}, {amount})`"));
+            ways.push(help_for_a_worker_loop(condvar));
+        }
+        Origin::GotObligations => ways.push("or spawn it with fewer obligations".to_owned()),
+        Origin::Accepted(_) | Origin::Dropped(_) => {}
+        Origin::Tracked | Origin::GaveCredits | Origin::Shared => {
+            ways.push(format!(
+                "if another thread is to do that, spawn that one with `.obligations(&{condvar}, {amount})`"
+            ));
+            let is_for_workers = matches!(origin, Origin::GaveCredits);
+            ways.push(if is_for_workers { help_for_a_worker_loop(condvar) } else { help_for_a_reply(condvar) });
+        }
+    }
+    ways
 }
 
 pub(super) fn never_released(actor: &Actor, hold: &Hold) -> Report {

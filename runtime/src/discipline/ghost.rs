@@ -32,6 +32,11 @@ pub(crate) fn of_receiving(before: i64, amount: i64) -> Ghost {
     ("g_uloado", credits(amount).min(obligations(before)))
 }
 
+/// A thread accepts `amount` obligations, which cancel its credits.
+pub(crate) fn of_accepting(before: i64, amount: i64) -> Ghost {
+    ("g_uloado", credits(before).min(amount.unsigned_abs()))
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -1,100 +1,29 @@
-//! The gauges and the invariant of a mutex, and the rules of a wait on a tracked condvar.
+//! The gauges and the invariant of a mutex, and what a release of it books.
 
-use super::enforce::{self, broken_rule, enforce};
-use super::{balances, trace};
+use super::enforce::broken_rule;
+use super::probe::{Breach, GaugeProbe, Locked, Probe};
+use super::{obligations, trace};
 use crate::base::Site;
-use crate::checks::levels::Wanted;
-use crate::checks::{self, Blocking, Due, Finding, Misuse, Problem, Siblings};
-use crate::discipline::{Overflow, ghost, rules};
+use crate::checks::{Finding, Misuse, Problem, Siblings};
+use crate::discipline::{Gauge, Reading, ghost, rules, streams};
+use crate::engine;
 use crate::engine::context::internally;
-use crate::records::{Account, Actor, Entries, Entry, Origin, Payload, Tag};
-use crate::report::Report;
-use crate::verdict::{panic_hook, unwind};
-use crate::{diagnose, engine};
-use std::any::Any;
-use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use crate::records::{Account, Actor, Entries, Entry, Origin, Tag};
 use std::sync::Arc;
-
-/// The user's function of a mutex's value, with the value's type erased.
-pub(crate) struct Probe<R> {
-    function: Box<dyn Any + Send>,
-    call: unsafe fn(&dyn Any, *const ()) -> R,
-}
-
-impl<R> Probe<R> {
-    pub fn new<T>(function: impl Fn(&T) -> R + Send + 'static) -> Probe<R> {
-        Probe::erase(function)
-    }
-
-    fn erase<T, F: Fn(&T) -> R + Send + 'static>(function: F) -> Probe<R> {
-        unsafe fn call<T, R, F: Fn(&T) -> R + 'static>(function: &dyn Any, data: *const ()) -> R {
-            // SAFETY: `function` is the `F` that was boxed with this pointer, and the caller vouches for `data`.
-            unsafe { (*std::ptr::from_ref(function).cast::<F>())(&*data.cast::<T>()) }
-        }
-        Probe { function: Box::new(function), call: call::<T, R, F> }
-    }
-
-    #[inline]
-    fn run(&self, actor: &Actor, locked: Locked, what: &'static str, given_at: Site) -> Result<R, Breach> {
-        panic_hook::install();
-        let outer = actor.ledger.probing.replace(locked.mutex.id);
-        // SAFETY: `Locked::new` was promised a value of the probe's type that nobody writes now.
-        let outcome = catch_unwind(AssertUnwindSafe(|| unsafe { (self.call)(&*self.function, locked.data) }));
-        actor.ledger.probing.set(outer);
-        outcome.map_err(|payload| {
-            if unwind::is_ours(&*payload) {
-                return Breach::Unwinding(payload);
-            }
-            let panic = panic_hook::panic_of(actor, &*payload);
-            Breach::rule(actor, Misuse::ProbePanicked { what, mutex: locked.mutex, given_at, panic }.at(locked.site))
-        })
-    }
-}
-
-/// A mutex that the thread holds, and the place where it took it or waits with it.
-#[derive(Clone, Copy)]
-pub(crate) struct Locked {
-    mutex: Tag,
-    data: *const (),
-    site: Site,
-}
-
-impl Locked {
-    /// # Safety
-    /// `data` is the mutex's value, which its probes take, and nothing writes to it while this is in use.
-    pub unsafe fn new(mutex: Tag, data: *const (), site: Site) -> Locked {
-        Locked { mutex, data, site }
-    }
-}
-
-/// What went wrong under the lock. It is raised once the lock has been released.
-pub(crate) enum Breach {
-    Rule(Report, Site),
-    Unwinding(Payload),
-}
-
-impl Breach {
-    #[cold]
-    fn rule(actor: &Actor, finding: Finding) -> Breach {
-        Breach::Rule(internally(|| diagnose::finding(actor, &finding)), finding.site)
-    }
-
-    #[cold]
-    pub fn raise(self, actor: &Actor) {
-        match self {
-            Breach::Rule(report, site) => enforce::broken_rule_with(actor, site, &|| report.clone()),
-            Breach::Unwinding(payload) if !engine::panicking() => resume_unwind(payload),
-            Breach::Unwinding(_) => {}
-        }
-    }
-}
 
 /// A tracked condvar's gauge.
 struct Meter {
     account: Arc<Account>,
-    probe: Probe<i64>,
-    /// What the probe last read.
-    value: i64,
+    probe: Probe<Reading>,
+    /// What the probe read at the last release.
+    reading: Reading,
+}
+
+impl Meter {
+    #[inline]
+    fn read(&self, actor: &Actor, locked: Locked) -> Result<Reading, Breach> {
+        self.probe.run(actor, locked, "gauge", self.account.tracked_at)
+    }
 }
 
 /// It belongs to whoever holds the mutex.
@@ -112,19 +41,25 @@ impl Annotations {
         actor: &Actor,
         locked: Locked,
         condvar: Tag,
-        gauge: Probe<i64>,
+        gauge: GaugeProbe,
         bind: impl FnOnce(&Arc<Account>) -> Result<(), Site>,
     ) -> Result<(), Breach> {
-        let value = gauge.run(actor, locked, "gauge", locked.site)?;
+        let GaugeProbe { probe, is_stream } = gauge;
+        let reading = probe.run(actor, locked, "gauge", locked.site)?;
 
-        let account = Arc::new(Account::new(condvar, locked.mutex, locked.site, actor.schedule(), value));
+        let account = Account::new(condvar, locked.mutex, locked.site, actor.schedule());
+        let account = Arc::new(if is_stream { account.into_stream() } else { account });
+        // The servers' standing credit.
+        let shared = i64::from(is_stream);
+        *account.gauge() = Gauge { reading, shared, ..Gauge::default() };
         bind(&account).map_err(|first| Breach::rule(actor, Misuse::TrackedTwice { condvar, first }.at(locked.site)))?;
         actor.with_entries(|entries| {
-            entries.of(&account).change(Origin::Tracked, locked.site, |standing| standing.balance = value);
-            trace::note_gauge(actor, condvar, &account.gauge());
+            let balance = reading.value - shared;
+            entries.of(&account).change(Origin::Tracked, locked.site, |standing| standing.balance = balance);
+            trace::note_gauge(actor, &account, &account.gauge());
         });
         self.forget_dropped();
-        self.gauges.push(Meter { account, probe: gauge, value });
+        self.gauges.push(Meter { account, probe, reading });
         trace::act(actor, locked.site, |names| format!("track {}", names.of(condvar)));
         Ok(())
     }
@@ -151,39 +86,57 @@ impl Annotations {
     fn read_gauges(&mut self, actor: &Actor, locked: Locked) -> Result<(), Breach> {
         let mut read = 0;
         let probed = self.gauges.iter_mut().try_for_each(|meter| {
-            meter.value = meter.probe.run(actor, locked, "gauge", meter.account.tracked_at)?;
+            meter.reading = meter.read(actor, locked)?;
             read += 1;
             Ok(())
         });
-        let overflowed = actor.with_entries(|entries| {
-            self.gauges[..read].iter().find(|meter| book(actor, entries, meter, locked.site).is_err())
-        });
-        match overflowed {
-            Some(meter) => Err(Breach::rule(actor, Misuse::Overflow(meter.account.condvar).at(locked.site))),
+        match actor.with_entries(|entries| book_release(actor, entries, &self.gauges[..read], locked.site)) {
+            Some(finding) => Err(Breach::rule(actor, finding)),
             None => probed,
         }
     }
 
+    /// What a release would add to the actor's balances now, by condvar. Nothing is booked.
+    pub(super) fn unbooked(&self, actor: &Actor, locked: Locked) -> Result<Vec<(Arc<Account>, i64)>, Breach> {
+        let mut changes = Vec::new();
+        for meter in self.gauges.iter().filter(|meter| !meter.account.is_gone()) {
+            let now = meter.read(actor, locked)?;
+            if now.value != meter.reading.value {
+                let change = now.value.saturating_sub(meter.reading.value);
+                internally(|| changes.push((Arc::clone(&meter.account), change)));
+            }
+            if streams::release_queues_debts(now) {
+                actor.ledger.update(|entries| {
+                    let queued = entries.carried.iter().filter(|debt| debt.route.stream.id == meter.account.condvar.id);
+                    changes.extend(queued.map(|debt| (Arc::clone(&debt.account), debt.amount)));
+                });
+            }
+        }
+        Ok(changes)
+    }
+
     fn forget_dropped(&mut self) {
-        if self.gauges.iter().any(|meter| meter.account.is_closed()) {
-            self.gauges.retain(|meter| !meter.account.is_closed());
-            self.siblings.retain(|pair| !pair.awaited.is_closed() && !pair.owed.is_closed());
+        if self.gauges.iter().any(|meter| meter.account.is_gone()) {
+            self.gauges.retain(|meter| !meter.account.is_gone());
+            self.siblings.retain(|pair| !pair.awaited.is_gone() && !pair.owed.is_gone());
         }
     }
 
-    fn exhausted_siblings(&self, site: Site) -> Option<Finding> {
-        let value = |account: &Arc<Account>| match self.gauges.iter().find(|meter| Arc::ptr_eq(&meter.account, account))
-        {
-            Some(meter) => meter.value,
-            None => account.gauge().value,
+    pub(super) fn exhausted_siblings(&self, site: Site) -> Option<Finding> {
+        let reading = |account: &Arc<Account>| {
+            let meter = self.gauges.iter().find(|meter| Arc::ptr_eq(&meter.account, account));
+            meter.map_or_else(|| account.gauge().reading, |meter| meter.reading)
         };
-        let pair =
-            self.siblings.iter().find(|pair| !rules::one_sibling_is_open(value(&pair.awaited), value(&pair.owed)))?;
+        let is_exhausted = |pair: &&Siblings| !rules::one_sibling_is_open(reading(&pair.awaited), reading(&pair.owed));
+        let pair = self.siblings.iter().find(is_exhausted)?;
         Some(Problem::BothExhausted(internally(|| pair.clone())).at(site))
     }
 
     /// Notes the debts on other condvars of this mutex that a wait on `account`'s is excused from.
-    fn excuse_siblings(&mut self, actor: &Actor, account: &Arc<Account>, site: Site) {
+    pub(super) fn excuse_siblings(&mut self, actor: &Actor, account: &Arc<Account>, site: Site) {
+        if self.gauges.len() < 2 {
+            return;
+        }
         let is_excused = |entry: &&Entry| {
             let awaited = account.condvar;
             let owed = entry.account.condvar;
@@ -194,11 +147,8 @@ impl Annotations {
         };
         actor.with_entries(|entries| {
             for Entry { account: owed, .. } in entries.list.iter().filter(is_excused) {
-                if !self
-                    .siblings
-                    .iter()
-                    .any(|pair| Arc::ptr_eq(&pair.awaited, account) && Arc::ptr_eq(&pair.owed, owed))
-                {
+                let is_this = |pair: &Siblings| Arc::ptr_eq(&pair.awaited, account) && Arc::ptr_eq(&pair.owed, owed);
+                if !self.siblings.iter().any(is_this) {
                     let awaited = Arc::clone(account);
                     let owed = Arc::clone(owed);
                     self.siblings.push(Siblings { awaited, owed, thread: actor.name().to_string(), site });
@@ -208,80 +158,44 @@ impl Annotations {
     }
 }
 
-fn book(actor: &Actor, entries: &mut Entries, meter: &Meter, site: Site) -> Result<(), Overflow> {
-    let entry = entries.of(&meter.account);
-    let gauge = &mut meter.account.gauge();
-    let before = entry.standing.balance;
-    let was_due = entry.standing.must_notify;
-    let was_woken = entry.standing.woken;
-    let change = entry.change(Origin::Took, site, |standing| standing.release(gauge, meter.value))?;
-    if (change > 0 || was_woken) && !was_due {
+/// Books every gauge, and then queues what the actor carries, which may be the debts that those have just made.
+fn book_release(actor: &Actor, entries: &mut Entries, meters: &[Meter], site: Site) -> Option<Finding> {
+    let mut first = None;
+    for meter in meters {
+        if let Err(misuse) = book(actor, entries, meter, site) {
+            first.get_or_insert(misuse.at(site));
+        }
+    }
+    if entries.carried.is_empty() {
+        return first;
+    }
+    for meter in meters.iter().filter(|meter| streams::release_queues_debts(meter.reading)) {
+        if let Some(finding) = obligations::queue_carried(actor, entries, &meter.account, site) {
+            first.get_or_insert(finding);
+        }
+    }
+    first
+}
+
+fn book(actor: &Actor, entries: &mut Entries, meter: &Meter, site: Site) -> Result<(), Misuse> {
+    let Meter { account, reading, .. } = meter;
+    let entry = entries.of(account);
+    let gauge = &mut account.gauge();
+    let before = entry.standing.clone();
+    let last = gauge.reading;
+    let released = entry.change(Origin::Took, site, |standing| standing.release(gauge, *reading));
+    let change = released.map_err(|_| Misuse::Overflow(account.condvar))?;
+    if (change > 0 || reading.items > last.items || before.woken) && !before.must_notify {
         entry.raised = Some(site);
     }
     if actor.is_traced() {
-        trace::note_ghosts(actor, meter.account.condvar, before, &ghost::of_release(before, change));
-        trace::note_gauge(actor, meter.account.condvar, gauge);
+        trace::note_ghosts(actor, account.condvar, before.balance, &ghost::of_release(before.balance, change));
+        trace::note_gauge(actor, account, gauge);
+    }
+    if account.is_stream() && !streams::stays_closed(last, *reading) {
+        return Err(Misuse::Reopened { stream: account.condvar, tracked_at: account.tracked_at });
     }
     Ok(())
-}
-
-/// A wait on a tracked condvar, by the holder of `mutex`.
-#[derive(Clone, Copy)]
-pub(crate) struct TrackedWait<'a> {
-    pub actor: &'a Actor,
-    pub account: &'a Arc<Account>,
-    pub mutex: Tag,
-    pub timed: bool,
-    pub site: Site,
-}
-
-impl TrackedWait<'_> {
-    /// If it does not, the other rules have nothing to go by.
-    pub fn uses_bound_mutex(&self) -> bool {
-        let finding = checks::balances::bound_mutex(self.account, self.mutex, self.site);
-        let is_bound = finding.is_none();
-        enforce(self.actor, finding);
-        is_bound
-    }
-
-    /// The rules of a wait that is about to sleep. It has published its gauges, and checks the retaking of its mutex
-    /// itself.
-    pub fn check_sleep(&self, annotations: &mut Annotations) {
-        self.check_credit(Problem::MissingCredit { account: Arc::clone(self.account), sleeps: true });
-        enforce(self.actor, checks::balances::needless_wait(self.account, self.site));
-        self.check_levels(annotations);
-    }
-
-    /// The rules of a `wait_while` that need not block.
-    pub fn check_skipped(&self, annotations: &mut Annotations) {
-        self.check_credit(Problem::MissingCredit { account: Arc::clone(self.account), sleeps: false });
-        self.check_levels(annotations);
-        let retake = Wanted { blocking: Blocking::Retake, tag: self.mutex, site: self.site };
-        balances::check_debts(self.actor, retake, None);
-        enforce(self.actor, retake.against_holds(self.actor, Some(self.mutex.id)));
-    }
-
-    pub fn check_signals(&self) {
-        enforce(self.actor, checks::balances::signals(self.actor, Due::Wait, self.site));
-    }
-
-    fn check_credit(&self, problem: Problem) {
-        if !self.timed && !checks::balances::has_credit(self.actor, self.account) {
-            broken_rule(self.actor, &problem.at(self.site));
-        }
-    }
-
-    fn check_levels(&self, annotations: &mut Annotations) {
-        let TrackedWait { actor, account, mutex, timed, site } = *self;
-        if timed {
-            return;
-        }
-        annotations.excuse_siblings(actor, account, site);
-        enforce(actor, annotations.exhausted_siblings(site));
-        let wanted = Wanted { blocking: Blocking::Wait, tag: account.condvar, site };
-        balances::check_debts(actor, wanted, Some(mutex.id));
-        enforce(actor, wanted.against_holds(actor, Some(mutex.id)));
-    }
 }
 
 /// Reports a misuse, and returns true, if the actor that tracks `condvar` holds `mutex`: its guard may be writing.

@@ -5,6 +5,7 @@ use super::trace;
 use crate::base::{Site, locked};
 use crate::checks::Misuse;
 use crate::checks::levels::Wanted;
+use crate::checks::streams::{self, Blocked};
 use crate::discipline::{Gauge, Overflow, Standing, ghost};
 use crate::engine::context::internally;
 use crate::records::{Account, Actor, Entries, Entry, Origin, Peak, Tag};
@@ -35,33 +36,50 @@ pub(crate) fn woken(actor: &Actor, account: &Arc<Account>) {
     actor.with_entries(|entries| entries.of(account).standing.woken = true);
 }
 
+/// The actor's sleep ends for no reason. It will look at the gauge as though it had been notified.
+pub(crate) fn woken_spuriously(actor: &Actor, account: &Arc<Account>) {
+    account.gauge().woken += 1;
+    woken(actor, account);
+}
+
 /// What a `Builder` hands to the child.
 #[derive(Clone, Copy)]
 pub(crate) enum Gift {
     Credits(usize),
     Obligations(usize),
+    /// It is to be a server of the stream.
+    Service,
 }
 
-/// A gift, as a change of the child's balance.
+/// A gift, as a change of the child's standing.
 pub(crate) struct Grant {
     account: Arc<Account>,
     amount: i64,
+    serves: bool,
     site: Site,
 }
 
 impl Grant {
     pub fn new(actor: &Actor, condvar: Tag, account: Option<&Arc<Account>>, gift: Gift, site: Site) -> Option<Grant> {
-        let (call, count, sign) = match gift {
-            Gift::Credits(count) => ("credits", count, 1),
-            Gift::Obligations(count) => ("obligations", count, -1),
-        };
-        let (account, amount) = validate(actor, call, condvar, account, count, site)?;
-        Some(Grant { account, amount: sign * amount, site })
+        match gift {
+            Gift::Credits(count) => {
+                let (account, amount) = validate_credits(actor, "credits", condvar, account, count, site)?;
+                Some(Grant { account, amount, serves: false, site })
+            }
+            Gift::Obligations(count) => {
+                let (account, amount) = validate(actor, "obligations", condvar, account, count, site)?;
+                Some(Grant { account, amount: -amount, serves: false, site })
+            }
+            Gift::Service => {
+                let account = validate_stream(actor, "serves", condvar, account, site)?;
+                Some(Grant { account, amount: 0, serves: true, site })
+            }
+        }
     }
 }
 
 /// The account that an annotation names, with its count as a balance. Either may be a misuse.
-fn validate(
+pub(super) fn validate(
     actor: &Actor,
     call: &'static str,
     condvar: Tag,
@@ -78,15 +96,48 @@ fn validate(
     None
 }
 
+/// Like [`validate`], for credits, which a stream does not have.
+fn validate_credits(
+    actor: &Actor,
+    call: &'static str,
+    condvar: Tag,
+    account: Option<&Arc<Account>>,
+    count: usize,
+    site: Site,
+) -> Option<(Arc<Account>, i64)> {
+    if account.is_some_and(|account| account.is_stream()) {
+        broken_rule(actor, &Misuse::CreditsForStream { call, stream: condvar }.at(site));
+        return None;
+    }
+    validate(actor, call, condvar, account, count, site)
+}
+
+/// The account that an annotation names, which is a misuse unless it is a stream.
+pub(super) fn validate_stream(
+    actor: &Actor,
+    call: &'static str,
+    condvar: Tag,
+    account: Option<&Arc<Account>>,
+    site: Site,
+) -> Option<Arc<Account>> {
+    let stream = account.filter(|account| account.is_stream());
+    if stream.is_none() {
+        broken_rule(actor, &Misuse::NotAStream { call, condvar }.at(site));
+    }
+    stream.cloned()
+}
+
 pub(crate) fn share_credits(actor: &Actor, condvar: Tag, account: Option<&Arc<Account>>, count: usize, site: Site) {
-    let Some((account, amount)) = validate(actor, "share_credits", condvar, account, count, site) else { return };
+    let Some((account, amount)) = validate_credits(actor, "share_credits", condvar, account, count, site) else {
+        return;
+    };
     let shared = actor.with_entries(|entries| {
         let entry = entries.of(&account);
         let gauge = &mut account.gauge();
         let before = entry.standing.balance;
         entry.change(Origin::Shared, site, |standing| standing.share(gauge, amount))?;
         trace::note_ghosts(actor, condvar, before, &[ghost::of_giving(before, amount)]);
-        trace::note_gauge(actor, condvar, gauge);
+        trace::note_gauge(actor, &account, gauge);
         Ok(())
     });
     match shared {
@@ -101,7 +152,7 @@ pub(super) fn endow(parent: &Actor, child: &Actor, grants: &[Grant]) {
         let mut mine = entries.clone();
         let mut theirs = Entries::default();
         for grant in grants {
-            let Grant { account, amount, site } = grant;
+            let Grant { account, amount, site, .. } = grant;
             let giver = mine.of(account);
             let before = giver.standing.balance;
             trace::note_ghosts(parent, account.condvar, before, &[ghost::of_giving(before, *amount)]);
@@ -119,6 +170,9 @@ pub(super) fn endow(parent: &Actor, child: &Actor, grants: &[Grant]) {
     });
     if let Err(grant) = moved {
         broken_rule(parent, &Misuse::Overflow(grant.account.condvar).at(grant.site));
+    }
+    for grant in grants.iter().filter(|grant| grant.serves) {
+        child.ledger.serve(&grant.account);
     }
 }
 
@@ -157,8 +211,14 @@ fn pass_up(actor: &Actor, peak: Peak) {
     }
 }
 
-/// The level rule against the actor's debts, for a wait that also counts for those who join it.
+/// The level rule for a lock, against the debts of the streams that the actor serves and against its own.
 pub(super) fn check_debts(actor: &Actor, wanted: Wanted, exempt: Option<u64>) {
+    enforce(actor, streams::server_blocks(actor, Blocked::Lock(wanted.tag), wanted.site));
+    check_own_debts(actor, wanted, exempt);
+}
+
+/// The level rule against the actor's own debts, for a wait that also counts for those who join it.
+pub(super) fn check_own_debts(actor: &Actor, wanted: Wanted, exempt: Option<u64>) {
     raise_peak(actor, Peak { tag: wanted.tag, site: wanted.site, by: actor.id });
     enforce(actor, wanted.against_debts(actor, exempt));
 }

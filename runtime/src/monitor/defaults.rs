@@ -2,27 +2,36 @@
 
 use super::enforce;
 use crate::base::config::{self, OnViolation};
-use crate::base::locked;
-use crate::checks::{Problem, balances};
+use crate::base::{Site, locked};
+use crate::checks::{Finding, Problem, balances, streams};
 use crate::diagnose;
 use crate::engine::context::internally;
-use crate::records::{Actor, Command, Entry, Failure, Panic, Payload, Session, schedule};
+use crate::records::{Account, Actor, Command, Entry, Failure, Panic, Payload, Session, schedule};
 use crate::verdict::{fail, panic_hook, stuck, unwind};
 use std::sync::Arc;
 
 /// How many deaths a session remembers for its reports.
 const MOST_DEATHS: usize = 4;
 
-/// A spawned thread has died of a panic of its own.
-pub(super) fn died(actor: &Actor, payload: &Payload) {
+/// A spawned thread has died of a panic of its own. `site` is its spawn.
+pub(super) fn died(actor: &Actor, payload: &Payload, site: Site) {
     let panic = panic_hook::panic_of(actor, &**payload);
     schedule::count_unheard_panic(1);
     let session = actor.session();
     let debts = balances::unpaid(actor, &[]);
+    let stranded = streams::server_ends(actor, Some(&panic));
     // At the top of a schedule, the panic itself is the report.
-    if !debts.is_empty() && !session.has_failed() && session.root != actor.id {
-        let failure = default_on(actor, &debts, Some(&panic), None);
-        if config::get().on_violation != OnViolation::Warn {
+    if !session.has_failed() && session.root != actor.id {
+        let queued = stranded.iter().flat_map(|stranded| &stranded.accounts);
+        let failure = internally(|| {
+            let finding = if debts.is_empty() {
+                Problem::Stranded(stranded.first()?.clone()).at(site)
+            } else {
+                unpaid(&debts, Some(&panic))
+            };
+            Some(fail_waiters(actor, &finding, debts.iter().map(|debt| &debt.account).chain(queued), None))
+        });
+        if let Some(failure) = failure.filter(|_| config::get().on_violation != OnViolation::Warn) {
             enforce::adopt(actor, &session, failure);
         }
     }
@@ -47,30 +56,39 @@ pub(super) fn root_exits(actor: &Actor, session: &Arc<Session>) {
     }
 }
 
-/// Fails whoever sleeps on the condvars of `debts`, or comes to; with `scope`, only the threads of that scope.
+fn unpaid(debts: &[Entry], panic: Option<&Panic>) -> Finding {
+    Problem::Unpaid { debts: debts.to_vec(), panic: panic.cloned() }.at(debts[0].account.tracked_at)
+}
+
 fn default_on(actor: &Actor, debts: &[Entry], panic: Option<&Panic>, scope: Option<u64>) -> Arc<Failure> {
+    internally(|| fail_waiters(actor, &unpaid(debts, panic), debts.iter().map(|debt| &debt.account), scope))
+}
+
+/// Fails whoever sleeps on these condvars, or comes to; with `scope`, only the threads of that scope.
+fn fail_waiters<'a>(
+    actor: &Actor,
+    finding: &Finding,
+    accounts: impl Iterator<Item = &'a Arc<Account>>,
+    scope: Option<u64>,
+) -> Arc<Failure> {
     let session = actor.session();
-    internally(|| {
-        let problem = Problem::Unpaid { debts: debts.to_vec(), panic: panic.cloned() };
-        let report = diagnose::finding(actor, &problem.at(debts[0].account.tracked_at));
-        let failure = fail::new_failure(&session, report);
-        for account in debts.iter().map(|debt| &debt.account) {
-            account.set_broken(&failure, scope);
-            for other in session.neighbours() {
-                if let Some((waiting, _)) = other.waiting().filter(|(waiting, _)| !waiting.timed)
-                    && other.wait.is_on(account)
-                    && let Some(failure) = account.broken_for(other.scope())
-                {
-                    if waiting.can_unwind {
-                        other.send(waiting.epoch, Command::Follow(failure));
-                    } else if !other.is_simulated() && !unwind::unwinds_to_fail(&other) {
-                        stuck::leave_with(&other, failure);
-                    }
+    let failure = fail::new_failure(&session, diagnose::finding(actor, finding));
+    for account in accounts {
+        account.set_broken(&failure, scope);
+        for other in session.neighbours() {
+            if let Some((waiting, _)) = other.waiting().filter(|(waiting, _)| !waiting.timed)
+                && other.wait.is_on(account)
+                && let Some(failure) = account.broken_for(other.scope())
+            {
+                if waiting.can_unwind {
+                    other.send(waiting.epoch, Command::Follow(failure));
+                } else if !other.is_simulated() && !unwind::unwinds_to_fail(&other) {
+                    stuck::leave_with(&other, failure);
                 }
             }
         }
-        failure
-    })
+    }
+    failure
 }
 
 /// A panic is on its way out of a scope or a check. It may yet be caught, so the debts count as lost only until this

@@ -4,6 +4,7 @@ use super::enforce::{broken_rule, enforce};
 use super::{balances, trace, wait};
 use crate::base::config::UNDER_TOOL;
 use crate::base::{Label, Noun, Site, locked};
+use crate::checks::streams::{self, Blocked};
 use crate::checks::{self, Due, levels};
 use crate::engine::context::internally;
 use crate::engine::{self, Access, sim};
@@ -58,13 +59,16 @@ pub(crate) fn join(actor: Option<&Actor>, child: &Actor, target: Target, is_chec
     if is_checked && !actor.owes_nothing() && !engine::panicking() {
         enforce(actor, checks::balances::signals(actor, Due::Join, site));
         // The condvar that is owed on may be dropped meanwhile, so the limit is read anew each time.
-        while let Some(owed) = levels::lowest_owed(actor) {
-            wait_below(Some(owed.tag.label.rank));
+        while let Some(limit) = lowest_rank_to_check(actor) {
+            wait_below(Some(limit));
             let has_ended = child.phase() >= until;
             joining.take_over_peak();
             if let Some(finding) = levels::join(actor, child, site) {
                 broken_rule(actor, &finding);
                 break;
+            }
+            if let Some(peak) = child.ledger.peak() {
+                enforce(actor, streams::server_blocks(actor, Blocked::Join(peak), site));
             }
             if has_ended {
                 break;
@@ -81,6 +85,12 @@ pub(crate) fn join(actor: Option<&Actor>, child: &Actor, target: Target, is_chec
     if !child.life.joined.swap(true, Ordering::Relaxed) {
         trace::meets(actor, "join", child, site);
     }
+}
+
+/// The rank from which a wait of the joined thread is too high for the joiner, or is news to a stream that it serves.
+fn lowest_rank_to_check(actor: &Actor) -> Option<u32> {
+    let owed = levels::lowest_owed(actor).map(|owed| owed.tag.label.rank);
+    owed.into_iter().chain(streams::lowest_new_rank(actor)).min()
 }
 
 fn follow(actor: &Actor, child: &Actor) {

@@ -16,6 +16,8 @@ mod fork;
 mod interruption;
 mod joins;
 mod locks;
+mod obligations;
+mod probe;
 mod relock;
 mod running;
 mod sessions;
@@ -29,23 +31,27 @@ mod task_order;
 pub(crate) mod tasks;
 mod threads;
 pub(crate) mod trace;
+mod tracked_wait;
 mod wait;
 mod watchdog;
 
-pub(crate) use annotations::{Annotations, Locked, Probe, TrackedWait, tracks_under_lock};
-pub(crate) use balances::{Gift, Grant, notify, share_credits, woken};
+pub(crate) use annotations::{Annotations, tracks_under_lock};
+pub(crate) use balances::{Gift, Grant, notify, share_credits, woken, woken_spuriously};
 pub(crate) use defaults::Defaulting;
 pub(crate) use enforce::obey;
 #[cfg(obligo_tool)]
 pub(crate) use exploring::Exploring;
 pub(crate) use joins::{is_spent, join, join_result, scope_is_closing, scope_result};
 pub(crate) use locks::{Request, lock_dropped, release, relist, unlist, user_of};
+pub(crate) use obligations::Obligation;
+pub(crate) use probe::{GaugeProbe, Locked, Probe};
 pub(crate) use relock::{postpone_failure, regain};
 pub(crate) use running::{current, current_or_stand_in};
 pub(crate) use sessions::{run_session, run_session_within, stand_by};
 #[cfg(obligo_tool)]
 pub(crate) use supervisor::{Outcome, supervise};
 pub(crate) use threads::{before_spawn, run_thread, spawn_failed, yielded};
+pub(crate) use tracked_wait::{AsleepServer, TrackedWait};
 pub(crate) use wait::{block, pass, poll, step, step_anyway};
 #[cfg(obligo_tool)]
 pub(crate) use watchdog::watch_main;

@@ -1,12 +1,12 @@
 //! A thread's spawn, its run and its end.
 
 use super::balances::{self, Grant};
-use super::enforce::enforce;
+use super::enforce::{broken_rule, enforce};
 use super::{defaults, running, trace, wait};
 use crate::base::config::UNDER_TOOL;
 use crate::base::{Site, locked};
 use crate::checks::balances::Start;
-use crate::checks::{self, Due};
+use crate::checks::{self, Due, Problem};
 use crate::engine::context::internally;
 use crate::engine::{self, Access, Detail, Wake, sim};
 use crate::records::{Actor, ActorRef, Payload, Phase, Spawn, registry};
@@ -48,10 +48,11 @@ pub(crate) fn before_spawn(name: Option<String>, scope: u64, grants: &[Grant], s
     child
 }
 
-/// The balances go back to the parent.
+/// The balances go back to the parent, and the child serves nothing.
 pub(crate) fn spawn_failed(child: &Actor, site: Site) {
     child.set_phase(Phase::Exited);
     registry::remove(child);
+    checks::streams::server_ends(child, None);
     if let Some(parent) = registry::running() {
         balances::inherit(parent, child, |_| true, site);
         trace::meets(parent, "fail to spawn", child, site);
@@ -73,16 +74,24 @@ pub(crate) fn run_thread<T>(
         let value = body();
         if !actor.owes_nothing() {
             check_end(&actor, &Start::default(), site);
+            stop_serving(&actor, site);
         }
         value
     }));
-    if let Err(payload) = &result
-        && !unwind::is_ours(&**payload)
-    {
-        defaults::died(&actor, payload);
+    match &result {
+        Ok(_) => {}
+        // There has been a report, and what is left queued is its consequence.
+        Err(payload) if unwind::is_ours(&**payload) => drop(checks::streams::server_ends(&actor, None)),
+        Err(payload) => defaults::died(&actor, payload, site),
     }
     ignoring_panics(|| deliver(result));
     end(&actor, site);
+}
+
+fn stop_serving(actor: &Actor, site: Site) {
+    for stranded in checks::streams::server_ends(actor, None) {
+        broken_rule(actor, &Problem::Stranded(stranded).at(site));
+    }
 }
 
 fn end(actor: &Actor, site: Site) {

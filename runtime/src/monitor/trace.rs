@@ -7,7 +7,7 @@ use crate::engine::context::internally;
 use crate::engine::os;
 use crate::records::holds::INSIDE;
 use crate::records::object::INTERNAL;
-use crate::records::{Actor, Hold, Mode, Names, Object, Participant, Recorder, Tag, Target, Wait};
+use crate::records::{Account, Actor, Hold, Mode, Names, Object, Participant, Recorder, Tag, Target, Wait};
 use crate::report::Step;
 use crate::verdict::output;
 use std::sync::{Mutex, MutexGuard};
@@ -57,9 +57,28 @@ pub(super) fn note_ghosts(actor: &Actor, condvar: Tag, balance: i64, ghosts: &[G
 }
 
 #[inline]
-pub(super) fn note_gauge(actor: &Actor, condvar: Tag, gauge: &Gauge) {
+pub(super) fn note_gauge(actor: &Actor, account: &Account, gauge: &Gauge) {
     if actor.is_traced() {
-        actor.trace.pending.borrow_mut().gauges.push((condvar, gauge.clone()));
+        let mut pending = actor.trace.pending.borrow_mut();
+        pending.gauges.push((account.condvar, gauge.clone()));
+        if account.is_stream() {
+            pending.streams.push(account.condvar.id);
+        }
+    }
+}
+
+/// The thread's next step adds `change` to the balance of the debts that are queued for `condvar`.
+#[inline]
+pub(super) fn note_queued(actor: &Actor, condvar: Tag, change: i64) {
+    if actor.is_traced() {
+        internally(|| actor.trace.pending.borrow_mut().queued.push((condvar, change)));
+    }
+}
+
+/// The thread's next step changes the balances of `partner` too.
+pub(super) fn note_partner(actor: &Actor, partner: &Actor) {
+    if actor.is_traced() {
+        actor.trace.pending.borrow_mut().partner = Some(participant(partner));
     }
 }
 
@@ -182,7 +201,7 @@ pub(crate) fn act(actor: &Actor, site: Site, action: impl FnOnce(&mut Names) -> 
 #[inline]
 pub(super) fn meets(actor: &Actor, verb: &str, partner: &Actor, site: Site) {
     if actor.is_traced() {
-        actor.trace.pending.borrow_mut().partner = Some(participant(partner));
+        note_partner(actor, partner);
         act(actor, site, |names| format!("{verb} {}", partner.name_in(names)));
     }
 }

@@ -2,6 +2,7 @@
 
 mod entry;
 mod ledger;
+mod obligation;
 pub mod parking_lot;
 pub mod sync;
 pub mod thread;
@@ -10,3 +11,4 @@ pub use std::thread_local;
 
 pub use entry::{__private, allow_inversion, check};
 pub use ledger::{Ledger, ledger};
+pub use obligation::Obligation;

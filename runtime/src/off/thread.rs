@@ -48,6 +48,12 @@ impl Builder {
         self
     }
 
+    /// Does nothing: the `monitor` feature is off.
+    #[inline]
+    pub fn serves(self, _stream: &Condvar) -> Builder {
+        self
+    }
+
     /// See [`std::thread::Builder::spawn`].
     #[inline]
     pub fn spawn<F, T>(self, f: F) -> io::Result<JoinHandle<T>>

@@ -195,7 +195,6 @@ impl Condvar {
         deadline: Option<Instant>,
     ) -> WaitTimeoutResult {
         if !condition(guard) {
-            self.raw.skip_wait(raw_mutex(guard), deadline.is_some(), Location::caller());
             return WaitTimeoutResult(false);
         }
         loop {

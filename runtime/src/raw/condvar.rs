@@ -2,14 +2,14 @@
 
 use super::flavour::Flavour;
 use super::mutex::Mutex;
+use super::unwinding::on_unwind;
 use crate::base::{Noun, Site};
-use crate::engine::{self, Access, Detail, Gate, Line, Ticket, Wake};
-use crate::monitor::Probe;
-use crate::monitor::{self, Gift, Grant, Locked, TrackedWait, fast, trace};
+use crate::engine::delay::{self, Kind};
+use crate::engine::{self, Access, Detail, Line, Ticket, Wake};
+use crate::monitor::{self, AsleepServer, GaugeProbe, Gift, Grant, Locked, Obligation, TrackedWait, fast, trace};
 use crate::records::Mode;
 use crate::records::object::{ANNOTATED, SIMULATED, SLEEPERS};
 use crate::records::{Account, Actor, Clue, Object, Target, Wait, line_key, registry};
-use std::mem::ManuallyDrop;
 use std::panic::Location;
 use std::ptr::null_mut;
 use std::sync::Arc;
@@ -27,20 +27,10 @@ pub(crate) struct Condvar {
 impl std::panic::UnwindSafe for Condvar {}
 impl std::panic::RefUnwindSafe for Condvar {}
 
-/// Runs its closure unless it is forgotten.
-struct OnUnwind<F: FnMut()>(F);
-
-impl<F: FnMut()> Drop for OnUnwind<F> {
-    fn drop(&mut self) {
-        self.0();
-    }
-}
-
-fn guarded<R>(on_unwind: impl FnMut(), work: impl FnOnce() -> R) -> R {
-    let guard = OnUnwind(on_unwind);
-    let result = work();
-    let _: ManuallyDrop<OnUnwind<_>> = ManuallyDrop::new(guard);
-    result
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Whom {
+    One,
+    All,
 }
 
 impl Condvar {
@@ -70,11 +60,11 @@ impl Condvar {
 
     /// Takes `account`, or returns where the condvar was tracked before.
     fn bind(&self, account: &Arc<Account>) -> Result<(), Site> {
-        let old: *mut Arc<Account> = self.account.load(Ordering::Acquire);
+        let old = self.account.load(Ordering::Acquire);
         if let Some(current) = self.account().filter(|old| old.schedule == 0 || old.schedule == account.schedule) {
             return Err(current.tracked_at);
         }
-        let new: *mut Arc<Account> = Box::into_raw(Box::new(Arc::clone(account)));
+        let new = Box::into_raw(Box::new(Arc::clone(account)));
         let bound = self.account.compare_exchange(old, new, Ordering::AcqRel, Ordering::Acquire).is_ok();
         self.object.set(ANNOTATED);
         // SAFETY: the new box was never shared if it lost, and the old one belongs to a schedule that is over.
@@ -84,7 +74,7 @@ impl Condvar {
 
     /// # Safety
     /// `gauge` takes `data`, which is the value of `mutex`.
-    pub unsafe fn track(&self, mutex: &Mutex, data: *const (), gauge: Probe<i64>, site: Site) {
+    pub unsafe fn track(&self, mutex: &Mutex, data: *const (), gauge: GaugeProbe, site: Site) {
         mutex.prepare();
         let Some(actor) = monitor::user_of(&self.object, site).and(monitor::user_of(&mutex.object, site)) else {
             return;
@@ -108,6 +98,14 @@ impl Condvar {
         }
     }
 
+    pub fn carry(&self, condvar: &Condvar, n: usize, site: Site) -> Obligation {
+        let Some(actor) = monitor::user_of(&self.object, site).and(monitor::user_of(&condvar.object, site)) else {
+            return Obligation::default();
+        };
+        let stream = (self.object.tag(), self.account());
+        Obligation::carry(actor, stream, (condvar.object.tag(), condvar.account()), n, site)
+    }
+
     pub(super) fn grant(&self, gift: Gift, site: Site) -> Option<Grant> {
         Grant::new(monitor::user_of(&self.object, site)?, self.object.tag(), self.account(), gift, site)
     }
@@ -119,21 +117,32 @@ impl Condvar {
     }
 
     /// A `wait_while` that need not block is checked all the same, so that the verdict does not depend on timing.
+    ///
+    /// # Safety
+    /// As for `wait`.
     #[inline]
-    pub fn skip_wait(&self, mutex: &Mutex, timed: bool, site: Site) {
+    pub unsafe fn skip_wait(&self, mutex: &Mutex, data: *const (), timeout: Option<Duration>, site: Site) {
         if self.account().is_some()
             && let Some(actor) = monitor::user_of(&self.object, site)
-            && let Some(rules) = self.rules(actor, mutex, timed, site)
-            // SAFETY: the caller has a guard.
+            && let Some(rules) = self.rules(actor, mutex, timeout.is_some(), site)
+            // SAFETY: passed on to the caller.
             && let Some(annotations) = unsafe { mutex.annotations() }
         {
-            rules.check_skipped(annotations);
+            // SAFETY: passed on to the caller.
+            rules.check_skipped(annotations, unsafe { Locked::new(mutex.object.tag(), data, site) });
         }
     }
 
     /// # Safety
     /// As for `wait`.
-    unsafe fn check_wait(&self, actor: &Actor, mutex: &Mutex, data: *const (), timed: bool, site: Site) {
+    unsafe fn check_wait<'a>(
+        &'a self,
+        actor: &'a Actor,
+        mutex: &Mutex,
+        data: *const (),
+        timed: bool,
+        site: Site,
+    ) -> Option<AsleepServer<'a>> {
         trace::event(actor, "wait", &self.object, site);
         let rules = self.rules(actor, mutex, timed, site);
         // SAFETY: passed on to the caller.
@@ -148,16 +157,15 @@ impl Condvar {
         if actor.holds.depth() > 1 || mutex.object.label.rank != 0 {
             mutex.prepare();
             let hold = monitor::unlist(actor, &mutex.object, Mode::Write);
-            let _again = OnUnwind(|| {
+            let relist = || {
                 if let Some(hold) = &hold {
                     monitor::relist(actor, hold);
                 }
-            });
-            mutex.request(site).check_retake(actor);
+            };
+            on_unwind(relist, || mutex.request(site).check_retake(actor));
+            relist();
         }
-        if let Some(rules) = rules {
-            rules.check_signals();
-        }
+        rules?.fall_asleep()
     }
 
     /// Returns whether the time ran out. If it unwinds, a `Std` mutex has been released, and a `ParkingLot` one is
@@ -166,11 +174,12 @@ impl Condvar {
     /// # Safety
     /// The thread holds `mutex`, and `data` is the value that its probes take, which nothing writes now.
     pub unsafe fn wait(&self, mutex: &Mutex, data: *const (), timeout: Option<Duration>, site: Site) -> bool {
+        delay::point(Kind::Wait, std::ptr::from_ref(self).addr() as u64, site);
         let actor = monitor::user_of(&self.object, site);
         let id = self.object.id();
         let is_std = mutex.flavour == Flavour::Std;
         let deadline = engine::deadline(timeout);
-        guarded(
+        let server = on_unwind(
             || {
                 if is_std {
                     mutex.release()
@@ -181,19 +190,19 @@ impl Condvar {
                     monitor::step(actor, id, Access::Write, site);
                 }
                 // SAFETY: passed on to the caller.
-                if let Some(actor) = actor {
-                    unsafe { self.check_wait(actor, mutex, data, deadline.is_some(), site) };
-                }
+                unsafe { self.check_wait(actor?, mutex, data, deadline.is_some(), site) }
             },
         );
-        guarded(
+        on_unwind(
             || {
-                if let Some(actor) = actor.filter(|_| !is_std) {
-                    give_back(actor, mutex, site);
+                if !is_std {
+                    mutex.regain(site);
                 }
             },
             || {
                 let timed_out = self.sleep(actor, mutex, deadline, site);
+                drop(server);
+                delay::point(Kind::Wake, std::ptr::from_ref(mutex).addr() as u64, site);
                 mutex.retake(actor, site);
                 timed_out
             },
@@ -204,10 +213,14 @@ impl Condvar {
     fn sleep(&self, actor: Option<&Actor>, mutex: &Mutex, deadline: Option<Instant>, site: Site) -> bool {
         let key = line_key(self.object.id());
         let account = self.account();
+        let bound = account.filter(|account| account.mutex.id == mutex.object.id());
         if let Some(actor) = actor {
             trace::will_sleep_on(actor, self.object.tag(), site);
         }
         if engine::wakes_spuriously() {
+            if let Some((actor, account)) = actor.zip(bound) {
+                monitor::woken_spuriously(actor, account);
+            }
             mutex.release();
             return false;
         }
@@ -241,7 +254,7 @@ impl Condvar {
                 }
                 monitor::obey(actor, stop);
             }
-            if let Some(account) = account.filter(|account| called && account.mutex.id == mutex.object.id()) {
+            if let Some(account) = bound.filter(|_| called) {
                 monitor::woken(actor, account);
             }
         }
@@ -249,15 +262,14 @@ impl Condvar {
     }
 
     fn last_notify(&self) -> Option<(Site, bool)> {
-        let marked: *mut Location<'static> = self.last_notify.load(Ordering::Relaxed);
+        let marked = self.last_notify.load(Ordering::Relaxed);
         // SAFETY: without its mark, it is null or a `Site`.
         unsafe { marked.map_addr(|address| address & !1).as_ref() }.map(|site| (site, marked.addr() & 1 == 1))
     }
 
     #[inline]
-    fn note_notify(&self, site: Site, woke: bool) {
-        let marked: *mut Location<'static> =
-            std::ptr::from_ref(site).cast_mut().map_addr(|address| address | usize::from(woke));
+    fn note_notify(&self, site: Site, woken: usize) {
+        let marked = std::ptr::from_ref(site).cast_mut().map_addr(|address| address | usize::from(woken > 0));
         if self.last_notify.load(Ordering::Relaxed) != marked {
             self.last_notify.store(marked, Ordering::Relaxed);
         }
@@ -265,25 +277,27 @@ impl Condvar {
 
     #[inline]
     pub fn notify_one(&self, site: Site) -> bool {
-        self.notify(false, site) > 0
+        self.notify(Whom::One, site) > 0
     }
 
     #[inline]
     pub fn notify_all(&self, site: Site) -> usize {
-        self.notify(true, site)
+        self.notify(Whom::All, site)
     }
 
     #[inline]
-    fn notify(&self, all: bool, site: Site) -> usize {
+    fn notify(&self, whom: Whom, site: Site) -> usize {
+        delay::point(Kind::Notify, std::ptr::from_ref(self).addr() as u64, site);
         if !self.object.has(SLEEPERS | ANNOTATED | SIMULATED) && registry::running().is_some_and(fast::is_unobserved) {
-            self.note_notify(site, false);
+            self.note_notify(site, 0);
             return 0;
         }
-        self.notify_slowly(all, site)
+        self.notify_slowly(whom, site)
     }
 
     #[inline(never)]
-    fn notify_slowly(&self, all: bool, site: Site) -> usize {
+    fn notify_slowly(&self, whom: Whom, site: Site) -> usize {
+        let all = whom == Whom::All;
         let actor = monitor::user_of(&self.object, site);
         let id = self.object.id();
         if let Some(actor) = actor {
@@ -293,10 +307,10 @@ impl Condvar {
             monitor::step_anyway(id, Access::Write, site);
         }
         if !self.object.has(SLEEPERS | ANNOTATED) && actor.is_some_and(|actor| !actor.is_traced()) {
-            self.note_notify(site, false);
+            self.note_notify(site, 0);
             return 0;
         }
-        let position: usize =
+        let position =
             if all || !self.object.has(SLEEPERS) { 0 } else { engine::choose(|| Line::of(line_key(id)).len()) };
         let woken = trace::notifies(actor, &self.object, all, site, || self.wake(actor, all, position, site));
         engine::released(id, false);
@@ -305,8 +319,8 @@ impl Condvar {
 
     /// Returns how many sleepers it woke, and the key of the first.
     fn wake(&self, actor: Option<&Actor>, all: bool, position: usize, site: Site) -> (usize, Option<u64>) {
-        let mut first: Option<u64> = None;
-        let mut line: Option<Line> = None;
+        let mut first = None;
+        let mut line = None;
         let wake = || {
             // It is kept until the ledger's locks are released, for dropping it wakes the sleepers.
             let line = line.insert(Line::of(line_key(self.object.id())));
@@ -322,23 +336,10 @@ impl Condvar {
             Some(account) => monitor::notify(actor, account, wake),
             None => wake.map_or(0, |mut wake| wake()),
         };
-        self.note_notify(site, woken > 0);
+        self.note_notify(site, woken);
         drop(line);
         (woken, first)
     }
-}
-
-/// A wait is unwinding, and parking_lot's guard will release the mutex and may be used until then.
-fn give_back(actor: &Actor, mutex: &Mutex, site: Site) {
-    const PATIENCE: Duration = Duration::from_millis(100);
-    let until = Instant::now() + PATIENCE;
-    while !mutex.enter(false) {
-        if engine::is_simulated() || Instant::now() > until {
-            return mutex.request(site).record_phantom(actor);
-        }
-        std::thread::yield_now();
-    }
-    mutex.request(site).record(actor);
 }
 
 /// # Safety
@@ -346,7 +347,7 @@ fn give_back(actor: &Actor, mutex: &Mutex, site: Site) {
 unsafe fn close(account: *mut Arc<Account>) {
     if !account.is_null() {
         // SAFETY: passed on to the caller.
-        unsafe { Box::from_raw(account) }.close();
+        unsafe { Box::from_raw(account) }.set_gone();
     }
 }
 

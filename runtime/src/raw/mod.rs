@@ -18,7 +18,7 @@ mod unwinding;
 
 pub(crate) use crate::base::{Noun, Site};
 pub(crate) use crate::engine::{is_simulated, now};
-pub(crate) use crate::monitor::Probe;
+pub(crate) use crate::monitor::{GaugeProbe, Obligation, Probe};
 pub(crate) use crate::records::Mode;
 pub(crate) use atomic::{atomic, wait_until};
 pub(crate) use barrier::Barrier;

@@ -38,6 +38,10 @@ impl Spec {
         self.grants.extend(condvar.grant(Gift::Credits(n), site));
     }
 
+    pub fn serves(&mut self, stream: &Condvar, site: Site) {
+        self.grants.extend(stream.grant(Gift::Service, site));
+    }
+
     pub fn obligations(&mut self, condvar: &Condvar, n: usize, site: Site) {
         self.grants.extend(condvar.grant(Gift::Obligations(n), site));
     }

@@ -2,11 +2,12 @@
 
 use super::failure::Failure;
 use super::object::{Tag, line_key};
+use super::stream::Stream;
 use crate::base::{Apart, Site, locked};
 use crate::discipline::Gauge;
 use crate::engine::Line;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
 
 /// How many spawns with credits are remembered for reports.
 const MOST_GRANTS: usize = 4;
@@ -19,7 +20,10 @@ pub(crate) struct Account {
     pub schedule: u64,
     gauge: Apart<Mutex<Gauge>>,
     pub grants: Mutex<Grants>,
-    closed: AtomicBool,
+    stream: Option<Box<Apart<Mutex<Stream>>>>,
+    /// The id of the first stream that was given a debt for it, and where.
+    pub first_carried: OnceLock<(u64, Site)>,
+    is_gone: AtomicBool,
     is_broken: AtomicBool,
     /// An actor that owed has panicked, so a wait would be for nothing: by any actor, or by those of one scope.
     broken: Mutex<Option<(Arc<Failure>, Option<u64>)>>,
@@ -42,18 +46,39 @@ impl Grants {
 }
 
 impl Account {
-    pub fn new(condvar: Tag, mutex: Tag, tracked_at: Site, schedule: u64, value: i64) -> Account {
+    pub fn new(condvar: Tag, mutex: Tag, tracked_at: Site, schedule: u64) -> Account {
         Account {
             condvar,
             mutex,
             tracked_at,
             schedule,
-            gauge: Apart(Mutex::new(Gauge { value, ..Gauge::default() })),
+            gauge: Apart(Mutex::default()),
             grants: Mutex::default(),
-            closed: AtomicBool::new(false),
+            stream: None,
+            first_carried: OnceLock::new(),
+            is_gone: AtomicBool::new(false),
             is_broken: AtomicBool::new(false),
             broken: Mutex::new(None),
         }
+    }
+
+    pub fn into_stream(self) -> Account {
+        Account { stream: Some(Box::new(Apart(Mutex::default()))), ..self }
+    }
+
+    #[inline]
+    pub fn is_stream(&self) -> bool {
+        self.stream.is_some()
+    }
+
+    #[inline]
+    pub fn stream(&self) -> Option<MutexGuard<'_, Stream>> {
+        Some(locked(&self.stream.as_ref()?.0))
+    }
+
+    /// Where the stream with this id was given a debt for it.
+    pub fn carried_by(&self, stream: u64) -> Option<Site> {
+        self.first_carried.get().filter(|(id, _)| *id == stream).map(|(_, site)| *site)
     }
 
     /// Notifications are made under this lock, so its holder sees the sleepers and the wake-ups at one moment.
@@ -67,13 +92,13 @@ impl Account {
     }
 
     /// The condvar is gone, and each actor drops its balance when it next looks.
-    pub fn close(&self) {
-        self.closed.store(true, Ordering::Release);
+    pub fn set_gone(&self) {
+        self.is_gone.store(true, Ordering::Release);
     }
 
     #[inline]
-    pub fn is_closed(&self) -> bool {
-        self.closed.load(Ordering::Acquire)
+    pub fn is_gone(&self) -> bool {
+        self.is_gone.load(Ordering::Acquire)
     }
 
     /// The failure that a wait by an actor of this scope ends in.

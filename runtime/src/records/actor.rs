@@ -269,7 +269,7 @@ impl Actor {
         self.ledger.update(|entries| {
             let result = work(entries);
             if !self.is_observed() {
-                self.ceiling.set(entries.lowest_pressing_level().min(self.ledger.top()).into());
+                self.ceiling.set(entries.highest_free_rank().min(self.ledger.top()).into());
             }
             result
         })

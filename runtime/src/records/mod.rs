@@ -1,7 +1,7 @@
 //! Who holds, owes and awaits what. This floor is data: nothing here judges, prints or unwinds.
 //!
-//! obligo's own locks are taken in this order: a session's failure, a recorder, a ledger, an account's gauge, a line.
-//! None is held while the user's code runs.
+//! obligo's own locks are taken in this order: a session's failure, a recorder, a ledger, a stream, an account's
+//! gauge, a line. None is held while the user's code runs.
 
 mod account;
 mod actor;
@@ -18,6 +18,7 @@ pub(crate) mod registry;
 pub(crate) mod schedule;
 mod session;
 mod snapshot;
+mod stream;
 pub(crate) mod supervision;
 #[cfg(obligo_tool)]
 pub(crate) mod tasks;
@@ -36,6 +37,7 @@ pub(crate) use panic::{Panic, panic_message};
 pub(crate) use recorder::{Participant, Recorder};
 pub(crate) use session::{Purpose, Session, Test};
 pub(crate) use snapshot::{ActorState, Snapshot};
+pub(crate) use stream::{Debt, Route, ServerWait, Stream};
 #[cfg(obligo_tool)]
 pub(crate) use wait::Sequel;
 pub(crate) use wait::{Clue, Sleep, Style, Target, Wait, Waiting};

@@ -8,7 +8,7 @@ use crate::base::{Site, sort_by};
 use crate::discipline::Gauge;
 use crate::discipline::ghost::Ghost;
 use crate::report::ledger::Inference;
-use crate::report::{self, Balance, GaugeReading, Step, Trace};
+use crate::report::{self, Balance, GaugeReading, Step, StreamReading, Trace};
 use std::collections::{HashMap, VecDeque};
 
 /// The oldest steps make way for newer ones, past either of these.
@@ -25,6 +25,10 @@ pub(crate) struct Pending {
     /// By condvar: the thread's balance before the step, and the commands that it infers.
     pub ghosts: Vec<(Tag, i64, Vec<Ghost>)>,
     pub gauges: Vec<(Tag, Gauge)>,
+    /// Which of those are streams.
+    pub streams: Vec<u64>,
+    /// By condvar: a change in the balance of its queued debts.
+    pub queued: Vec<(Tag, i64)>,
     pub partner: Option<Participant>,
     pub released: Option<Tag>,
     /// The release that comes next begins a wait on this condvar.
@@ -50,6 +54,8 @@ pub(crate) struct Recorder {
     lanes_kept: usize,
     /// By thread key: what its last step left it blocked on.
     blocked: HashMap<u64, String>,
+    /// By condvar: the balance of its queued debts as of the last step. The streams themselves may be ahead of that.
+    queued: HashMap<String, i64>,
     steps: VecDeque<Step>,
     bytes: usize,
     omitted: u64,
@@ -94,15 +100,36 @@ impl Recorder {
         let infer = |(condvar, balance, ghosts)| Inference { condvar: self.names.of(condvar), balance, ghosts };
         let inferences: Vec<Inference> = pending.ghosts.into_iter().map(infer).collect();
         step.ghosts = inferences.iter().flat_map(Inference::commands).collect();
-        for (condvar, Gauge { value, shared, .. }) in pending.gauges {
-            step.gauges.push(GaugeReading { condvar: self.names.of(condvar), value, shared });
+        for (tag, Gauge { reading, shared, .. }) in pending.gauges {
+            let condvar = self.names.of(tag);
+            if pending.streams.contains(&tag.id) {
+                step.streams.push(StreamReading { condvar: condvar.clone(), items: reading.items });
+            }
+            step.gauges.push(GaugeReading { condvar, value: reading.value, shared });
         }
+        self.book_queued(&mut step, pending.queued);
         step.partner = pending.partner.map(|partner| (self.lane(&partner), self.balances(&partner)));
         if config::get().tracing == Tracing::Ledger {
             let released = pending.released.map(|lock| self.names.of(lock));
             self.unprinted += &report::ledger::lines(&self.threads, &step, &inferences, released);
         }
         self.keep(step);
+    }
+
+    fn book_queued(&mut self, step: &mut Step, changes: Vec<(Tag, i64)>) {
+        for (tag, change) in changes {
+            let condvar = self.names.of(tag);
+            // A debt may have been queued in another session, whose steps are not here.
+            let amount = self.queued.remove(&condvar).unwrap_or(0).saturating_add(change).min(0);
+            if amount != 0 {
+                self.queued.insert(condvar.clone(), amount);
+            }
+            step.queued.retain(|earlier| earlier.condvar != condvar);
+            step.queued.push(Balance { condvar, amount });
+        }
+        if let Some(condvar) = &step.cancels {
+            self.queued.remove(condvar);
+        }
     }
 
     fn keep(&mut self, step: Step) {
@@ -146,7 +173,8 @@ fn lanes_of(step: &mut Step) -> impl Iterator<Item = &mut usize> {
 
 /// About how many bytes the parts of a step take that have no fixed size.
 fn weight(step: &Step) -> usize {
-    let balances = step.balances.iter().chain(step.partner.iter().flat_map(|(_, balances)| balances));
+    let partners = step.partner.iter().flat_map(|(_, balances)| balances);
+    let balances = step.balances.iter().chain(&step.queued).chain(partners);
     let condvars = balances.map(|balance| &balance.condvar).chain(step.gauges.iter().map(|gauge| &gauge.condvar));
     let texts = [&step.action].into_iter().chain(&step.ghosts).chain(&step.holds).chain(&step.awaits).chain(condvars);
     texts.map(|text| size_of::<GaugeReading>() + text.len()).sum()

@@ -3,8 +3,9 @@ use std::mem::ManuallyDrop;
 use std::panic::Location;
 use std::time::Duration;
 
+use super::obligation::Obligation;
 use super::{LockResult, Mutex, MutexGuard, lock_result};
-use crate::raw::{self, Probe, Site};
+use crate::raw::{self, GaugeProbe, Site};
 
 /// A checked [`std::sync::Condvar`]: threads sleep on it until the value in a [`Mutex`] has changed.
 ///
@@ -14,7 +15,8 @@ use crate::raw::{self, Probe, Site};
 /// ```
 /// use obligo::sync::{Condvar, Mutex};
 ///
-/// let (answer, answered) = (Mutex::new(None), Condvar::new());
+/// let answer = Mutex::new(None);
+/// let answered = Condvar::new();
 /// obligo::thread::scope(|s| {
 ///     s.spawn(|| {
 ///         *answer.lock().unwrap() = Some(42);
@@ -83,7 +85,8 @@ impl Condvar {
     ///
     /// ```
     /// # use obligo::sync::{Condvar, Mutex};
-    /// let (inbox, has_mail) = (Mutex::new(vec!["letter"]), Condvar::new());
+    /// let inbox = Mutex::new(vec!["letter"]);
+    /// let has_mail = Condvar::new();
     /// has_mail.track(&inbox, |mail| mail.len() as i64); // one letter, so one credit
     /// let letter = has_mail.wait_while(inbox.lock().unwrap(), |mail| mail.is_empty()).unwrap().pop();
     /// assert_eq!(letter, Some("letter"));
@@ -91,7 +94,96 @@ impl Condvar {
     #[track_caller]
     pub fn track<T>(&self, mutex: &Mutex<T>, gauge: impl Fn(&T) -> i64 + Send + 'static) {
         // SAFETY: the probe is only ever given the address of this mutex's value, which is a `T`.
-        unsafe { self.raw.track(&mutex.raw, mutex.data(), Probe::new::<T>(gauge), Location::caller()) }
+        unsafe { self.raw.track(&mutex.raw, mutex.data(), GaugeProbe::plain::<T>(gauge), Location::caller()) }
+    }
+
+    /// Like [`track`](Self::track), for a queue whose workers take items until it is closed: a *stream*.
+    ///
+    /// Items come and go without moving a balance. The caller owes one obligation, which is to make `closed` true and
+    /// wake every sleeper; [`Builder::obligations`](crate::thread::Builder::obligations) can hand that on. Only the
+    /// stream's [servers](crate::thread::Builder::serves) may wait on it, while `gauge` is at most 0 and `closed` is
+    /// false. Give it a level above all that the thread which closes it waits for before that.
+    ///
+    /// # Panics
+    ///
+    /// As `track` does. A later release of `mutex` panics if `closed` has become false again.
+    ///
+    /// ```
+    /// # use obligo::sync::{Condvar, Mutex};
+    /// # use obligo::thread::{self, Builder};
+    /// #[derive(Default)]
+    /// struct Queue {
+    ///     jobs: Vec<u32>,
+    ///     closed: bool,
+    /// }
+    ///
+    /// let queue = Mutex::new(Queue::default());
+    /// let work = Condvar::new();
+    /// work.track_until(&queue, |q| q.jobs.len() as i64, |q| q.closed);
+    /// let next = || work.wait_while(queue.lock().unwrap(), |q| q.jobs.is_empty() && !q.closed).unwrap().jobs.pop();
+    /// thread::scope(|s| {
+    ///     let worker = Builder::new().serves(&work).spawn_scoped(s, || std::iter::from_fn(next).sum::<u32>());
+    ///     queue.lock().unwrap().jobs.extend([20, 22]);
+    ///     work.notify_all();
+    ///     queue.lock().unwrap().closed = true;
+    ///     work.notify_all();
+    ///     assert_eq!(worker.unwrap().join().unwrap(), 42);
+    /// });
+    /// ```
+    #[track_caller]
+    pub fn track_until<T>(
+        &self,
+        mutex: &Mutex<T>,
+        gauge: impl Fn(&T) -> i64 + Send + 'static,
+        closed: impl Fn(&T) -> bool + Send + 'static,
+    ) {
+        // SAFETY: the probe is only ever given the address of this mutex's value, which is a `T`.
+        unsafe { self.raw.track(&mutex.raw, mutex.data(), GaugeProbe::stream::<T>(gauge, closed), Location::caller()) }
+    }
+
+    /// Sends `n` obligations for `condvar` along with an item of this [stream](Self::track_until). Put the result in
+    /// the item, for the server that takes it to [`accept`](Obligation::accept).
+    ///
+    /// The debt stays the caller's until it next releases the stream's mutex with the gauge above 0. Then it is
+    /// *queued*: the caller's balance for `condvar` rises by `n`, so it may wait there for the item to be dealt with.
+    /// The stream needs a live server by then, and its servers may block only below the level of `condvar`.
+    ///
+    /// # Panics
+    ///
+    /// If this condvar is not a stream, or if `condvar` is not tracked.
+    ///
+    /// ```
+    /// # use obligo::sync::{Condvar, Mutex};
+    /// # use obligo::thread::{self, Builder};
+    /// # #[derive(Default)]
+    /// # struct Queue { jobs: Vec<obligo::Obligation>, closed: bool }
+    /// let queue = Mutex::new(Queue::default());
+    /// let work = Condvar::new();
+    /// work.track_until(&queue, |q| q.jobs.len() as i64, |q| q.closed);
+    /// let result = Mutex::new(None);
+    /// let done = Condvar::new();
+    /// done.track(&result, |result| i64::from(result.is_some()));
+    ///
+    /// let next = || work.wait_while(queue.lock().unwrap(), |q| q.jobs.is_empty() && !q.closed).unwrap().jobs.pop();
+    /// let serve = || {
+    ///     while let Some(debt) = next() {
+    ///         debt.accept();
+    ///         *result.lock().unwrap() = Some(42);
+    ///         done.notify_all();
+    ///     }
+    /// };
+    /// thread::scope(|s| {
+    ///     Builder::new().serves(&work).spawn_scoped(s, serve).unwrap();
+    ///     queue.lock().unwrap().jobs.push(work.carry(&done, 1));
+    ///     work.notify_one();
+    ///     assert_eq!(*done.wait_while(result.lock().unwrap(), |result| result.is_none()).unwrap(), Some(42));
+    ///     queue.lock().unwrap().closed = true;
+    ///     work.notify_all();
+    /// });
+    /// ```
+    #[track_caller]
+    pub fn carry(&self, condvar: &Condvar, n: usize) -> Obligation {
+        Obligation { raw: self.raw.carry(&condvar.raw, n, Location::caller()) }
     }
 
     /// Moves `n` credits from the caller to the condvar for good, after which any thread may wait on it. This suits
@@ -99,11 +191,12 @@ impl Condvar {
     ///
     /// # Panics
     ///
-    /// If the condvar is not [tracked](Self::track).
+    /// If the condvar is not [tracked](Self::track), or is a [stream](Self::track_until).
     ///
     /// ```
     /// # use obligo::sync::{Condvar, Mutex};
-    /// let (permits, freed) = (Mutex::new(1), Condvar::new());
+    /// let permits = Mutex::new(1);
+    /// let freed = Condvar::new();
     /// freed.track(&permits, |n| *n);
     /// freed.share_credits(1);
     /// obligo::thread::scope(|s| {
@@ -132,7 +225,8 @@ impl Condvar {
     ///
     /// ```
     /// # use obligo::sync::{Condvar, Mutex};
-    /// let (open, opened) = (Mutex::new(false), Condvar::new());
+    /// let open = Mutex::new(false);
+    /// let opened = Condvar::new();
     /// obligo::thread::scope(|s| {
     ///     let mut is_open = open.lock().unwrap();
     ///     s.spawn(|| {
@@ -151,7 +245,7 @@ impl Condvar {
     }
 
     /// [Waits](Self::wait) for as long as `condition` is true. Credit and level are checked even if it is false from
-    /// the start, so that the verdict does not depend on timing.
+    /// the start, by the balances that a release would leave, so that the verdict does not depend on timing.
     ///
     /// # Errors
     ///
@@ -159,7 +253,8 @@ impl Condvar {
     ///
     /// ```
     /// # use obligo::sync::{Condvar, Mutex};
-    /// let (busy, idle) = (Mutex::new(true), Condvar::new());
+    /// let busy = Mutex::new(true);
+    /// let idle = Condvar::new();
     /// obligo::thread::scope(|s| {
     ///     s.spawn(|| {
     ///         *busy.lock().unwrap() = false;
@@ -174,7 +269,7 @@ impl Condvar {
         F: FnMut(&mut T) -> bool,
     {
         if !condition(&mut guard) {
-            self.raw.skip_wait(&guard.mutex.raw, false, Location::caller());
+            self.skip_wait(&mut guard, None, Location::caller());
             return Ok(guard);
         }
         loop {
@@ -210,7 +305,8 @@ impl Condvar {
     /// ```
     /// # use obligo::sync::{Condvar, Mutex};
     /// # use std::time::Duration;
-    /// let (ticks, ticked) = (Mutex::new(0), Condvar::new());
+    /// let ticks = Mutex::new(0);
+    /// let ticked = Condvar::new();
     /// let (ticks, _) = ticked.wait_timeout(ticks.lock().unwrap(), Duration::from_millis(1)).unwrap();
     /// assert_eq!(*ticks, 0);
     /// ```
@@ -233,7 +329,8 @@ impl Condvar {
     /// ```
     /// # use obligo::sync::{Condvar, Mutex};
     /// # use std::time::Duration;
-    /// let (ticks, ticked) = (Mutex::new(0), Condvar::new());
+    /// let ticks = Mutex::new(0);
+    /// let ticked = Condvar::new();
     /// let patience = Duration::from_millis(1);
     /// let (_, result) = ticked.wait_timeout_while(ticks.lock().unwrap(), patience, |n| *n == 0).unwrap();
     /// assert!(result.timed_out());
@@ -250,7 +347,7 @@ impl Condvar {
     {
         let start = raw::now();
         if !condition(&mut guard) {
-            self.raw.skip_wait(&guard.mutex.raw, true, Location::caller());
+            self.skip_wait(&mut guard, Some(dur), Location::caller());
             return Ok((guard, WaitTimeoutResult(false)));
         }
         loop {
@@ -270,7 +367,8 @@ impl Condvar {
     ///
     /// ```
     /// # use obligo::sync::{Condvar, Mutex};
-    /// let (jobs, has_jobs) = (Mutex::new(Vec::new()), Condvar::new());
+    /// let jobs = Mutex::new(Vec::new());
+    /// let has_jobs = Condvar::new();
     /// jobs.lock().unwrap().push("one job, for one worker");
     /// has_jobs.notify_one();
     /// ```
@@ -284,7 +382,8 @@ impl Condvar {
     ///
     /// ```
     /// # use obligo::sync::{Condvar, Mutex};
-    /// let (closed, changed) = (Mutex::new(false), Condvar::new());
+    /// let closed = Mutex::new(false);
+    /// let changed = Condvar::new();
     /// *closed.lock().unwrap() = true;
     /// changed.notify_all();
     /// ```
@@ -292,6 +391,12 @@ impl Condvar {
     #[track_caller]
     pub fn notify_all(&self) {
         self.raw.notify_all(Location::caller());
+    }
+
+    #[inline]
+    fn skip_wait<T>(&self, guard: &mut MutexGuard<'_, T>, timeout: Option<Duration>, site: Site) {
+        // SAFETY: the guard shows that this thread holds the mutex, and `&mut` rules out any borrow of the value.
+        unsafe { self.raw.skip_wait(&guard.mutex.raw, guard.mutex.data(), timeout, site) };
     }
 
     /// One wait. The flag says whether the time ran out.

@@ -12,6 +12,7 @@
 //! | [`Mutex::with_invariant`] | what is true of the value whenever the lock is free |
 //! | [`Condvar::track`] | how much there is to wait for: the gauge |
 //! | [`Condvar::share_credits`] | that any thread may wait |
+//! | [`Condvar::track_until`], [`Condvar::carry`] | a queue that is served until it is closed, and the debts of its jobs |
 //!
 //! ```
 //! use obligo::sync::{Arc, Mutex};
@@ -29,6 +30,7 @@ mod condvar;
 mod lazy_lock;
 pub mod mpsc;
 mod mutex;
+pub(crate) mod obligation;
 mod once;
 mod once_lock;
 mod rwlock;

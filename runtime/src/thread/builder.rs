@@ -76,12 +76,13 @@ impl Builder {
     ///
     /// # Panics
     ///
-    /// If `condvar` is not [tracked](Condvar::track).
+    /// If `condvar` is not [tracked](Condvar::track), or is a stream: for that, see [`serves`](Self::serves).
     ///
     /// ```
     /// # use obligo::sync::{Condvar, Mutex};
     /// # use obligo::thread::{self, Builder};
-    /// let (stock, in_stock) = (Mutex::new(0), Condvar::new());
+    /// let stock = Mutex::new(0);
+    /// let in_stock = Condvar::new();
     /// in_stock.track(&stock, |n| *n);
     /// thread::scope(|s| {
     ///     let buy = || *in_stock.wait_while(stock.lock().unwrap(), |n| *n == 0).unwrap() -= 1;
@@ -97,7 +98,7 @@ impl Builder {
     }
 
     /// Makes the new thread owe `condvar` a rise of `n` in its gauge before it ends. The spawning thread's balance
-    /// goes up by as much.
+    /// goes up by as much. The one obligation of a [stream](Condvar::track_until) is its close.
     ///
     /// # Panics
     ///
@@ -106,7 +107,8 @@ impl Builder {
     /// ```
     /// # use obligo::sync::{Condvar, Mutex};
     /// # use obligo::thread::{self, Builder};
-    /// let (stock, in_stock) = (Mutex::new(0), Condvar::new());
+    /// let stock = Mutex::new(0);
+    /// let in_stock = Condvar::new();
     /// in_stock.track(&stock, |n| *n);
     /// thread::scope(|s| {
     ///     let supply = || {
@@ -120,6 +122,32 @@ impl Builder {
     #[track_caller]
     pub fn obligations(mut self, condvar: &Condvar, n: usize) -> Builder {
         self.spec.obligations(&condvar.raw, n, Location::caller());
+        self
+    }
+
+    /// Makes the new thread a server of `stream`, from its spawn to its end: it may wait there any number of times,
+    /// and answers with the other servers for the debts that the stream [carries](Condvar::carry).
+    ///
+    /// # Panics
+    ///
+    /// If `stream` was not made one by [`track_until`](Condvar::track_until).
+    ///
+    /// ```
+    /// # use obligo::sync::{Condvar, Mutex};
+    /// # use obligo::thread::{self, Builder};
+    /// let inbox = Mutex::new(Some(Vec::<String>::new())); // `None` once it is closed
+    /// let has_mail = Condvar::new();
+    /// has_mail.track_until(&inbox, |mail| mail.iter().flatten().count() as i64, Option::is_none);
+    /// thread::scope(|s| {
+    ///     let read = || drop(has_mail.wait_while(inbox.lock().unwrap(), |mail| *mail == Some(Vec::new())));
+    ///     Builder::new().serves(&has_mail).spawn_scoped(s, read).unwrap();
+    ///     *inbox.lock().unwrap() = None;
+    ///     has_mail.notify_all();
+    /// });
+    /// ```
+    #[track_caller]
+    pub fn serves(mut self, stream: &Condvar) -> Builder {
+        self.spec.serves(&stream.raw, Location::caller());
         self
     }
 

@@ -1,5 +1,7 @@
 //! obligo, with the monitor on or off.
 
+#[path = "../pool.rs"]
+mod pool;
 #[path = "../work/mod.rs"]
 mod work;
 
@@ -10,6 +12,7 @@ mod api {
 }
 
 use api::{Condvar, Mutex, thread};
+use pool::{Pool, Queue};
 use std::collections::VecDeque;
 use std::time::Duration;
 use work::Buffer;
@@ -37,6 +40,34 @@ fn buffer(operations: u64) -> Duration {
     })
 }
 
+/// The pool with a level on each object, and its queue a stream.
+fn stream<D>() -> Pool<D> {
+    let queue = Mutex::new(Queue::default()).named("queue").with_level(1);
+    let idle = Condvar::new().named("idle").with_level(5);
+    let work = Condvar::new().named("work").with_level(9);
+    work.track_until(&queue, |queue| queue.jobs.len() as i64, |queue| queue.closed);
+    Pool { queue, work, idle }
+}
+
+fn pool(operations: u64) -> Duration {
+    let pool = stream();
+    pool.run(operations, || thread::Builder::new().serves(&pool.work), || (), |()| ())
+}
+
+/// `idle` is tracked as well, so each job carries a debt.
+fn pool_with_debts(operations: u64) -> Duration {
+    let pool = stream();
+    pool.idle.track(&pool.queue, |queue| 1 - queue.unfinished as i64);
+    pool.idle.share_credits(1);
+    let worker = || thread::Builder::new().serves(&pool.work);
+    pool.run(operations, worker, || pool.work.carry(&pool.idle, 1), obligo::Obligation::accept)
+}
+
 fn main() {
-    work::main();
+    let order = contenders::Order::from_arguments();
+    match order.work.as_str() {
+        "pool" => contenders::answer(pool(order.operations), order.operations),
+        "pool-with-debts" => contenders::answer(pool_with_debts(order.operations), order.operations),
+        _ => work::main(),
+    }
 }

@@ -3,6 +3,7 @@ use std::sync::{LockResult, MutexGuard, WaitTimeoutResult};
 use std::time::Duration;
 
 use super::Mutex;
+use crate::off::obligation::Obligation;
 
 /// A [`std::sync::Condvar`] that accepts annotations and ignores them.
 #[derive(Default)]
@@ -34,6 +35,22 @@ impl Condvar {
     /// Does nothing, and never calls `_gauge`: the `monitor` feature is off.
     #[inline(always)]
     pub fn track<T>(&self, _mutex: &Mutex<T>, _gauge: impl Fn(&T) -> i64 + Send + 'static) {}
+
+    /// Does nothing, and never calls the closures: the `monitor` feature is off.
+    #[inline(always)]
+    pub fn track_until<T>(
+        &self,
+        _mutex: &Mutex<T>,
+        _gauge: impl Fn(&T) -> i64 + Send + 'static,
+        _closed: impl Fn(&T) -> bool + Send + 'static,
+    ) {
+    }
+
+    /// An empty [`Obligation`]: the `monitor` feature is off.
+    #[inline(always)]
+    pub fn carry(&self, _condvar: &Condvar, _n: usize) -> Obligation {
+        Obligation(())
+    }
 
     /// Does nothing: the `monitor` feature is off.
     #[inline(always)]
