@@ -108,7 +108,7 @@ impl Program {
         };
         ensure!(status.success(), "{} failed at `{}`:\n{output}", self.name, work.name);
         let answer = output.lines().find_map(|line| line.strip_prefix("answer ")).context("no answer")?;
-        let numbers = answer.split(' ').map(str::parse).collect::<Result<_, _>>()?;
+        let numbers: Vec<f64> = answer.split(' ').map(str::parse).collect::<Result<_, _>>()?;
         let [nanoseconds, operations, peak_bytes]: [f64; 3] = numbers.as_slice().try_into()?;
         Ok(Some(Sample { nanoseconds, operations, peak_bytes }))
     }

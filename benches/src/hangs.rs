@@ -38,7 +38,7 @@ pub fn run(options: &Options) -> Result<()> {
     table::begin("Hangs", ["Program"].into_iter().chain(programs.iter().map(|program| program.name)));
     for (title, work) in ROWS.into_iter().filter(|(title, _)| options.wants(title)) {
         let run = |program: &Program| process::run_within(LIMIT, process::command(&program.path).arg(work));
-        let outcomes = programs.iter().map(run).collect::<Result<_>>()?;
+        let outcomes: Vec<Outcome> = programs.iter().map(run).collect::<Result<_>>()?;
         table::row(title, outcomes.iter().map(verdict));
     }
     Ok(())

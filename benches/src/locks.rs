@@ -29,9 +29,20 @@ const ALONE: [(&str, Work); 7] = [
     ("Make, lock and drop under a long-lived lock", Work::new("short-lived-nested", 1_000_000)),
 ];
 
-const TOGETHER: [(&str, Work); 7] = [
+const NESTING: [(&str, Work); 7] = [
+    ("Two nested locks, the outer released first", Work::new("outer-first", 2_000_000)),
+    ("Hand over hand along 100 locks", Work::new("hand-over-hand", 2_000_000).sized(100)),
+    ("Random pairs of 1,000 accounts, in index order", Work::new("random-pairs", 300_000).sized(1_000)),
+    ("Three deep, each lock one of 64", Work::new("three-deep", 300_000).sized(64)),
+    ("A new `RwLock` under a long-lived read", Work::new("new-rwlock-under-read", 1_000_000)),
+    ("A new mutex under a new mutex", Work::new("new-under-new", 1_000_000)),
+    ("A new mutex under a long-lived one, the outer released first", Work::new("new-outer-first", 1_000_000)),
+];
+
+const TOGETHER: [(&str, Work); 8] = [
     ("4 threads on one mutex", Work::new("contended", 4_000_000)),
     ("Condvar ping-pong", Work::new("ping-pong", 20_000)),
+    ("Condvar ping-pong, 1,000 rounds", Work::new("ping-pong", 1_000)),
     ("Bounded buffer, 2 + 2 threads, fully annotated", Work::new("buffer", 200_000)),
     ("`sync_channel(1024)`", Work::new("channel", 2_000_000).sized(1024)),
     ("`sync_channel(16)`", Work::new("channel", 400_000).sized(16)),
@@ -39,15 +50,17 @@ const TOGETHER: [(&str, Work); 7] = [
     ("Spawn and join", Work::new("spawn", 1_000)),
 ];
 
-const DEBUG: [(&str, Work); 3] = [
+const DEBUG: [(&str, Work); 5] = [
     ("Uncontended lock and unlock, debug", Work::new("uncontended", 500_000)),
     ("Two nested locks, debug", Work::new("nested", 250_000)),
     ("`RwLock` read, debug", Work::new("read", 500_000)),
+    ("Two nested locks, the outer released first, debug", Work::new("outer-first", 250_000)),
+    ("A new mutex under a long-lived one, the outer released first, debug", Work::new("new-outer-first", 250_000)),
 ];
 
 pub fn run(options: &Options) -> Result<()> {
     let programs = contender::field(options, Profile::Release, &OWN, &PEERS)?;
-    times(options, "Time over std's, release build", &programs, &[ALONE, TOGETHER].concat())?;
+    times(options, "Time over std's, release build", &programs, &[&ALONE[..], &NESTING, &TOGETHER].concat())?;
     fastest(options, "Fastest time over std's fastest, release build", &programs, &ALONE)?;
     if DEBUG.iter().any(|(title, _)| options.wants(title)) {
         let unoptimised = contender::field(options, Profile::Debug, &OWN, &PEERS)?;

@@ -9,9 +9,13 @@ use std::time::Duration;
 const LIMIT: Duration = Duration::from_secs(20);
 const LOCKS: &[u64] = &[1_000, 10_000, 100_000, 1_000_000];
 
-const ROWS: [(&str, Work, &[u64]); 3] = [
+const ROWS: [(&str, Work, &[u64]); 7] = [
     ("Live locks", Work::new("live-locks", 10_000_000), LOCKS),
     ("Live locks under one more", Work::new("live-locks-nested", 10_000_000), LOCKS),
+    ("300,000 random pairs of accounts", Work::new("random-pairs", 300_000), &[1_000, 10_000]),
+    ("3,000,000 random pairs of accounts", Work::new("random-pairs", 3_000_000), &[1_000, 10_000]),
+    ("300,000 times three deep, each lock one of", Work::new("three-deep", 300_000), &[64, 640]),
+    ("3,000,000 times three deep, each lock one of", Work::new("three-deep", 3_000_000), &[64, 640]),
     ("Threads that share no lock", Work::new("threads", 10_000_000), &[1, 10, 100, 1_000]),
 ];
 

@@ -71,8 +71,7 @@ struct Queue {
 
 /// Two producers and two consumers.
 fn queue(items_each: usize) {
-    let queue =
-        Queue { full: Mutex::new(false), not_empty: Condvar::new(), not_full: Condvar::new(), items_each };
+    let queue = Queue { full: Mutex::new(false), not_empty: Condvar::new(), not_full: Condvar::new(), items_each };
     in_threads(4, queue, |queue, index| {
         let produces = index < 2;
         let (own, other) =

@@ -74,6 +74,11 @@ impl<T> Shared<T> {
         this.0.as_ptr().cast()
     }
 
+    /// How many references there are. What the others did before they were dropped is visible.
+    pub fn count(this: &Shared<T>) -> usize {
+        this.counted().count.load(Ordering::Acquire)
+    }
+
     pub fn into_raw(this: Shared<T>) -> *const T {
         Shared::as_ptr(&std::mem::ManuallyDrop::new(this))
     }

@@ -95,3 +95,17 @@ pub(super) fn inversion(actor: &Actor, circle: &Circle, lock: Tag, site: Site) -
     report.0.edges = edges;
     report
 }
+
+/// The search for a circle through this acquisition of `lock` has been given up.
+pub(crate) fn too_many_gates(actor: &Actor, lock: Tag, site: Site) -> Report {
+    about(actor, |scene, me| {
+        scene.note_use(lock.id, site);
+        let name = scene.object(lock);
+        let report = Report::new(Kind::LockOrder, format!("obligo cannot tell whether the order of `{name}` is safe"))
+            .at(site, format!("`{me}` asks for `{name}` here"))
+            .note("it is taken in several orders, and the search gave up after a million circles that other locks keep apart", [])
+            .note("a deadlock that really happens is still reported", [])
+            .help("take the locks in one order everywhere, or hold one common lock around all the orders");
+        (report, Doing::new(format!("about to take {name}"), site))
+    })
+}

@@ -57,7 +57,7 @@ pub fn run<T: Termination + 'static>(options: Options, body: fn() -> T) -> T {
         explore::take_turn()
     });
     let body = move || if explores { explore::explore_test(site, body) } else { body() };
-    let verdict = match options.timeout.or(test.and(config::get().timeout)) {
+    let verdict = match options.timeout.or(test.and(config::get().timeout)).filter(|_| !raw::is_simulated()) {
         Some(limit) => monitor::run_session_within(limit, purpose, site, body),
         None => monitor::run_session(purpose, site, body),
     };

@@ -7,7 +7,7 @@ use crate::base::{Noun, Shared, Site};
 use crate::checks::order::{self, context_of, is_known};
 use crate::records::holds::FRESH;
 use crate::records::object::{ANNOTATED, ID, PENDING, SIMULATED, UNUSED};
-use crate::records::order::Dependency;
+use crate::records::order::{First, Occasion};
 use crate::records::{Actor, Mode, Object, fresh_id, ready_id, registry};
 use std::hint::cold_path;
 use std::sync::atomic::{AtomicPtr, Ordering};
@@ -48,7 +48,7 @@ pub(crate) fn take(
 /// Whether no check of this acquisition can fail, and there is room for its hold.
 #[inline(always)]
 pub(super) fn is_plain(actor: &Actor, lock: &Object, word: u64, mode: Mode, noun: Noun) -> bool {
-    // A `PENDING` mutex is only known under the locks of its first dependency, and its hold is then `FRESH` again.
+    // A `PENDING` lock is only known under the locks of its first dependency, and its hold is then `FRESH` again.
     match context_of(actor, mode, noun) {
         None => word & (UNUSED | SIMULATED | PENDING) == 0,
         Some(context) => {
@@ -66,31 +66,41 @@ pub(crate) fn is_unobserved(actor: &Actor) -> bool {
 /// True if there is nothing left to do but open the lock.
 #[inline(always)]
 pub(crate) fn release(lock: &Object, mode: Mode) -> bool {
-    match registry::running() {
-        // No plain hold has the bit of `ANNOTATED`.
-        Some(actor) => actor.holds.pop_if(lock.word.get() & (ID | PENDING | ANNOTATED), mode, 0),
-        None => false,
+    let Some(actor) = registry::running() else { return false };
+    // No plain hold has the bit of `ANNOTATED`.
+    let key = lock.word.get() & (ID | PENDING | ANNOTATED);
+    actor.holds.pop_if(key, mode, 0) || {
+        cold_path();
+        release_out_of_turn(actor, key, mode)
     }
 }
 
-/// A mutex's first use, which `enter` takes only if it is new. Under other locks, a dependency is left in `slot`.
+#[inline(never)]
+fn release_out_of_turn(actor: &Actor, key: u64, mode: Mode) -> bool {
+    // A lock that has no id yet would match a gap.
+    key != 0 && actor.holds.remove_near_top(key, mode, actor.order.spare.carrier.get())
+}
+
+/// A lock's first use, which `enter` takes only if it is new. If that has a dependency, it is left in `slot`.
 #[inline(always)]
 pub(crate) fn take_new(
     actor: &Actor,
     lock: &Object,
     slot: &AtomicPtr<()>,
+    mode: Mode,
+    noun: Noun,
     site: Site,
     enter: impl FnOnce() -> bool,
 ) -> bool {
-    if actor.holds.sum() != 0 {
-        return lock.label.rank == 0 && take_new_under(actor, lock, slot, site, enter);
+    if let Some(context) = context_of(actor, mode, noun) {
+        return lock.label.rank == 0 && take_new_under(actor, lock, slot, mode, context, site, enter);
     }
     if let Some(id) = ready_id()
         && enter()
     {
         lock.word.store(id, Ordering::Release);
         // SAFETY: there is room while nothing is held.
-        unsafe { actor.holds.push_unchecked(id, Mode::Write, 0, site, &lock.label.by_words()) };
+        unsafe { actor.holds.push_unchecked(id, mode, 0, site, &lock.label.by_words()) };
         return true;
     }
     false
@@ -101,30 +111,52 @@ fn take_new_under(
     actor: &Actor,
     lock: &Object,
     slot: &AtomicPtr<()>,
+    mode: Mode,
+    context: u64,
     site: Site,
     enter: impl FnOnce() -> bool,
 ) -> bool {
-    let spare = |id: u64| Some((id, order::spare_dependency(actor, id, site)?));
-    let (id, first) =
-        ready_id().filter(|_| actor.holds.has_room()).and_then(spare).unwrap_or_else(|| start_afresh(actor, site));
+    let (id, first, context) = if let Some(id) = ready_id()
+        && actor.holds.has_room()
+        && let Some(first) = actor.order.spare.take(Occasion::new(context, site, actor.holds.top_site()), id)
+    {
+        (id, first, context)
+    } else {
+        start_afresh(actor, mode, lock.label.noun, site)
+    };
     if !enter() {
         return false;
     }
-    slot.store(Shared::into_raw(first).cast_mut().cast(), Ordering::Relaxed);
-    lock.seen.store(actor.order.context(actor.holds.sum()), Ordering::Relaxed);
+    slot.store(Shared::into_raw(first) as *mut (), Ordering::Relaxed);
+    lock.seen.set(context);
     lock.word.store(id | PENDING, Ordering::Release);
     // SAFETY: there was room, or `start_afresh` has made it.
-    unsafe { actor.holds.push_unchecked(id | FRESH, Mode::Write, 0, site, &lock.label.by_words()) };
+    unsafe { actor.holds.push_unchecked(id | FRESH, mode, 0, site, &lock.label.by_words()) };
     true
 }
 
-/// Makes room for a new mutex's hold, and gives it an id and its first dependency.
+/// Makes room for a new lock's hold, and gives it an id, its first dependency and the context of that.
 #[cold]
 #[inline(never)]
-fn start_afresh(actor: &Actor, site: Site) -> (u64, Shared<Dependency>) {
+fn start_afresh(actor: &Actor, mode: Mode, noun: Noun, site: Site) -> (u64, Shared<First>, u64) {
     actor.holds.make_room();
     let id = fresh_id();
-    (id, order::first_dependency(actor, id, site))
+    let (first, context) = order::first_dependency(actor, id, mode, noun, site);
+    (id, first, context)
+}
+
+/// Readies a lock for a slow path: gives it an id, and empties `slot`. Only one thread's `leave_new` succeeds, here or
+/// in `take_new`, and the others wait for the id that it gives.
+#[inline]
+pub(crate) fn prepare(lock: &Object, slot: &AtomicPtr<()>, leave_new: impl Fn() -> bool) {
+    while lock.has(UNUSED) {
+        if leave_new() {
+            lock.id();
+        } else {
+            std::thread::yield_now();
+        }
+    }
+    vacate(lock, slot);
 }
 
 /// Moves the dependency that `take_new` left in `slot`, if it is still there, to the order graph.
@@ -138,9 +170,12 @@ pub(crate) fn vacate(lock: &Object, slot: &AtomicPtr<()>) {
 /// Frees the dependency that `take_new` left.
 ///
 /// # Safety
-/// `slot` belonged to a mutex that was `PENDING` as it was dropped.
+/// `slot` belonged to a lock that was `PENDING` as it was dropped.
 #[inline(never)]
 pub(crate) unsafe fn discard(slot: *mut ()) {
     // SAFETY: `take_new` put a count there.
-    order::give_back(unsafe { Shared::from_raw(slot.cast()) });
+    let first = unsafe { Shared::from_raw(slot as *const First) };
+    if let Some(actor) = registry::running() {
+        actor.order.spare.give_back(first);
+    }
 }

@@ -226,7 +226,9 @@ fn as_held(mode: Mode) -> Mode {
 #[inline(always)]
 pub(crate) fn release_newest_shard(shard: &Object, mode: Mode) -> bool {
     match registry::running() {
-        Some(actor) => actor.holds.top_label().shard() == shard.label.shard() && fast::release(shard, mode),
+        Some(actor) => {
+            actor.holds.top_label().shard() == shard.label.shard() && actor.holds.pop_if(shard.word.get() & ID, mode, 0)
+        }
         None => false,
     }
 }

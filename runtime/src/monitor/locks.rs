@@ -108,9 +108,11 @@ impl Request<'_> {
         }
 
         let learned = order::learn(actor, lock, mode, wait::with_simulated_callers(actor, site));
-        let graph_had_it = matches!(learned, Learned::Nothing);
+        let is_covered = matches!(learned, Learned::Covered);
         match learned {
-            Learned::Nothing | Learned::New => {}
+            Learned::Nothing => actor.order.known.count_miss(),
+            Learned::Covered | Learned::New => {}
+            Learned::Undecided => self.undecided(actor),
             Learned::LatentInversion(circle) => self.latent_inversion(actor, circle),
             Learned::Inversion(circle) => {
                 self.inversion(actor, circle, is_open);
@@ -121,7 +123,10 @@ impl Request<'_> {
             }
         }
         if has_caches {
-            actor.order.known.insert(context, id, graph_had_it);
+            // There may be no end of sets that are covered.
+            if !is_covered {
+                actor.order.known.insert(context, id);
+            }
             if !lock.has(SIMULATED) {
                 lock.seen.store(context, Ordering::Relaxed);
             }
@@ -154,9 +159,15 @@ impl Request<'_> {
     #[cold]
     fn latent_inversion(&self, actor: &Actor, circle: Circle) {
         let is_annotated = circle.iter().any(|leg| leg.label.name().is_some() || leg.label.level().is_some());
+        let is_denied = is_annotated || internally(|| blame::denies_latent_inversions(actor));
+        let may_be_expected = actor.session().test().is_some_and(|test| test.expected.is_some_and(|it| !it.is_empty()));
+        // A loop over many locks closes a circle in each round, and a report is slow to make.
+        if !is_denied && !may_be_expected && !order::is_at_new_places(&circle) {
+            return;
+        }
         let finding = Problem::Inversion { circle, lock: self.lock.tag() }.at(self.site);
         let mut report = internally(|| diagnose::finding(actor, &finding));
-        if is_annotated || internally(|| blame::denies_latent_inversion(actor, &report)) {
+        if is_denied || (may_be_expected && internally(|| fail::is_expected(&actor.session(), &report))) {
             enforce::broken_rule_with(actor, self.site, &|| report.clone());
         } else {
             let help =
@@ -164,6 +175,15 @@ impl Request<'_> {
             report.0.is_latent = true;
             internally(|| fail::warn_once(&actor.session(), report.help(help)));
         }
+    }
+
+    #[cold]
+    fn undecided(&self, actor: &Actor) {
+        internally(|| {
+            let mut report = diagnose::order::too_many_gates(actor, self.lock.tag(), self.site);
+            report.0.is_latent = true;
+            fail::warn_once(&actor.session(), report);
+        });
     }
 
     /// Takes the lock through `gate`, which is woken under `key`. Returns false if the deadline passes first.
@@ -186,7 +206,8 @@ impl Request<'_> {
             self.record(actor);
             return true;
         }
-        let taken = wait::pass(Some(actor), &self.wait().until(deadline), gate, key);
+        let is_free = !actor.is_simulated() && gate.enter(false);
+        let taken = is_free || wait::pass(Some(actor), &self.wait().until(deadline), gate, key);
         if taken {
             self.record(actor);
         }
@@ -242,12 +263,12 @@ impl Request<'_> {
 /// Takes `lock` off the thread's stack.
 pub(crate) fn unlist(actor: &Actor, lock: &Object, mode: Mode) -> Option<Hold> {
     order::before_release(actor, lock.id());
-    let (position, hold) = actor.holds.remove(lock.id(), mode, &lock.label)?;
-    if position < actor.holds.depth() {
-        actor.order.forget_from(position);
-    }
-    if hold.flags & SOURCE != 0 && !actor.is_simulated() && mode != Mode::Init {
-        lock.set(LISTED);
+    let hold = actor.holds.remove(lock.id(), mode, &lock.label)?;
+    if hold.flags & SOURCE != 0 {
+        actor.order.spare.expire();
+        if !actor.is_simulated() && mode != Mode::Init {
+            lock.set(LISTED);
+        }
     }
     Some(hold)
 }
@@ -318,7 +339,7 @@ pub(super) fn void_leaked(lock: &Object) -> bool {
     let me = registry::running();
     if let Some(me) = me.filter(|me| me.holds.void(lock.id())) {
         me.holds.rebuild();
-        me.order.forget_from(0);
+        me.order.spare.expire();
         return true;
     }
     if let Some(me) = me.filter(|me| me.is_simulated()) {

@@ -101,7 +101,10 @@ impl Mutex {
         if let Some(actor) = fast::unhindered(&self.object)
             && let word = self.object.word.get()
             && (self.take_quickly(actor, word, site)
-                || (word == UNUSED && fast::take_new(actor, &self.object, &self.extra, site, || self.take_from(NEW))))
+                || (word == UNUSED
+                    && fast::take_new(actor, &self.object, &self.extra, Mode::Write, Noun::Mutex, site, || {
+                        self.take_from(NEW)
+                    })))
         {
             return;
         }
@@ -286,14 +289,8 @@ impl Mutex {
     /// Gives it an id, and frees `extra`. Each slow path starts with this.
     #[inline]
     pub(super) fn prepare(&self) {
-        while self.object.has(UNUSED) {
-            if self.state.compare_exchange(NEW, 0, Ordering::Acquire, Ordering::Relaxed).is_ok() {
-                self.object.id();
-            } else {
-                std::thread::yield_now();
-            }
-        }
-        fast::vacate(&self.object, &self.extra);
+        let leave_new = || self.state.compare_exchange(NEW, 0, Ordering::Acquire, Ordering::Relaxed).is_ok();
+        fast::prepare(&self.object, &self.extra, leave_new);
     }
 
     /// # Safety

@@ -8,19 +8,22 @@ use crate::engine::delay;
 use crate::engine::{self, Access, Gate, frames};
 use crate::monitor::{self, Request, fast};
 use crate::records::Mode;
-use crate::records::object::{LISTED, SIMULATED};
+use crate::records::object::{LISTED, PENDING, SIMULATED, UNUSED};
 use crate::records::{Actor, Object, registry};
 use std::hint::cold_path;
 use std::panic::Location;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::ptr::null_mut;
+use std::sync::atomic::{AtomicPtr, AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
 const WRITER: u64 = 1;
 const UPGRADABLE: u64 = 2;
 const QUEUED_WRITER: u64 = 1 << 2;
+/// It has never been used. Whoever ends that state gives it its id.
+const NEW: u64 = 1 << 19;
 const SLEEPER: u64 = 1 << 20;
 const READER: u64 = 1 << 38;
-const QUEUED_WRITERS: u64 = SLEEPER - QUEUED_WRITER;
+const QUEUED_WRITERS: u64 = NEW - QUEUED_WRITER;
 const SLEEPERS: u64 = READER - SLEEPER;
 const READERS: u64 = !(READER - 1);
 /// Set by more readers than there can be without leaked guards.
@@ -28,6 +31,8 @@ const CROWDED: u64 = 1 << 63;
 
 pub(crate) struct RwLock {
     object: Object,
+    /// Its first order dependency, while it is `PENDING`.
+    first: AtomicPtr<()>,
     state: AtomicU64,
     pub poison: Poison,
     flavour: Flavour,
@@ -108,7 +113,13 @@ impl Drop for Entrance<'_> {
 impl RwLock {
     #[inline]
     pub const fn new(made: Option<Site>, flavour: Flavour) -> RwLock {
-        RwLock { object: Object::new(Noun::RwLock, made), state: AtomicU64::new(0), poison: Poison::new(), flavour }
+        RwLock {
+            object: Object::new(Noun::RwLock, made),
+            first: AtomicPtr::new(null_mut()),
+            state: AtomicU64::new(NEW),
+            poison: Poison::new(),
+            flavour,
+        }
     }
 
     pub const fn set_name(&mut self, name: &'static str) {
@@ -162,9 +173,23 @@ impl RwLock {
     pub fn lock(&self, mode: Mode, site: Site) {
         let site = frames::with_nearest_callers(site);
         delay::before_lock(self.key(), site);
-        if !self.take_quickly(mode, site) {
+        if !self.take_quickly(mode, site) && !self.take_new(mode, site) {
             self.lock_slowly(mode, site);
         }
+    }
+
+    #[inline(never)]
+    fn take_new(&self, mode: Mode, site: Site) -> bool {
+        let is_new = self.object.word.get() == UNUSED && matches!(mode, Mode::Read | Mode::Write);
+        let enter = || self.leave_new(share(mode));
+        is_new
+            && fast::unhindered(&self.object)
+                .is_some_and(|actor| fast::take_new(actor, &self.object, &self.first, mode, Noun::RwLock, site, enter))
+    }
+
+    #[inline(always)]
+    fn leave_new(&self, state: u64) -> bool {
+        self.state.compare_exchange(NEW, state, Ordering::Acquire, Ordering::Relaxed).is_ok()
     }
 
     #[cold]
@@ -216,7 +241,9 @@ impl RwLock {
     pub fn try_lock(&self, mode: Mode, site: Site) -> bool {
         let site = frames::with_nearest_callers(site);
         delay::before_lock(self.key(), site);
-        self.take_quickly(mode, site) || self.request(mode, site).try_take(|| self.enter(mode))
+        // A `FRESH` hold would count as an acquisition that could have blocked.
+        (!self.object.has(PENDING) && self.take_quickly(mode, site))
+            || self.request(mode, site).try_take(|| self.enter(mode))
     }
 
     pub fn try_lock_for(&self, mode: Mode, timeout: Duration, site: Site) -> bool {
@@ -255,6 +282,7 @@ impl RwLock {
     #[cold]
     #[inline(never)]
     fn unlock_slowly(&self, mode: Mode, amount: u64) {
+        fast::vacate(&self.object, &self.first);
         monitor::release(&self.object, mode, || self.give_up(amount));
     }
 
@@ -300,7 +328,9 @@ impl RwLock {
         self as *const RwLock as u64
     }
 
+    /// Each slow path starts with this.
     fn request(&self, mode: Mode, site: Site) -> Request<'_> {
+        fast::prepare(&self.object, &self.first, || self.leave_new(0));
         Request { lock: &self.object, mode, site, transferable: self.flavour == Flavour::ParkingLot }
     }
 }
@@ -309,7 +339,12 @@ impl Drop for RwLock {
     #[inline]
     fn drop(&mut self) {
         let held = *self.state.get_mut() & obstacles(Mode::Write) != 0;
-        if held || *self.object.word.get_mut() & (LISTED | SIMULATED) != 0 {
+        let word = *self.object.word.get_mut();
+        if word & PENDING != 0 {
+            // SAFETY: it is `PENDING` as it is dropped.
+            unsafe { fast::discard(*self.first.get_mut()) };
+        }
+        if held || word & (LISTED | SIMULATED) != 0 {
             monitor::lock_dropped(&self.object, held);
         }
     }

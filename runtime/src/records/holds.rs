@@ -2,7 +2,7 @@
 //!
 //! | Who | May |
 //! |---|---|
-//! | The owner | Push and pop, with plain stores and no lock |
+//! | The owner | Push, pop and leave a gap, with plain stores and no lock |
 //! | The owner, under `reshaping` | Move slots, or the whole buffer |
 //! | Any thread, under `reshaping` | Read keys and sites, which are atomic, and void a key |
 //! | Any thread, while the owner cannot push | Read labels too, which take two words |
@@ -68,6 +68,10 @@ pub(crate) const FRESH: u64 = PENDING;
 pub(crate) const PHANTOM: u64 = 0x40;
 /// The key of the slot under the first, and of one whose lock was released or dropped by another thread.
 const VOID: u64 = 0x80;
+/// The key of a slot whose lock the owner released while it still held newer ones.
+const GONE: u64 = 0;
+/// A buffer that has filled up once gets at least this many slots, so that `GONE` ones seldom fill it again.
+const ROOMY: usize = 64;
 
 /// A held lock.
 #[derive(Clone, Copy, Debug)]
@@ -82,6 +86,16 @@ pub(crate) struct Hold {
 impl Hold {
     pub fn tag(&self) -> Tag {
         Tag { id: self.id, label: self.label }
+    }
+}
+
+#[inline(always)]
+fn mode_of(key: u64) -> Mode {
+    match key & MODE {
+        0 => Mode::Write,
+        1 => Mode::Read,
+        2 => Mode::Upgradable,
+        _ => Mode::Init,
     }
 }
 
@@ -112,14 +126,14 @@ impl Slot {
     #[inline]
     fn hold_without_label(&self) -> Option<Hold> {
         let key = self.key.load(Relaxed);
-        let mode = [Mode::Write, Mode::Read, Mode::Upgradable, Mode::Init][(key & MODE) as usize];
+        let mode = mode_of(key);
         // SAFETY: it is null or a `Site`.
         let site = unsafe { self.site.load(Relaxed).as_ref() }.filter(|_| key & ID != 0)?;
         Some(Hold { id: key & ID, mode, site, label: UNKNOWN, flags: key & !(ID | MODE) })
     }
 }
 
-/// A stack in `slots[floor + 1 ..= top]`. The floor rises when old locks are released first.
+/// A stack in `slots[floor + 1 ..= top]`. A lock that is released out of turn leaves a gap, so that no slot moves.
 pub(crate) struct Holds {
     top: AtomicPtr<Slot>,
     /// The sum of the weights of the slots: a name for the set, and 0 when it is empty.
@@ -128,6 +142,8 @@ pub(crate) struct Holds {
     floor: Plain<*mut Slot>,
     /// Makes reads weigh differently in each thread, since lock order cares who reads. It is odd.
     pub salt: u64,
+    /// How many of the oldest slots the order cache has a chain for. Each of them is a gap or marked `SOURCE`.
+    linked: Plain<usize>,
     slots: UnsafeCell<SysVec<Slot>>,
     /// Taken by other threads to look, and by the owner to move slots.
     reshaping: Mutex<()>,
@@ -145,6 +161,7 @@ impl Holds {
             last: Plain::new(last),
             floor: Plain::new(floor),
             salt,
+            linked: Plain::new(0),
             slots: UnsafeCell::new(slots),
             reshaping: Mutex::new(()),
         }
@@ -231,10 +248,75 @@ impl Holds {
         unsafe { (*self.top.get()).label.get() }
     }
 
+    /// Like [`pop_if`](Self::pop_if) without flags, for a hold a little below the top. It refuses if that would lose
+    /// what a `FRESH` hold was taken under; `carrier` is the lock for which that is kept elsewhere.
+    #[inline(always)]
+    pub fn remove_near_top(&self, lock: u64, mode: Mode, carrier: u64) -> bool {
+        let mode = mode.bits();
+        let floor = self.floor.get();
+        let mut slot = self.top.get();
+        let mut newer = 0;
+        while slot != floor && newer < 4 {
+            // SAFETY: the slots from the floor to the top are in the buffer.
+            let key = unsafe { &(*slot).key };
+            let found = key.get();
+            // SAFETY: likewise, and this one is above the floor.
+            slot = unsafe { slot.sub(1) };
+            if found == lock | mode {
+                if newer == 0 {
+                    self.top.set(slot)
+                } else {
+                    key.set(GONE)
+                }
+                self.sum.set(self.sum.get().wrapping_sub(self.weight(lock, mode)));
+                return true;
+            }
+            if found & SOURCE != 0 || (found & FRESH != 0 && found & ID != carrier) {
+                return false;
+            }
+            newer += (found != GONE) as u8;
+        }
+        false
+    }
+
+    /// Where the lock in the top slot was taken. It means nothing unless that slot has a lock.
+    #[inline(always)]
+    pub fn top_site(&self) -> *const Location<'static> {
+        // SAFETY: the top is in the buffer.
+        unsafe { (*self.top.get()).site.get() }
+    }
+
+    /// The newest hold, with its position.
+    #[inline]
+    pub fn newest(&self) -> Option<(usize, Hold)> {
+        (0..self.depth()).rev().find_map(|position| Some((position, self.get(position)?)))
+    }
+
+    /// Newest first.
+    #[inline]
+    pub fn ids_and_modes(&self) -> impl Iterator<Item = (u64, Mode)> {
+        let keys = self.stack().iter().rev().map(|slot| slot.key.get());
+        keys.filter(|key| key & ID != 0).map(|key| (key & ID, mode_of(key)))
+    }
+
+    #[inline]
+    pub fn has_several(&self) -> bool {
+        self.depth() > 1 && self.ids_and_modes().nth(1).is_some()
+    }
+
+    #[inline]
+    pub fn linked(&self) -> usize {
+        self.linked.get()
+    }
+
+    pub fn set_linked(&self, count: usize) {
+        self.linked.set(count);
+    }
+
     /// The lock that was taken last, if no other thread can hold it too.
     #[inline]
     pub fn newest_exclusive(&self) -> Option<u64> {
-        let key = self.stack().last()?.key.load(Relaxed);
+        let key = self.stack().iter().map(|slot| slot.key.get()).rfind(|&key| key != GONE)?;
         (key & (MODE | PHANTOM | VOID) == Mode::Write.bits()).then_some(key & ID)
     }
 
@@ -254,50 +336,72 @@ impl Holds {
         above.filter(|key| key & FRESH != 0).map(|key| key & ID)
     }
 
-    /// Takes a lock off the stack, and returns it with the position that it had.
-    pub fn remove(&self, id: u64, mode: Mode, label: &Label) -> Option<(usize, Hold)> {
+    /// Takes a lock off the stack.
+    pub fn remove(&self, id: u64, mode: Mode, label: &Label) -> Option<Hold> {
         let stack = self.stack();
         let is_it = |index: &usize| {
             let slot = &stack[*index];
             slot.key.load(Relaxed) & (ID | MODE) == id | mode.bits() && slot.label.get().shard() == label.shard()
         };
-        let index = (0..stack.len().div_ceil(2)).flat_map(|n| [stack.len() - 1 - n, n]).find(is_it)?;
+        // From both ends, since many locks are mostly released newest first or oldest first.
+        let index = (0..stack.len().div_ceil(2)).find_map(|n| [stack.len() - 1 - n, n].into_iter().find(is_it))?;
         let hold = stack[index].hold()?;
-        let _moving = (index + 1 < stack.len()).then(|| locked(&self.reshaping));
-        if 2 * index + 1 >= stack.len() {
-            stack[index..].windows(2).for_each(|pair| pair[0].copy_from(&pair[1]));
-            self.top.store(self.top.load(Relaxed).wrapping_sub(1), Relaxed);
-        } else {
-            stack[..=index].windows(2).rev().for_each(|pair| pair[1].copy_from(&pair[0]));
-            stack[0].key.store(VOID, Relaxed);
-            self.floor.set(self.floor.get().wrapping_add(1));
-        }
+        stack[index].key.set(GONE);
         self.sum.set(self.sum.get().wrapping_sub(self.weight_of(hold.id | hold.flags | mode.bits())));
-        Some((index, hold))
+        self.linked.set(self.linked.get().min(index));
+        self.trim();
+        Some(hold)
     }
 
-    /// Moves the live slots down to the start of a buffer with room to spare. Guards that are dropped oldest first
-    /// bring this about again and again, so the old buffer is kept if it will do.
+    /// Takes the gaps off the top of the stack and, if it is long, off its bottom.
+    fn trim(&self) {
+        let stack = self.stack();
+        let is_gap = |slot: &&Slot| slot.key.get() == GONE;
+        let above = stack.iter().rev().take_while(is_gap).count();
+        self.top.set(self.top.get().wrapping_sub(above));
+        self.linked.set(self.linked.get().min(stack.len() - above));
+        if stack.len() - above > ROOMY && is_gap(&&stack[0]) {
+            let _moving = locked(&self.reshaping);
+            self.floor.set(self.floor.get().wrapping_add(stack.iter().take_while(is_gap).count()));
+            self.linked.set(0);
+        }
+    }
+
+    /// Moves the live slots down to the start of a buffer with room to spare.
     #[cold]
     pub fn rebuild(&self) {
         let _moving = locked(&self.reshaping);
-        let live = || self.stack().iter().filter(|slot| slot.key.load(Relaxed) != VOID);
-        let count = live().count();
-        let weights = live().map(|slot| self.weight_of(slot.key.load(Relaxed)));
-        self.sum.set(weights.fold(0, u64::wrapping_add));
         // SAFETY: only the owner comes here, and `reshaping` keeps other threads out.
         let slots = unsafe { &mut *self.slots.get() };
-        let floor = slots.as_mut_ptr();
-        // SAFETY: each live slot moves to a place in the buffer that is no higher than its own.
-        live().zip(1..).for_each(|(old, index)| unsafe { &*floor.add(index) }.copy_from(old));
-        slots.resize_with(slots.len().max(2 * count + 4), Slot::void);
+        let start = slots.as_mut_ptr();
+        let top = self.top.get();
+        let mut old = self.floor.get();
+        let mut count = 0;
+        let mut sum: u64 = 0;
+        while old != top {
+            // SAFETY: `old` stays between the floor and the top, and each live slot moves to one that is no higher.
+            unsafe {
+                old = old.add(1);
+                let key = (*old).key.get();
+                if key & ID != 0 {
+                    count += 1;
+                    sum = sum.wrapping_add(self.weight_of(key));
+                    (*start.add(count)).copy_from(&*old);
+                }
+            }
+        }
+        if slots.len() < ROOMY.max(2 * count) {
+            slots.resize_with(ROOMY.max(2 * count), Slot::void);
+        }
         let floor = slots.as_mut_ptr();
         self.floor.set(floor);
-        self.top.store(floor.wrapping_add(count), Relaxed);
+        self.top.set(floor.wrapping_add(count));
         self.last.set(floor.wrapping_add(slots.len() - 1));
+        self.sum.set(sum);
+        self.linked.set(0);
     }
 
-    /// The number of slots, void ones included.
+    /// The number of slots, gaps included.
     #[inline]
     pub fn depth(&self) -> usize {
         self.stack().len()
@@ -327,15 +431,10 @@ impl Holds {
         slot.hold_without_label().map(|hold| hold.site)
     }
 
-    #[inline]
-    pub fn has_flag(&self, index: usize, flag: u64) -> bool {
-        self.stack()[index].key.load(Relaxed) & flag != 0
-    }
-
     /// The hold has been entered in the order graph, with the dependency that it was taken with.
     pub fn mark_source(&self, index: usize) {
         let mark = |key: u64| key & !FRESH | SOURCE;
-        let change = |key: u64| (key != VOID).then_some(mark(key));
+        let change = |key: u64| (key & ID != 0 && key & SOURCE == 0).then_some(mark(key));
         if let Ok(key) = self.stack()[index].key.fetch_update(Relaxed, Relaxed, change) {
             self.sum.set(self.sum.get().wrapping_sub(self.weight_of(key)).wrapping_add(self.weight_of(mark(key))));
         }

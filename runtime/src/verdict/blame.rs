@@ -85,13 +85,10 @@ fn named_in_backtrace<'a>(
 }
 
 /// Whether an inversion that could not have overlapped in this run is an error all the same: the user has asked for
-/// that, is using obligo's own API, or expects the report.
-pub(crate) fn denies_latent_inversion(actor: &Actor, report: &Report) -> bool {
+/// that, or is using obligo's own API.
+pub(crate) fn denies_latent_inversions(actor: &Actor) -> bool {
     let session = actor.session();
-
-    let expected = session.test().and_then(|test| test.expected).filter(|text| !text.is_empty());
     config::get().denies(Kind::LockOrder.name())
         || session.lineage().any(|own| matches!(own.purpose, Purpose::Check | Purpose::Attribute(_)))
         || (session.purpose == Purpose::Schedule && !config::get().explore)
-        || expected.is_some_and(|text| report.to_string().contains(text))
 }

@@ -96,7 +96,8 @@ impl Failed<'_> {
     /// joiner leaves them behind.
     fn unwind_needed(&self) -> bool {
         let snapshot = sample::snapshot(self.samples);
-        let Some(root) = snapshot.find(self.session.root) else { return false };
+        // If the session has ended meanwhile, these may be waits that came after it.
+        let Some(root) = snapshot.find(self.session.root).filter(|_| !self.session.has_ended()) else { return false };
         let needed: Vec<&ActorState> = snapshot.needed(root).into_iter().map(|index| &snapshot[index]).collect();
         let send = |state: &ActorState| {
             let follow = Command::Follow(Arc::clone(&self.failure));

@@ -7,7 +7,7 @@ mod work;
 
 mod api {
     pub use contenders::std_shape::*;
-    pub use std::sync::{Condvar, Mutex, MutexGuard, RwLock, atomic::AtomicBool, mpsc};
+    pub use std::sync::{Condvar, Mutex, RwLock, atomic::AtomicBool, mpsc};
     pub use std::thread;
 }
 

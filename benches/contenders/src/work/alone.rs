@@ -1,6 +1,6 @@
 //! Work for one thread.
 
-use crate::api::{Condvar, Mutex, MutexGuard, RwLock, guard};
+use crate::api::{Condvar, Mutex, RwLock, guard};
 use contenders::cpu_time;
 use std::hint::black_box;
 use std::time::Duration;

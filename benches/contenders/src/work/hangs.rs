@@ -1,7 +1,7 @@
 //! One small program for each kind of hang. The explorers run them too.
 
 use super::pause;
-use crate::api::{AtomicBool, Condvar, Mutex, MutexGuard, RwLock, guard, mpsc, thread, wait};
+use crate::api::{AtomicBool, Condvar, Mutex, RwLock, guard, mpsc, thread, wait};
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
@@ -71,7 +71,7 @@ fn lost_wake_up() {
 }
 
 fn sender_kept() {
-    let (_sender, receiver) = mpsc::channel();
+    let (_sender, receiver) = mpsc::channel::<()>();
     while receiver.recv().is_ok() {}
 }
 

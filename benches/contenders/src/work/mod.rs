@@ -2,6 +2,7 @@
 
 mod alone;
 mod hangs;
+mod nesting;
 mod scaling;
 mod together;
 
@@ -19,6 +20,13 @@ pub fn main() {
         "read" => alone::read(operations),
         "short-lived" => alone::short_lived(operations),
         "short-lived-nested" => alone::short_lived_nested(operations),
+        "outer-first" => nesting::outer_first(operations),
+        "hand-over-hand" => nesting::hand_over_hand(operations, size),
+        "random-pairs" => nesting::random_pairs(operations, size),
+        "three-deep" => nesting::three_deep(operations, size),
+        "new-rwlock-under-read" => nesting::new_rwlock_under_read(operations),
+        "new-under-new" => nesting::new_under_new(operations),
+        "new-outer-first" => nesting::new_outer_first(operations),
         "notify" => alone::notify(operations),
         "contended" => together::contended(operations),
         "ping-pong" => together::ping_pong(operations),

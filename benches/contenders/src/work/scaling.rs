@@ -1,6 +1,6 @@
 //! Work that grows with the number of locks or threads.
 
-use crate::api::{Mutex, MutexGuard, guard, thread};
+use crate::api::{Mutex, guard, thread};
 use contenders::{cpu_time, wall_time};
 use std::hint::black_box;
 use std::sync::Barrier;

@@ -1,6 +1,6 @@
 //! Work for threads that share something.
 
-use crate::api::{Condvar, Mutex, MutexGuard, guard, mpsc, thread, wait};
+use crate::api::{Condvar, Mutex, guard, mpsc, thread, wait};
 use contenders::wall_time;
 use std::collections::VecDeque;
 use std::time::Duration;
@@ -82,8 +82,7 @@ impl Buffer {
 
     #[allow(dead_code, reason = "obligo runs the buffer with annotations")]
     pub fn plain(operations: u64) -> Duration {
-        let buffer =
-            Buffer { items: Mutex::new(VecDeque::new()), not_empty: Condvar::new(), not_full: Condvar::new() };
+        let buffer = Buffer { items: Mutex::new(VecDeque::new()), not_empty: Condvar::new(), not_full: Condvar::new() };
         wall_time(|| {
             thread::scope(|scope| {
                 for _ in 0..2 {

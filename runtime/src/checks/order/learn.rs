@@ -1,15 +1,17 @@
 //! Turns acquisitions into dependencies, enters them in the graph, and returns the circles that they close.
 
 use super::allow;
-use super::search::{self, Circle};
+use super::search::{self, Circle, Found, Legs};
 use crate::base::config::{self, OnViolation, UNDER_TOOL};
 use crate::base::{Noun, Relax, Shared, Site, locked};
 use crate::records::holds::{FRESH, SOURCE};
 use crate::records::object::{LISTED, PENDING};
-use crate::records::order::{Dependency, Graph, Link, Recent};
+use crate::records::order::{
+    Added, Addition, Dependency, First, Graph, Held, Link, Occasion, Pattern, Recent, pair_key,
+};
 use crate::records::{Actor, Hold, Mode, Object, registry};
-use std::cell::Cell;
 use std::hint::cold_path;
+use std::ptr;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicPtr, Ordering};
 
@@ -18,16 +20,22 @@ static GRAPH: Mutex<Graph> = Mutex::new(Graph::new());
 pub(crate) enum Learned {
     /// The graph had it.
     Nothing,
+    /// The graph has what it would tell, from other sets of held locks.
+    Covered,
     New,
     /// It closes this circle, whose legs could overlap. It is left out of the graph, so that the actors which keep to
     /// the older order are not blamed later.
     Inversion(Circle),
     /// Under `cargo obligo`: it closes only circles whose legs could not have overlapped in this run.
     LatentInversion(Circle),
+    /// The search for a circle through it ran out of its budget.
+    Undecided,
 }
 
+#[inline]
 fn with_graph<R>(actor: &Actor, work: impl FnOnce(&mut Graph) -> R) -> R {
-    if actor.is_simulated() { work(&mut locked(&actor.session().graph)) } else { work(&mut locked(&GRAPH)) }
+    let schedule = actor.is_simulated().then(|| actor.session());
+    work(&mut locked(schedule.as_ref().map_or(&GRAPH, |schedule| &schedule.graph)))
 }
 
 /// A name for the held locks, as far as the order of this acquisition depends on them; `None` if nothing can be wrong.
@@ -52,163 +60,193 @@ pub(crate) fn is_known(actor: &Actor, lock: &Object, id: u64, context: u64) -> b
     }
 }
 
+/// What the actor's cache calls the fact that there is nothing more to learn about taking a lock under `held`.
+#[inline]
+fn settled_context(actor: &Actor, held: u64, held_mode: Mode, mode: Mode) -> u64 {
+    actor.order.context(pair_key(held, held_mode, mode))
+}
+
 /// Learns that `lock` is wanted now.
 pub(crate) fn learn(actor: &Actor, lock: &Object, mode: Mode, site: Site) -> Learned {
-    let dependency = dependency(actor, mode, site);
-    let session = actor.open_session();
-    let keeps_inversions = config::get().on_violation == OnViolation::Warn;
+    let id = lock.id();
+    let known = &actor.order.known;
+    let is_settled = |(held, held_mode)| known.contains(settled_context(actor, held, held_mode, mode), id);
+    if actor.holds.has_several() && actor.holds.ids_and_modes().all(is_settled) {
+        return Learned::Covered;
+    }
     if !actor.is_simulated() {
         lock.set(LISTED);
     }
-    let latent: Cell<Option<Circle>> = Cell::new(None);
-    let passes = |circle: &Circle| {
-        if allow::covers(session.as_ref(), circle) {
-            return true;
-        }
-        let is_latent = UNDER_TOOL && !search::can_overlap(circle);
-        if is_latent {
-            latent.set(latent.take().or_else(|| Some(circle.clone())));
-        }
-        is_latent
-    };
+    let recent = &mut actor.order.recent.borrow_mut();
     with_graph(actor, |graph| {
-        let id = lock.id();
-        let Some(added) = graph.add(id, lock.label, &dependency) else { return Learned::Nothing };
-        let circle = search::circle_after(graph, id, &dependency, &added, &passes);
-        if circle.is_some() && !keeps_inversions {
-            graph.withdraw(id, added);
-        }
-        graph.sweep(id);
-        match (circle, latent.take()) {
-            (Some(circle), _) => Learned::Inversion(circle),
-            (None, Some(circle)) => Learned::LatentInversion(circle),
-            (None, None) => Learned::New,
+        let dependency = dependency(actor, recent, graph, mode, site);
+        match graph.add(id, lock.label, dependency) {
+            Addition::Known => Learned::Nothing,
+            Addition::Covered => {
+                for held in graph.settled(id, dependency) {
+                    known.insert(settled_context(actor, held.id, held.mode, mode), id);
+                    known.count_miss();
+                }
+                Learned::Covered
+            }
+            Addition::Added(added) if added.may_close_circle || added.may_block_reads => {
+                judge(actor, graph, id, dependency, &added)
+            }
+            Addition::Added(_) => Learned::New,
         }
     })
 }
 
-/// The dependency of taking a lock now.
-#[inline(always)]
-fn dependency(actor: &Actor, mode: Mode, site: Site) -> Shared<Dependency> {
-    let recent = &mut actor.order.recent.borrow_mut();
-    let top = actor.holds.depth().checked_sub(1);
-    if top.is_some_and(|top| top >= recent.chain.len() || !actor.holds.has_flag(top, SOURCE)) {
-        extend_chain(actor, recent);
+#[cold]
+fn judge(actor: &Actor, graph: &mut Graph, id: u64, dependency: &Dependency, added: &Added) -> Learned {
+    let session = actor.open_session();
+    let allowed = |circle: &Circle| allow::covers(session.as_ref(), circle);
+    let search = |graph: &Graph, legs: Legs| search::circle_after(graph, id, dependency, added, legs, &allowed);
+    // An overlapping circle is a circle, and most searches find neither.
+    let circle = match search(graph, Legs::Any) {
+        Found::Nothing => return Learned::New,
+        Found::TooManyGates => return Learned::Undecided,
+        Found::Circle(circle) if !UNDER_TOOL || search::can_overlap(&circle) => circle,
+        Found::Circle(latent) => match search(graph, Legs::Overlapping) {
+            Found::Circle(circle) => circle,
+            _ => return Learned::LatentInversion(latent),
+        },
+    };
+    if config::get().on_violation != OnViolation::Warn {
+        graph.withdraw(id, added);
     }
-    let context = top.and_then(|top| recent.chain[top].as_ref());
-    if let Some(last) = &recent.last
-        && last.mode == mode
-        && std::ptr::eq(last.site, site)
-        && last.context.as_ref().map(Shared::as_ptr) == context.map(Shared::as_ptr)
-    {
-        return last.clone();
-    }
-    let context = context.cloned();
-    new_dependency(actor, recent, context, mode, site)
+    Learned::Inversion(circle)
 }
 
-#[cold]
-fn new_dependency(
+/// The dependency of taking a lock now. The held locks are entered in the graph.
+#[inline]
+fn dependency<'a>(actor: &Actor, recent: &'a mut Recent, graph: &mut Graph, mode: Mode, site: Site) -> &'a Dependency {
+    let Some((position, newest)) = actor.holds.newest() else { return remember(actor, recent, None, 0, mode, site) };
+    if actor.holds.linked() < position {
+        link_up_to(actor, recent, graph, position);
+    }
+    if newest.flags & SOURCE == 0 && enter(actor, recent, graph, position, &newest) {
+        actor.holds.mark_source(position);
+    }
+    remember(actor, recent, Some(newest.into()), position, mode, site)
+}
+
+/// Makes `recent.last` a dependency under `newest` and the first `below` slots. It keeps its pattern if that fits.
+#[inline]
+fn remember<'a>(
     actor: &Actor,
-    recent: &mut Recent,
-    context: Option<Shared<Link>>,
+    recent: &'a mut Recent,
+    newest: Option<Held>,
+    below: usize,
     mode: Mode,
     site: Site,
-) -> Shared<Dependency> {
-    let who = recent.witness.get_or_insert_with(|| actor.order.new_witness(actor.id, actor.name())).clone();
-    actor.order.newest.set(0);
-    actor.order.spare.clear();
-    recent.last.insert(Shared::new(Dependency { context, mode, site, who })).clone()
+) -> &'a Dependency {
+    let below = below.checked_sub(1).and_then(|position| recent.chain[position].as_ref());
+    let fits = |last: &Dependency| {
+        last.mode == mode
+            && ptr::eq(last.site, site)
+            && last.newest.map(|(mode, site)| (mode, ptr::from_ref(site)))
+                == newest.map(|it| (it.mode, ptr::from_ref(it.site)))
+            && last.below.as_ref().map(Shared::as_ptr) == below.map(Shared::as_ptr)
+    };
+    let pattern = match recent.last.take() {
+        Some(last) if fits(&last) => last.pattern,
+        _ => {
+            let who = recent.witness.get_or_insert_with(|| actor.order.new_witness(actor.id, actor.name())).clone();
+            Shared::new(Pattern { mode, site, who, newest: newest.map(|it| (it.mode, it.site)), below: below.cloned() })
+        }
+    };
+    recent.last.insert(Dependency { newest_id: newest.map_or(0, |held| held.id), pattern })
 }
 
-/// Brings the chain up to date with the held locks, and enters them in the graph.
+/// Enters the hold at `position` in the graph as a source. The slots below it are linked. Returns whether the hold has
+/// to be marked: its release then lists the lock, so that its drop takes it out of the graph again.
+#[inline]
+fn enter(actor: &Actor, recent: &mut Recent, graph: &mut Graph, position: usize, hold: &Hold) -> bool {
+    if hold.mode == Mode::Init {
+        return false;
+    }
+    let is_fresh = hold.flags & FRESH != 0;
+    if is_fresh {
+        add_first(actor, recent, graph, position, hold);
+    }
+    graph.add_source(hold) || is_fresh
+}
+
+/// Adds the dependency that a `FRESH` hold was taken with. Nothing was taken under it before, so it closes no circle.
 #[cold]
-fn extend_chain(actor: &Actor, recent: &mut Recent) {
-    let depth = actor.holds.depth();
-    let is_valid = |&count: &usize| actor.holds.has_flag(count - 1, SOURCE);
-    let start = (1..=depth.min(recent.chain.len())).rev().find(is_valid).unwrap_or(0);
-    for position in start..depth {
-        let below = position.checked_sub(1).and_then(|under| recent.chain[under].clone());
+fn add_first(actor: &Actor, recent: &mut Recent, graph: &mut Graph, position: usize, hold: &Hold) {
+    let first = actor.order.spare.carried_by(hold.id).unwrap_or_else(|| {
+        // The locks below it are still those that it was taken under: see `before_release`.
+        let newest = (0..position).rev().find_map(|under| Some((under, actor.holds.get(under)?)));
+        let below = newest.map_or(0, |(under, _)| under);
+        remember(actor, recent, newest.map(|(_, hold)| hold.into()), below, hold.mode, hold.site).clone()
+    });
+    graph.add(hold.id, hold.label, &first);
+}
+
+/// Enters the holds of the first `count` slots in the graph, and brings the chain up to date with them.
+fn link_up_to(actor: &Actor, recent: &mut Recent, graph: &mut Graph, count: usize) {
+    for position in actor.holds.linked()..count {
         let hold = actor.holds.get(position);
+        if let Some(hold) = hold.filter(|hold| hold.flags & SOURCE == 0) {
+            enter(actor, recent, graph, position, &hold);
+        }
         actor.holds.mark_source(position);
+        let below = position.checked_sub(1).and_then(|under| recent.chain[under].clone());
         if let (Some(Some(old)), Some(hold)) = (recent.chain.get(position), &hold)
             && is_same(old, hold, below.as_ref())
         {
             continue;
         }
         recent.chain.truncate(position);
-        let Some(hold) = hold else {
-            recent.chain.push(below);
-            continue;
-        };
-        if hold.mode != Mode::Init {
-            let first = match hold.flags & FRESH {
-                0 => None,
-                _ if hold.id == actor.order.newest.get() => recent.last.clone(),
-                // The locks below it are still those that it was taken under: see `before_release`.
-                _ => Some(new_dependency(actor, recent, below.clone(), hold.mode, hold.site)),
-            };
-            with_graph(actor, |graph| graph.add_source(&hold, first));
-        }
-        recent.chain.push(Some(Shared::new(Link::new(hold, below))));
+        recent.chain.push(match hold {
+            Some(hold) => Some(Shared::new(Link::new(hold.into(), below))),
+            None => below,
+        });
     }
+    actor.holds.set_linked(count.max(actor.holds.linked()));
 }
 
 fn is_same(old: &Link, hold: &Hold, below: Option<&Shared<Link>>) -> bool {
-    old.hold.id == hold.id
-        && old.hold.mode == hold.mode
-        && std::ptr::eq(old.hold.site, hold.site)
+    old.held.id == hold.id
+        && old.held.mode == hold.mode
+        && ptr::eq(old.held.site, hold.site)
         && old.below.as_ref().map(Shared::as_ptr) == below.map(Shared::as_ptr)
 }
 
 /// A lock is about to be released. What a `FRESH` one above it was taken under must not be lost with its slot.
 #[inline]
 pub(crate) fn before_release(actor: &Actor, id: u64) {
-    actor.order.spare.clear();
-    if actor.holds.fresh_above(id).any(|fresh| fresh != actor.order.newest.get()) {
-        extend_chain(actor, &mut actor.order.recent.borrow_mut());
+    if actor.holds.fresh_above(id).any(|fresh| fresh != actor.order.spare.carrier.get()) {
+        let recent = &mut actor.order.recent.borrow_mut();
+        with_graph(actor, |graph| link_up_to(actor, recent, graph, actor.holds.depth()));
     }
 }
 
 /// The actor's stretch is about to end, and the dependencies of its `FRESH` holds belong to that stretch.
 pub(crate) fn before_spawn_or_join(actor: &Actor) {
-    if actor.holds.fresh_above(0).next().is_some() {
-        extend_chain(actor, &mut actor.order.recent.borrow_mut());
-    }
+    before_release(actor, u64::MAX);
 }
 
-/// The dependency of taking a new mutex now, if one is at hand.
-#[inline(always)]
-pub(crate) fn spare_dependency(actor: &Actor, id: u64, site: Site) -> Option<Shared<Dependency>> {
-    let first = actor.order.spare.take(actor.holds.sum(), site)?;
-    actor.order.newest.set(id);
-    Some(first)
+/// The first dependency of the new lock `id`, which is taken now. Also returns its context, which entering the held
+/// locks in the graph may have changed.
+pub(crate) fn first_dependency(actor: &Actor, id: u64, mode: Mode, noun: Noun, site: Site) -> (Shared<First>, u64) {
+    let recent = &mut actor.order.recent.borrow_mut();
+    let dependency = with_graph(actor, |graph| dependency(actor, recent, graph, mode, site));
+    let context = context_of(actor, mode, noun).unwrap_or(0);
+    let occasion = Occasion::new(context, site, actor.holds.top_site());
+    (actor.order.spare.make(occasion, id, dependency), context)
 }
 
-/// The dependency of taking a new mutex now.
-pub(crate) fn first_dependency(actor: &Actor, id: u64, site: Site) -> Shared<Dependency> {
-    let first = dependency(actor, Mode::Write, site);
-    actor.order.spare.expect(&first, actor.holds.sum());
-    actor.order.newest.set(id);
-    first
-}
-
-/// Drops a dependency that never reached the graph.
-#[inline(always)]
-pub(crate) fn give_back(dependency: Shared<Dependency>) {
-    if let Some(actor) = registry::running() {
-        actor.order.spare.offer(dependency);
-    }
-}
-
-/// Moves the dependency that a mutex carries in `slot` to the graph.
+/// Moves the dependency that a lock carries in `slot` to the graph.
 #[cold]
 pub(crate) fn publish(lock: &Object, slot: &AtomicPtr<()>) {
     let graph = &mut locked(&GRAPH);
     if lock.has(PENDING) {
-        // SAFETY: while `PENDING` is set, the slot owns a count of a dependency, and it is cleared under this lock.
-        let first = unsafe { Shared::from_raw(slot.swap(std::ptr::null_mut(), Ordering::AcqRel).cast()) };
-        graph.add_first(lock.id(), lock.label, first);
+        // SAFETY: while `PENDING` is set, the slot owns a count of a `First`, and it is cleared under this lock.
+        let first: Shared<First> = unsafe { Shared::from_raw(slot.swap(ptr::null_mut(), Ordering::AcqRel).cast()) };
+        graph.add(lock.id(), lock.label, &first.dependency());
         lock.set(LISTED);
         lock.clear(PENDING);
     }

@@ -8,7 +8,6 @@ pub(crate) use allow::spelling;
 #[cfg(obligo_tool)]
 pub(crate) use allow::{allows_second_access, spelling_of_site};
 pub(crate) use learn::{
-    Learned, before_release, before_spawn_or_join, context_of, first_dependency, forget, give_back, is_known, learn,
-    publish, spare_dependency,
+    Learned, before_release, before_spawn_or_join, context_of, first_dependency, forget, is_known, learn, publish,
 };
-pub(crate) use search::{Circle, Leg, can_overlap};
+pub(crate) use search::{Circle, Leg, can_overlap, is_at_new_places};

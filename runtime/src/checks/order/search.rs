@@ -3,9 +3,11 @@
 //! They could if their sets of held locks can all be held at once. That is what keeps an inversion under a common
 //! gate silent, and it makes the search exponential at worst, so it has a budget.
 
-use crate::base::{Label, Map, Noun, Shared, SysVec, fold, sort_by, sys_map, sys_vec};
-use crate::records::order::{Added, Dependency, Graph, Node};
+use crate::base::{Label, Map, SysVec, fold, locked, sort_by, sys_map, sys_vec};
+use crate::records::order::{Added, Dependency, Graph, Held, Node};
 use crate::records::{Hold, Mode};
+use std::ptr;
+use std::sync::Mutex;
 
 /// How many dependencies one search may try after it has had to back out of a gate.
 const BUDGET: usize = 1_000_000;
@@ -13,12 +15,12 @@ const BUDGET: usize = 1_000_000;
 /// One thread's part in a circle: it wants the lock `id`, and holds `held`, which the next one wants.
 #[derive(Clone)]
 pub(crate) struct Leg {
-    pub dependency: Shared<Dependency>,
+    pub dependency: Dependency,
     pub id: u64,
     pub label: Label,
     pub held: Hold,
     /// The write that would make this read wait for another read.
-    pub writer: Option<Shared<Dependency>>,
+    pub writer: Option<Dependency>,
 }
 
 pub(crate) type Circle = SysVec<Leg>;
@@ -29,10 +31,10 @@ struct Claims(Map<[u32; 4]>);
 impl Claims {
     fn admit(&self, dependency: &Dependency) -> bool {
         const MODES: [Mode; 4] = [Mode::Write, Mode::Read, Mode::Upgradable, Mode::Init];
-        let clashes = |hold: &Hold, counts: &[u32; 4]| {
+        let clashes = |hold: &Held, counts: &[u32; 4]| {
             MODES.iter().any(|&mode| counts[mode as usize] > 0 && hold.mode.conflicts_with(mode))
         };
-        !dependency.holds().any(|hold| self.0.get(&hold.id).is_some_and(|counts| clashes(hold, counts)))
+        !dependency.holds().any(|hold| self.0.get(&hold.id).is_some_and(|counts| clashes(&hold, counts)))
     }
 
     fn count(&mut self, dependency: &Dependency, change: i32) {
@@ -45,18 +47,19 @@ impl Claims {
 
 /// A dependency on the path, and how far the search below it has come.
 struct Frame<'g> {
-    dependency: &'g Shared<Dependency>,
+    dependency: &'g Dependency,
     wants: u64,
     /// Its held locks that are still to be tried; the last is being tried.
-    holds: SysVec<&'g Hold>,
+    holds: SysVec<Held>,
     /// The dependencies that want that last lock and are still to be tried.
-    waiters: Option<SysVec<&'g Shared<Dependency>>>,
+    waiters: Option<SysVec<&'g Dependency>>,
     /// The count of `Search::detours` when that lock's turn began.
     detours: usize,
 }
 
 struct Search<'g> {
     graph: &'g Graph,
+    legs: Legs,
     floor: i64,
     path: SysVec<Frame<'g>>,
     on_path: Map<()>,
@@ -69,18 +72,14 @@ struct Search<'g> {
 }
 
 /// The writes by a third thread that can queue between `holder`'s read of a lock and `waiter`'s.
-fn writers<'g>(
-    node: &'g Node,
-    waiter: &Dependency,
-    holder: &Dependency,
-) -> impl Iterator<Item = &'g Shared<Dependency>> {
+fn writers<'g>(node: &'g Node, waiter: &Dependency, holder: &Dependency) -> impl Iterator<Item = &'g Dependency> {
     let queues = waiter.mode.queues_behind_writers();
     let readers = [waiter.who.id, holder.who.id];
     let candidates = node.dependencies.values().take_while(move |_| queues);
     candidates.filter(move |write| write.mode.writes() && !readers.contains(&write.who.id))
 }
 
-fn can_block(node: &Node, waiter: &Dependency, holder: &Dependency, hold: &Hold) -> bool {
+fn can_block(node: &Node, waiter: &Dependency, holder: &Dependency, hold: &Held) -> bool {
     waiter.mode.conflicts_with(hold.mode) || writers(node, waiter, holder).next().is_some()
 }
 
@@ -90,35 +89,68 @@ pub(crate) fn can_overlap(circle: &Circle) -> bool {
     all().enumerate().all(|(index, one)| all().skip(index + 1).all(|other| one.who.can_overlap(&other.who)))
 }
 
+/// Whether this is the first time that it is asked about a circle that is made at just these places.
+pub(crate) fn is_at_new_places(circle: &Circle) -> bool {
+    static SEEN: Mutex<Map<()>> = Mutex::new(sys_map());
+    let mut places = sys_vec();
+    places.extend(
+        circle
+            .iter()
+            .flat_map(|leg| [leg.dependency.site, leg.held.site])
+            .map(|site| ptr::from_ref(site).addr() as u64),
+    );
+    sort_by(&mut places, |&place| place.into());
+    places.dedup();
+    locked(&SEEN).insert(places.into_iter().fold(0, fold), ()).is_none()
+}
+
+/// Which circles count.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Legs {
+    Any,
+    Overlapping,
+}
+
+pub(super) enum Found {
+    Nothing,
+    Circle(Circle),
+    TooManyGates,
+}
+
 /// A circle that `dependency` of the lock `id` has just made possible, and that is not `allowed`.
 pub(super) fn circle_after(
     graph: &Graph,
     id: u64,
-    dependency: &Shared<Dependency>,
+    dependency: &Dependency,
     added: &Added,
+    legs: Legs,
     allowed: &dyn Fn(&Circle) -> bool,
-) -> Option<Circle> {
-    if added.may_close_circle
-        && let Some(circle) = circle_through(graph, id, dependency, allowed)
-    {
-        return Some(circle);
+) -> Found {
+    let is_blocked_read = |read: &&Dependency| read.mode.queues_behind_writers();
+    let reads = graph.nodes[&id].dependencies.values().take_while(|_| added.may_block_reads).filter(is_blocked_read);
+    let mut found = Found::Nothing;
+    for start in added.may_close_circle.then_some(dependency).into_iter().chain(reads) {
+        match circle_through(graph, id, start, legs, allowed) {
+            Found::Nothing => {}
+            Found::TooManyGates => found = Found::TooManyGates,
+            circle => return circle,
+        }
     }
-    // A new writer can make an old read of the lock wait.
-    let node = graph.nodes.get(&id).filter(|node| node.tangled && node.label.noun == Noun::RwLock)?;
-    let reads = node.dependencies.values().filter(|read| dependency.mode.writes() && read.mode.queues_behind_writers());
-    reads.into_iter().find_map(|read| circle_through(graph, id, read, allowed))
+    found
 }
 
-/// A circle that starts with `dependency`, which wants the lock `id`, and that is not `allowed`.
+/// A circle that starts with `dependency`, which wants the lock `id`.
 fn circle_through<'g>(
     graph: &'g Graph,
     id: u64,
-    dependency: &'g Shared<Dependency>,
+    dependency: &'g Dependency,
+    legs: Legs,
     allowed: &dyn Fn(&Circle) -> bool,
-) -> Option<Circle> {
+) -> Found {
     let mut search = Search {
         graph,
-        floor: graph.nodes.get(&id)?.height,
+        legs,
+        floor: graph.nodes[&id].height,
         path: sys_vec(),
         on_path: sys_map(),
         first: Claims(sys_map()),
@@ -128,23 +160,28 @@ fn circle_through<'g>(
     };
     search.first.count(dependency, 1);
     let mut next = Some((dependency, id));
-    while let Some((dependency, wants)) = next.filter(|_| search.detours < BUDGET) {
+    while let Some((dependency, wants)) = next {
+        if search.detours >= BUDGET {
+            return Found::TooManyGates;
+        }
         search.push(dependency, wants);
         match search.close() {
-            Some(circle) if !allowed(&circle) => return Some(circle),
+            Some(circle) if (legs == Legs::Any || can_overlap(&circle)) && !allowed(&circle) => {
+                return Found::Circle(circle);
+            }
             Some(_) => search.detours += 1,
             None => {}
         }
         next = search.advance();
     }
-    None
+    Found::Nothing
 }
 
 impl<'g> Search<'g> {
-    fn push(&mut self, dependency: &'g Shared<Dependency>, wants: u64) {
+    fn push(&mut self, dependency: &'g Dependency, wants: u64) {
         self.all.count(dependency, 1);
         self.on_path.insert(wants, ());
-        let in_reach = |hold: &&Hold| self.graph.nodes.get(&hold.id).is_some_and(|node| node.height >= self.floor);
+        let in_reach = |hold: &Held| self.graph.nodes.get(&hold.id).is_some_and(|node| node.height >= self.floor);
         let mut holds = sys_vec();
         holds.extend(
             dependency.holds().filter(in_reach).filter(|hold| hold.id != self.path.first().map_or(wants, |f| f.wants)),
@@ -153,8 +190,8 @@ impl<'g> Search<'g> {
     }
 
     /// The next dependency that can extend the path, backing out as far as it takes.
-    fn advance(&mut self) -> Option<(&'g Shared<Dependency>, u64)> {
-        let goal = self.path.first()?.wants;
+    fn advance(&mut self) -> Option<(&'g Dependency, u64)> {
+        let Frame { wants: goal, dependency: start, .. } = *self.path.first()?;
         loop {
             let frame = self.path.last_mut()?;
             let Some(&hold) = frame.holds.last() else {
@@ -175,10 +212,11 @@ impl<'g> Search<'g> {
                 if self.on_path.contains_key(&hold.id) {
                     self.detours += 1;
                 } else if !self.dead_ends.contains_key(&memo) {
-                    let possible = |waiter: &&Shared<Dependency>| {
-                        waiter.context.is_some()
+                    let possible = |waiter: &&Dependency| {
+                        waiter.newest.is_some()
+                            && (self.legs == Legs::Any || waiter.who.can_overlap(&start.who))
                             && self.first.admit(waiter)
-                            && can_block(node, waiter, frame.dependency, hold)
+                            && can_block(node, waiter, frame.dependency, &hold)
                     };
                     waiters.extend(node.dependencies.values().filter(possible));
                     // Those that close the circle go first, for a short circle is the easiest to read.
@@ -190,8 +228,12 @@ impl<'g> Search<'g> {
                 waiters
             });
             match waiters.pop() {
-                Some(waiter) if self.all.admit(waiter) => return Some((waiter, hold.id)),
-                Some(_) => self.detours += 1,
+                Some(waiter) => {
+                    if self.all.admit(waiter) && self.overlaps_with_path(waiter) {
+                        return Some((waiter, hold.id));
+                    }
+                    self.detours += 1;
+                }
                 None => {
                     if frame.detours == self.detours {
                         self.dead_ends.insert(memo, ());
@@ -203,16 +245,21 @@ impl<'g> Search<'g> {
         }
     }
 
+    fn overlaps_with_path(&self, waiter: &Dependency) -> bool {
+        self.legs == Legs::Any || self.path.iter().all(|frame| frame.dependency.who.can_overlap(&waiter.who))
+    }
+
     /// The path as a circle, if its last dependency holds what its first wants.
     fn close(&mut self) -> Option<Circle> {
         let first = self.path.first()?;
         let last = self.path.last()?;
         let goal = &self.graph.nodes[&first.wants];
-        let closes = |hold: &&Hold| hold.id == first.wants && can_block(goal, first.dependency, last.dependency, hold);
+        let closes = |hold: &Held| hold.id == first.wants && can_block(goal, first.dependency, last.dependency, hold);
         let closing = last.dependency.holds().find(closes)?;
         let mut circle = sys_vec();
         for (index, frame) in self.path.iter().enumerate() {
-            let held = if index + 1 == self.path.len() { *closing } else { **frame.holds.last()? };
+            let Held { id, mode, site } = if index + 1 == self.path.len() { closing } else { *frame.holds.last()? };
+            let held = Hold { id, mode, site, label: self.graph.nodes[&id].label, flags: 0 };
             let label = self.graph.nodes[&frame.wants].label;
             circle.push(Leg { dependency: frame.dependency.clone(), id: frame.wants, label, held, writer: None });
         }
@@ -232,7 +279,9 @@ impl<'g> Search<'g> {
             return true;
         }
         let node = &self.graph.nodes[&leg.id];
-        let writer = writers(node, &leg.dependency, &holder.dependency).find(|writer| self.all.admit(writer)).cloned();
+        let writer = writers(node, &leg.dependency, &holder.dependency)
+            .find(|writer| self.all.admit(writer) && self.overlaps_with_path(writer))
+            .cloned();
         if let Some(writer) = &writer {
             self.all.count(writer, 1);
         }

@@ -15,18 +15,15 @@ pub(crate) struct OrderCache {
     /// Changes at each spawn. Under `cargo obligo`, who nests locks and when decides between error and warning, so this
     /// keeps what one actor has checked from counting for another, or for itself after a spawn.
     salt: Plain<u64>,
-    /// The mutex whose first dependency `Recent::last` is, or 0.
-    pub newest: Plain<u64>,
-    /// Cleared whenever `last` changes, or a lock that it was made under is released.
     pub spare: Spare,
     pub recent: RefCell<Recent>,
     history: Mutex<History>,
 }
 
 pub(crate) struct Recent {
-    /// For each position on the stack of held locks, the set up to there. Valid where the slot is marked `SOURCE`.
+    /// For each position on the stack of held locks, the set up to there. Valid below `Holds::linked`.
     pub chain: SysVec<Option<Shared<Link>>>,
-    pub last: Option<Shared<Dependency>>,
+    pub last: Option<Dependency>,
     pub witness: Option<Shared<Witness>>,
 }
 
@@ -35,7 +32,7 @@ impl OrderCache {
         OrderCache {
             known: Known::new(),
             salt: Plain::new(if UNDER_TOOL { scramble(!id) } else { 0 }),
-            newest: Plain::new(0),
+
             spare: Spare::new(),
             recent: RefCell::new(Recent { chain: sys_vec(), last: None, witness: None }),
             history: Mutex::new(History::new()),
@@ -46,12 +43,6 @@ impl OrderCache {
     #[inline(always)]
     pub fn context(&self, sum: u64) -> u64 {
         if UNDER_TOOL { sum.wrapping_add(self.salt.get()) } else { sum }
-    }
-
-    /// The slots from `position` up have moved.
-    pub fn forget_from(&self, position: usize) {
-        self.spare.clear();
-        self.recent.borrow_mut().chain.truncate(position);
     }
 
     /// Begins a stretch in which the actor nests locks.
@@ -82,8 +73,7 @@ impl OrderCache {
     }
 
     fn end_stretch(&self) {
-        self.newest.set(0);
-        self.spare.clear();
+        self.spare.expire();
         let mut recent = self.recent.borrow_mut();
         recent.last = None;
         recent.witness = None;

@@ -30,11 +30,17 @@ impl Known {
         table.get((pair >> 32) as usize & table.len().wrapping_sub(1)) == Some(&pair)
     }
 
-    pub fn insert(&self, context: u64, id: u64, graph_had_it: bool) {
+    /// A pair that the graph had was not here.
+    #[inline]
+    pub fn count_miss(&self) {
+        self.misses.set(self.misses.get() + 1);
+    }
+
+    #[inline]
+    pub fn insert(&self, context: u64, id: u64) {
         let pair = pair(context, id);
         // SAFETY: as in `contains`.
         let table = unsafe { &mut *self.table.get() };
-        self.misses.set(self.misses.get() + usize::from(graph_had_it));
         if table.is_empty() || (self.misses.get() > table.len() / 4 && table.len() < LARGEST) {
             table.resize((4 * table.len()).clamp(SMALLEST, LARGEST), 0);
             self.misses.set(0);
