@@ -39,11 +39,13 @@ const NESTING: [(&str, Work); 7] = [
     ("A new mutex under a long-lived one, the outer released first", Work::new("new-outer-first", 1_000_000)),
 ];
 
-const TOGETHER: [(&str, Work); 8] = [
+const TOGETHER: [(&str, Work); 10] = [
     ("4 threads on one mutex", Work::new("contended", 4_000_000)),
     ("Condvar ping-pong", Work::new("ping-pong", 20_000)),
     ("Condvar ping-pong, 1,000 rounds", Work::new("ping-pong", 1_000)),
     ("Bounded buffer, 2 + 2 threads, fully annotated", Work::new("buffer", 200_000)),
+    ("Pool of 2 workers on a stream, empty jobs", Work::new("pool", 200_000)),
+    ("Pool of 2 workers, each job with a debt", Work::new("pool-with-debts", 200_000)),
     ("`sync_channel(1024)`", Work::new("channel", 2_000_000).sized(1024)),
     ("`sync_channel(16)`", Work::new("channel", 400_000).sized(16)),
     ("`sync_channel(0)`", Work::new("channel", 20_000).sized(0)),
@@ -73,8 +75,12 @@ pub fn run(options: &Options) -> Result<()> {
 fn times(options: &Options, title: &str, programs: &[Program], rows: &[(&str, Work)]) -> Result<()> {
     table::begin(title, ["Work"].into_iter().chain(programs.iter().map(|program| program.name)));
     for &(title, work) in rows.iter().filter(|(title, _)| options.wants(title)) {
-        // The peers have no channel, and spawn as std does.
-        let count = if matches!(work.name, "channel" | "spawn") { OWN.len() } else { programs.len() };
+        // The peers have no channel and no stream, and spawn as std does.
+        let count = if matches!(work.name, "channel" | "spawn" | "pool" | "pool-with-debts") {
+            OWN.len()
+        } else {
+            programs.len()
+        };
         let all = rounds::interleave(&programs[..count], work, options.rounds, LIMIT)?;
         let baseline = rounds::median(&all[0], Sample::time_each).map(rounds::duration);
         let ratio = |series: &Series| rounds::or_over(Spread::of_ratios(series, &all[0], Sample::time_each), LIMIT);

@@ -14,6 +14,7 @@ mod scaling;
 mod suites;
 mod table;
 mod tasks;
+mod watched;
 
 use anyhow::Result;
 use clap::{Parser, ValueEnum};
@@ -34,6 +35,8 @@ enum Section {
     Suites,
     /// tokio's locks, channels, tasks and own tests under `cargo obligo`
     Tasks,
+    /// parking_lot and dashmap under `cargo obligo`
+    Watched,
     /// The time of a clean build
     Build,
 }
@@ -71,6 +74,7 @@ fn main() -> Result<()> {
         Section::Hangs => hangs::run(&options),
         Section::Suites => suites::run(&options),
         Section::Tasks => tasks::run(&options),
+        Section::Watched => watched::run(&options),
         Section::Build => suites::build_time(&options),
     })
 }

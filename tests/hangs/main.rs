@@ -8,5 +8,6 @@ mod deadlocks;
 mod histories;
 mod inversions;
 #[cfg(all(target_os = "linux", not(obligo_portable)))]
+mod nesting;
 mod orphans;
 mod parking_lot;

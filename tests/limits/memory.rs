@@ -95,3 +95,24 @@ fn live_locks_that_are_always_taken_under_the_same_lock_need_no_memory_but_their
         let _row = rows[round % rows.len()].lock();
     });
 }
+
+#[test]
+fn memory_grows_with_the_pairs_of_nested_locks_and_not_with_their_sets() {
+    let levels = [(); 4].map(|()| (0..12).map(|_| Mutex::new(())).collect::<Vec<_>>());
+    // Each pair comes up early, and nearly each round has a set that is new.
+    let pick = |level: usize, round: usize| {
+        let mixed = (round as u64 + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        levels[level][((mixed ^ mixed >> 29) >> (14 * level)) as usize % 12].lock()
+    };
+    assert_flat(40_000, |round| drop([0, 1, 2, 3].map(|level| pick(level, round))));
+}
+
+#[test]
+fn new_locks_of_each_kind_leave_memory_flat_in_any_nesting() {
+    let table = RwLock::new(());
+    assert_flat(50_000, |round| match round % 3 {
+        0 => drop((table.read(), RwLock::new(()).write())),
+        1 => drop((Mutex::new(()).lock(), Mutex::new(()).lock())),
+        _ => drop((table.write(), RwLock::new(()).read(), Mutex::new(()).lock())),
+    });
+}

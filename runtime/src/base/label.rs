@@ -1,6 +1,6 @@
 //! What an object is called, and its level, in two words.
 
-use super::Site;
+use super::site::Site;
 use std::fmt;
 use std::panic::Location;
 use std::path::Path;

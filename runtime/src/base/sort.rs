@@ -1,6 +1,6 @@
 //! One sort for all of obligo. std's is compiled anew for each type and closure, and users wait for that.
 
-use super::{SysVec, sys_vec};
+use super::system::{SysVec, sys_vec};
 
 /// A stable sort that reads each key once, and does not use the global allocator.
 pub(crate) fn sort_by<T>(items: &mut [T], key: impl Fn(&T) -> u128) {

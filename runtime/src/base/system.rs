@@ -36,7 +36,7 @@ impl Hasher for IdHasher {
 
     #[inline]
     fn write_u64(&mut self, id: u64) {
-        self.0 = super::fold(self.0, id).rotate_left(26);
+        self.0 = super::hash::fold(self.0, id).rotate_left(26);
     }
 }
 

@@ -6,6 +6,7 @@
 use super::watchdog;
 use crate::base::fork::unlock;
 use crate::base::locked;
+use crate::checks::order;
 use crate::engine::context::{self, Role};
 use crate::engine::{Line, os};
 use crate::records::{Actor, Purpose, registry, supervision};
@@ -26,6 +27,7 @@ extern "C" fn start_afresh() {
     // SAFETY: this is the only thread, and it is in `fork`, so it holds none of obligo's locks.
     unsafe {
         Line::empty_all();
+        order::start_afresh_if_locked();
         if let Some(actor) = registry::keep_only_own() {
             move_in(&actor);
         }

@@ -3,7 +3,7 @@
 use super::allow;
 use super::search::{self, Circle, Found, Legs};
 use crate::base::config::{self, OnViolation, UNDER_TOOL};
-use crate::base::{Noun, Relax, Shared, Site, locked};
+use crate::base::{Noun, Relax, Shared, Site, fork, locked, sys_map};
 use crate::records::holds::{FRESH, SOURCE};
 use crate::records::object::{LISTED, PENDING};
 use crate::records::order::{
@@ -249,6 +249,16 @@ pub(crate) fn publish(lock: &Object, slot: &AtomicPtr<()>) {
         graph.add(lock.id(), lock.label, &first.dependency());
         lock.set(LISTED);
         lock.clear(PENDING);
+    }
+}
+
+/// # Safety
+/// This is the only thread, in the child of a `fork`.
+pub(crate) unsafe fn start_afresh_if_locked() {
+    // SAFETY: passed on to the caller.
+    unsafe {
+        fork::reset_if_locked(&GRAPH, Graph::new);
+        fork::reset_if_locked(&search::SEEN_PLACES, sys_map);
     }
 }
 

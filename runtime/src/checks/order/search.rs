@@ -12,6 +12,8 @@ use std::sync::Mutex;
 /// How many dependencies one search may try after it has had to back out of a gate.
 const BUDGET: usize = 1_000_000;
 
+pub(super) static SEEN_PLACES: Mutex<Map<()>> = Mutex::new(sys_map());
+
 /// One thread's part in a circle: it wants the lock `id`, and holds `held`, which the next one wants.
 #[derive(Clone)]
 pub(crate) struct Leg {
@@ -91,7 +93,6 @@ pub(crate) fn can_overlap(circle: &Circle) -> bool {
 
 /// Whether this is the first time that it is asked about a circle that is made at just these places.
 pub(crate) fn is_at_new_places(circle: &Circle) -> bool {
-    static SEEN: Mutex<Map<()>> = Mutex::new(sys_map());
     let mut places = sys_vec();
     places.extend(
         circle
@@ -101,7 +102,7 @@ pub(crate) fn is_at_new_places(circle: &Circle) -> bool {
     );
     sort_by(&mut places, |&place| place.into());
     places.dedup();
-    locked(&SEEN).insert(places.into_iter().fold(0, fold), ()).is_none()
+    locked(&SEEN_PLACES).insert(places.into_iter().fold(0, fold), ()).is_none()
 }
 
 /// Which circles count.
