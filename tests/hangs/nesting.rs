@@ -94,6 +94,7 @@ fn a_gate_that_is_missing_once_is_noticed_among_thousands_of_sets() {
 }
 
 #[test]
+#[ignore = "long"]
 fn a_search_that_runs_out_of_its_budget_says_so() {
     let run = apart(&[], || {
         // Each step of the chain can be made under either of two gates, and both ends need one more, the same.

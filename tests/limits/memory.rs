@@ -98,13 +98,20 @@ fn live_locks_that_are_always_taken_under_the_same_lock_need_no_memory_but_their
 
 #[test]
 fn memory_grows_with_the_pairs_of_nested_locks_and_not_with_their_sets() {
-    let levels = [(); 4].map(|()| (0..12).map(|_| Mutex::new(())).collect::<Vec<_>>());
+    let levels = [(); 4].map(|()| (0..16).map(|_| Mutex::new(())).collect::<Vec<_>>());
     // Each pair comes up early, and nearly each round has a set that is new.
     let pick = |level: usize, round: usize| {
         let mixed = (round as u64 + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-        levels[level][((mixed ^ mixed >> 29) >> (14 * level)) as usize % 12].lock()
+        levels[level][((mixed ^ mixed >> 29) >> (14 * level)) as usize % 16].lock()
     };
-    assert_flat(40_000, |round| drop([0, 1, 2, 3].map(|level| pick(level, round))));
+    apart(&[], || {
+        let before = bytes_in_use();
+        (0..60_000).for_each(|round| drop([0, 1, 2, 3].map(|level| pick(level, round))));
+        // There are 1,536 pairs. Some 40,000 sets come up, which would take over 4 MB.
+        let growth = bytes_in_use().saturating_sub(before);
+        assert!(growth < 2 << 20, "{growth} bytes");
+    })
+    .assert_clean();
 }
 
 #[test]

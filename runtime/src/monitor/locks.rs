@@ -159,15 +159,14 @@ impl Request<'_> {
     #[cold]
     fn latent_inversion(&self, actor: &Actor, circle: Circle) {
         let is_annotated = circle.iter().any(|leg| leg.label.name().is_some() || leg.label.level().is_some());
-        let is_denied = is_annotated || internally(|| blame::denies_latent_inversions(actor));
-        let may_be_expected = actor.session().test().is_some_and(|test| test.expected.is_some_and(|it| !it.is_empty()));
+        let may_be_denied = || blame::denies_latent_inversions(actor) || blame::expects_a_text(actor);
         // A loop over many locks closes a circle in each round, and a report is slow to make.
-        if !is_denied && !may_be_expected && !order::is_at_new_places(&circle) {
+        if !is_annotated && !internally(may_be_denied) && !order::is_at_new_places(&circle) {
             return;
         }
         let finding = Problem::Inversion { circle, lock: self.lock.tag() }.at(self.site);
         let mut report = internally(|| diagnose::finding(actor, &finding));
-        if is_denied || (may_be_expected && internally(|| fail::is_expected(&actor.session(), &report))) {
+        if is_annotated || internally(|| blame::denies_latent_inversion(actor, &report)) {
             enforce::broken_rule_with(actor, self.site, &|| report.clone());
         } else {
             let help =

@@ -92,3 +92,13 @@ pub(crate) fn denies_latent_inversions(actor: &Actor) -> bool {
         || session.lineage().any(|own| matches!(own.purpose, Purpose::Check | Purpose::Attribute(_)))
         || (session.purpose == Purpose::Schedule && !config::get().explore)
 }
+
+/// The same for one inversion, whose report the test may also expect by its text.
+pub(crate) fn denies_latent_inversion(actor: &Actor, report: &Report) -> bool {
+    denies_latent_inversions(actor) || (expects_a_text(actor) && fail::is_expected(&actor.session(), report))
+}
+
+/// Whether the actor's test has a `#[should_panic]` that is not bare.
+pub(crate) fn expects_a_text(actor: &Actor) -> bool {
+    actor.session().test().is_some_and(|test| test.expected.is_some_and(|text| !text.is_empty()))
+}
