@@ -2,7 +2,8 @@ use std::panic::Location;
 use std::time::{Duration, Instant};
 use std::{fmt, ptr};
 
-use super::{MutexGuard, time_until};
+use super::deadline::time_until;
+use super::mutex::MutexGuard;
 use crate::raw;
 
 /// A checked condition variable for [`Mutex`](super::Mutex). A wait that no thread can end is an `orphaned-wait`

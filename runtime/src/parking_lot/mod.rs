@@ -25,12 +25,11 @@
 //! never panics there: the thread goes on once it has the lock, and its test fails at the end.
 
 mod condvar;
+mod deadline;
 mod mutex;
 mod once;
 mod reentrant;
 mod rwlock;
-
-use std::time::{Duration, Instant};
 
 pub use lock_api;
 
@@ -48,7 +47,3 @@ pub use rwlock::{
     MappedRwLockReadGuard, MappedRwLockWriteGuard, RawRwLock, RwLock, RwLockReadGuard, RwLockUpgradableReadGuard,
     RwLockWriteGuard, const_rwlock,
 };
-
-fn time_until(deadline: Instant) -> Duration {
-    deadline.saturating_duration_since(crate::raw::now())
-}

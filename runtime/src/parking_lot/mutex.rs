@@ -2,7 +2,7 @@ use std::panic::Location;
 use std::ptr;
 use std::time::{Duration, Instant};
 
-use super::time_until;
+use super::deadline::time_until;
 use crate::raw::{self, Flavour};
 
 /// A checked mutex that is never poisoned.

@@ -1,6 +1,7 @@
 use std::fmt;
 
-use super::OnceState;
+use parking_lot::OnceState;
+
 use crate::sync;
 
 /// [`sync::Once`](crate::sync::Once) with `parking_lot`'s API.

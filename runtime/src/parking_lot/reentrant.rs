@@ -5,7 +5,8 @@ use std::ops::{Deref, DerefMut};
 use std::panic::Location;
 use std::time::{Duration, Instant};
 
-use super::{RawMutex, time_until};
+use super::deadline::time_until;
+use super::mutex::RawMutex;
 use crate::raw::{self, Site};
 
 type Inner<T> = lock_api::ReentrantMutex<RawRelay, RawThreadId, T>;

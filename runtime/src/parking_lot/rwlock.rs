@@ -1,8 +1,8 @@
 use std::panic::Location;
 use std::time::{Duration, Instant};
 
+use super::deadline::time_until;
 use super::mutex::raw_lock;
-use super::time_until;
 use crate::raw::{self, Flavour, Mode};
 
 /// A checked reader-writer lock that is never poisoned, with upgradable and recursive reads.

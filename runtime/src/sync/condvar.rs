@@ -1,10 +1,12 @@
 use std::fmt;
 use std::mem::ManuallyDrop;
 use std::panic::Location;
+use std::sync::LockResult;
 use std::time::Duration;
 
+use super::guard::lock_result;
+use super::mutex::{Mutex, MutexGuard};
 use super::obligation::Obligation;
-use super::{LockResult, Mutex, MutexGuard, lock_result};
 use crate::raw::{self, GaugeProbe, Site};
 
 /// A checked [`std::sync::Condvar`]: threads sleep on it until the value in a [`Mutex`] has changed.

@@ -27,6 +27,7 @@
 pub mod atomic;
 mod barrier;
 mod condvar;
+mod guard;
 mod lazy_lock;
 pub mod mpsc;
 mod mutex;
@@ -46,11 +47,3 @@ pub use once::ONCE_INIT;
 pub use once::{Once, OnceState};
 pub use once_lock::OnceLock;
 pub use rwlock::{RwLock, RwLockReadGuard, RwLockWriteGuard};
-
-/// Keeps a guard on the thread whose ledger lists the lock.
-type NotSend = std::marker::PhantomData<*const ()>;
-
-#[inline(always)]
-fn lock_result<T>(poisoned: bool, value: T) -> LockResult<T> {
-    if poisoned { Err(PoisonError::new(value)) } else { Ok(value) }
-}

@@ -3,8 +3,9 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut};
 use std::panic::{Location, RefUnwindSafe, UnwindSafe};
+use std::sync::{LockResult, PoisonError, TryLockError, TryLockResult};
 
-use super::{LockResult, NotSend, PoisonError, TryLockError, TryLockResult, lock_result};
+use super::guard::{NotSend, lock_result};
 use crate::raw::{self, Flavour, Probe};
 
 /// A checked [`std::sync::Mutex`]: one thread at a time reaches the value.

@@ -4,8 +4,9 @@ use std::marker::PhantomData;
 use std::mem;
 use std::ops::{Deref, DerefMut};
 use std::panic::{Location, RefUnwindSafe, UnwindSafe};
+use std::sync::{LockResult, PoisonError, TryLockError, TryLockResult};
 
-use super::{LockResult, NotSend, PoisonError, TryLockError, TryLockResult, lock_result};
+use super::guard::{NotSend, lock_result};
 use crate::raw::{self, Flavour, Mode};
 
 /// A checked [`std::sync::RwLock`]: many readers or one writer.

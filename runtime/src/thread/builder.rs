@@ -2,7 +2,8 @@ use std::marker::PhantomData;
 use std::panic::Location;
 use std::{fmt, io};
 
-use super::{JoinHandle, Scope, ScopedJoinHandle};
+use super::join::JoinHandle;
+use super::scoped::{Scope, ScopedJoinHandle};
 use crate::raw::thread::{self as raw, Spec};
 use crate::sync::Condvar;
 

@@ -1,7 +1,8 @@
 use std::fmt;
 use std::panic::Location;
+use std::thread::Result;
 
-use super::{Result, Thread};
+use super::handle::Thread;
 use crate::raw::thread::Join;
 
 /// The right to wait for a thread and take its result. Dropping it lets the thread run on by itself.

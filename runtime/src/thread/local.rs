@@ -1,8 +1,8 @@
 use std::cell::{Cell, RefCell};
 use std::mem::{self, ManuallyDrop};
+use std::thread::AccessError;
 use std::{fmt, ptr};
 
-use super::AccessError;
 use crate::raw;
 
 /// Declares [`LocalKey`]s, with the syntax of [`std::thread_local!`].

@@ -1,8 +1,10 @@
 use std::fmt;
 use std::marker::PhantomData;
 use std::panic::Location;
+use std::thread::Result;
 
-use super::{Builder, Result, Thread};
+use super::builder::Builder;
+use super::handle::Thread;
 use crate::raw::thread::{self as raw, Join};
 
 /// Calls `f` with a [`Scope`], whose threads may borrow from the caller, and then joins those that `f` did not.
