@@ -36,17 +36,16 @@ fn test_names(source: &str) -> impl Iterator<Item = &str> {
     source.split("#[test]\nfn ").skip(1).filter_map(|test| test.split('(').next())
 }
 
-/// The run cites each line of the function `name` that ends with an arrow.
+/// The text cites each line of the function `name` that ends with an arrow.
 #[track_caller]
-fn cites(mut run: Run, file: &str, source: &str, name: &str) -> Run {
+fn cites(text: &str, file: &str, source: &str, name: &str) {
     let lines = (1..).zip(source.lines()).skip_while(|(_, line)| !line.starts_with(&format!("fn {name}(")));
     let marked: Vec<(usize, &str)> =
         lines.take_while(|(_, line)| *line != "}").filter(|(_, line)| line.ends_with("// <-")).collect();
     assert!(!marked.is_empty(), "`{name}` marks no line");
     for (number, _) in marked {
-        run = run.says(&format!("{file}.rs:{number}:"));
+        assert!(text.contains(&format!("{file}.rs:{number}:")), "line {number} is not cited in:\n{text}");
     }
-    run
 }
 
 /// The cases mostly sleep, so several can run at once.
@@ -75,7 +74,10 @@ fn a_wait_that_no_process_can_end_fails_with_its_line_and_its_other_end() {
             "both_pipes_are_full",
             &["the stdin of `cat`", "is blocked writing to its stdout, a full pipe that only this process can read"],
         ),
-        ("grandchild_fills_the_other_pipe", &["`head` (pid ", "its stderr, a full pipe", "wait_with_output"]),
+        (
+            "grandchild_fills_the_other_pipe",
+            &["`head` (pid ", "a full pipe that only this process can read", "wait_with_output"],
+        ),
         ("orphan_keeps_the_output_open", &["`cat` (pid ", "is blocked reading from its stdin"]),
         ("shell_waits_for_its_job", &["`sh` (pid ", "`cat` (pid "]),
         ("own_pipe_is_never_closed", &["only this process can write to", "drop each writing end"]),
@@ -99,7 +101,8 @@ fn a_wait_that_no_process_can_end_fails_with_its_line_and_its_other_end() {
     several_at_once(cases, |&(name, words)| {
         // A missed hang ends as `stalled`.
         let mut run = Run::of(&mut case("stuck", name, "--timeout 40s")).exits(101).fails(name);
-        run = cites(run, "stuck", STUCK, name).says("error[obligo::orphaned-wait]");
+        cites(&run.text, "stuck", STUCK, name);
+        run = run.says("error[obligo::orphaned-wait]");
         for part in words {
             run = run.says(part);
         }
@@ -122,12 +125,12 @@ fn a_slow_test_is_shown_once_and_is_not_disturbed_by_that() {
         ("waits_for_a_slow_child", "the wait may yet end: `sleep` (pid "),
     ];
     several_at_once(&cases, |&(name, words)| {
-        let run = with_early_warnings(case("slow", name, "")).exits(0).passes(name).says(words);
+        let run = with_early_warnings(case("slow", name, "--timeout 60s")).exits(0).passes(name).says(words);
         assert_eq!(run.text.matches("warning[obligo::stalled]").count(), 1, "{}", run.text);
-        cites(run, "slow", SLOW, name);
+        cites(&run.text, "slow", SLOW, name);
     });
     let name = "looked_at_between_work_and_polls";
-    with_early_warnings(case("slow", name, "")).exits(0).passes(name).says("warning[obligo::stalled]");
+    with_early_warnings(case("slow", name, "--timeout 60s")).exits(0).passes(name).says("warning[obligo::stalled]");
 }
 
 #[test]
@@ -141,23 +144,25 @@ fn a_hang_without_a_proof_gets_a_warning_and_then_its_timeout() {
         ("endless_for_an_unreadable_child", "obligo cannot look into"),
     ];
     several_at_once(&cases, |&(name, words)| {
-        let run = with_early_warnings(case("slow", name, "--timeout 6s")).exits(101).fails(name);
+        let run = with_early_warnings(case("slow", name, "--timeout 8s")).exits(101).fails(name);
         let run = run.says("warning[obligo::stalled]").says("error[obligo::stalled]").says(words);
-        cites(run, "slow", SLOW, name).never_says("orphaned-wait");
+        cites(&run.never_says("orphaned-wait").text, "slow", SLOW, name);
     });
 }
 
 #[test]
 fn a_program_is_watched_before_it_touches_a_lock() {
     let run = Run::of(&mut APP.command("run --timeout 40s")).exits(101);
-    cites(run, "main", PROGRAM, "main").says("error[obligo::orphaned-wait]: `main` is stuck in `Child::wait`");
+    let run = run.says("error[obligo::orphaned-wait]: `main` is stuck in `Child::wait`");
+    cites(&run.text, "main", PROGRAM, "main");
 }
 
 type Send = fn(Pid, Signal) -> rustix::io::Result<()>;
 
 #[test]
 fn an_interrupted_run_shows_where_its_test_is() {
-    let cases: [(&str, Send, Signal); 4] = [
+    let cases: [(&str, Send, Signal); 5] = [
+        ("endless_wait_for_a_child", kill_process_group, Signal::INT),
         ("endless_accept", kill_process_group, Signal::INT),
         ("endless_accept", kill_process_group, Signal::TERM),
         ("endless_accept", kill_process, Signal::TERM),
@@ -177,7 +182,8 @@ fn an_interrupted_run_shows_where_its_test_is() {
         send(Pid::from_child(&child), signal).unwrap();
         assert_eq!(child.wait().unwrap().signal(), Some(signal.as_raw()));
         let text = reader.join().unwrap().unwrap();
-        let headline = format!("warning[obligo::stalled]: `{name}` had not ended when the run was interrupted");
-        assert!(text.contains(&headline) && text.contains("tests/slow.rs:"), "{text}");
+        let headline = format!("warning[obligo::stalled]: `{name}` ");
+        assert!(text.contains(&headline) && text.contains("when the run was interrupted"), "{text}");
+        cites(&text, "slow", SLOW, name);
     });
 }

@@ -7,6 +7,8 @@ pub(crate) mod balances;
 mod finding;
 pub(crate) mod hangs;
 pub(crate) mod idle;
+#[cfg(obligo_tool)]
+pub(crate) mod last_waits;
 pub(crate) mod levels;
 pub(crate) mod order;
 #[cfg(obligo_tool)]

@@ -1,10 +1,12 @@
 //! Paces the proof that nobody at the other end of a pipe, a socket, a file lock or a child's exit can run.
 
-use crate::engine::os::{self, Proof, Tid};
+use crate::engine::os::{self, OpenFile, Proof, Tid};
 use std::time::{Duration, Instant};
 
-/// Between the two passes of a proof. TCP holds data back for up to 200 ms.
-const SETTLING: Duration = Duration::from_millis(250);
+/// Between the two passes of a proof.
+const SETTLING: Duration = Duration::from_millis(50);
+/// The same with a socket: TCP holds data back for up to 200 ms.
+const SETTLING_IF_CONNECTED: Duration = Duration::from_millis(250);
 /// The same where one of the other processes has a watchdog. Its report, which ends it, should come first.
 const SETTLING_IF_WATCHED: Duration = Duration::from_millis(700);
 /// After a pass that failed. A slow pass is followed by a longer pause, to keep its share of a core small.
@@ -27,6 +29,7 @@ impl OtherEnds {
     pub fn prove(&mut self, threads: &[Tid], timeout_is_idle: &dyn Fn(Tid) -> bool) -> Option<Proof> {
         let start = Instant::now();
         let Ok(proof) = os::prove(threads, timeout_is_idle) else {
+            self.first_pass = None;
             self.pause((start.elapsed() * PAUSE_PER_PASS).clamp(SHORTEST_PAUSE, LONGEST_PAUSE));
             return None;
         };
@@ -37,12 +40,22 @@ impl OtherEnds {
             self.pause(SHORTEST_PAUSE);
             return Some(proof);
         }
-        self.pause(if proof.has_watched_process { SETTLING_IF_WATCHED } else { SETTLING });
+        self.pause(settling(&proof));
         self.first_pass = Some(proof);
         None
     }
 
     fn pause(&mut self, span: Duration) {
         self.next_pass = Some(Instant::now() + span);
+    }
+}
+
+fn settling(proof: &Proof) -> Duration {
+    if proof.has_watched_process {
+        SETTLING_IF_WATCHED
+    } else if proof.ends.iter().any(|end| matches!(end.holder.file, OpenFile::Socket(_))) {
+        SETTLING_IF_CONNECTED
+    } else {
+        SETTLING
     }
 }

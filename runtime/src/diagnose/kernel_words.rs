@@ -73,6 +73,15 @@ pub(super) fn activity(state: &ThreadState, thread_name: &dyn Fn(Tid) -> String)
     if state.is_timed { activity + ", timed" } else { activity }
 }
 
+/// As [`activity`], without quotes and without a locked file's folder.
+pub(super) fn for_table(state: &ThreadState, thread_name: &dyn Fn(Tid) -> String) -> String {
+    if let Call::FileLock(Descriptor { file: OpenFile::Named(path), .. }, _) = &state.call {
+        let name = path.rsplit(|&byte| byte == b'/').next().unwrap_or_default();
+        return format!("waiting to lock {}", String::from_utf8_lossy(name));
+    }
+    activity(state, thread_name).replace('`', "")
+}
+
 /// `I/O on 2 pipes, an eventfd`.
 fn polled_files(watches: &[Watch]) -> String {
     let mut descriptors: Vec<&Descriptor> = watches.iter().map(|watch| &watch.descriptor).collect();
@@ -105,18 +114,24 @@ fn holders(ends: &[&Descriptor]) -> String {
 /// `writing to its stdout, a full pipe that only this process can read`.
 fn proved_watch(proof: &Proof, state: &ThreadState, watch: &Watch) -> Option<String> {
     let ends = other_ends(proof, state, &watch.descriptor);
-    let holders = holders(&ends);
+    let childs_stream = ends.iter().find_map(|end| Some((end.pid, standard_stream(end).filter(|_| !is_own(end.pid))?)));
+    let mut holders = holders(&ends);
+    let role = match (standard_stream(&watch.descriptor), childs_stream) {
+        (Some(stream), _) => format!("its {stream}, "),
+        (None, Some((child, stream))) if is_pipe(watch) => {
+            if ends.iter().all(|end| end.pid == child) {
+                "that process".clone_into(&mut holders);
+            }
+            format!("the {stream} of {}, ", process(child))
+        }
+        _ => String::new(),
+    };
     let what = match (&watch.descriptor.file, watch.direction) {
         (OpenFile::Pipe(_), Direction::Read) => format!("an empty pipe that only {holders} can write to"),
         (OpenFile::Pipe(_), _) => format!("a full pipe that only {holders} can read"),
         (OpenFile::Socket(_), Direction::Read) => format!("a socket whose other end is open only in {holders}"),
         (OpenFile::Socket(_), _) => format!("a full socket whose other end is open only in {holders}"),
         _ => return None,
-    };
-    let as_stream = |end: &&Descriptor| Some(format!("the {} of {}, ", standard_stream(end)?, process(end.pid)));
-    let role = match standard_stream(&watch.descriptor) {
-        Some(stream) => format!("its {stream}, "),
-        None => ends.iter().filter(|end| !is_own(end.pid)).find_map(as_stream).unwrap_or_default(),
     };
     Some(format!("{} {role}{what}", verb(watch.direction)))
 }

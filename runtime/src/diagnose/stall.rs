@@ -4,6 +4,8 @@ use super::orphan::{explain, other_waits};
 use super::scene::Scene;
 #[cfg(obligo_tool)]
 use super::stall_in_kernel::Sight;
+#[cfg(obligo_tool)]
+pub(crate) use super::stall_in_kernel::cut_short;
 use crate::base::Site;
 use crate::checks::stalls::{Limit, Stall};
 use crate::records::{Session, Snapshot};

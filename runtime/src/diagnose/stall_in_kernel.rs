@@ -3,8 +3,9 @@
 use super::kernel_words;
 use super::scene::Scene;
 use super::unseen::{self, Unseen, UnseenThreads};
-use crate::engine::os::{self, Call, Tid};
-use crate::report::Report;
+use crate::checks::last_waits::LastWait;
+use crate::engine::os::{self, Call, StackCopy, Tid};
+use crate::report::{Kind, Origin, Report, ThreadRow};
 
 pub(super) struct Sight {
     threads: UnseenThreads,
@@ -46,12 +47,7 @@ impl Sight {
         }
         let waits_outward = |thread: &&Unseen| {
             let state = thread.state.as_ref().filter(|state| !state.is_timed);
-            state.is_some_and(|state| {
-                matches!(
-                    state.call,
-                    Call::Transfer(_) | Call::Poll(_) | Call::Child(_) | Call::FileLock(..) | Call::Unreadable(_)
-                )
-            })
+            state.is_some_and(|state| state.call.awaits_other_end() || matches!(state.call, Call::Unreadable(_)))
         };
         let tids: Vec<Tid> = self.threads.all().iter().filter(waits_outward).map(|thread| thread.tid).collect();
         kernel_words::doubt(&os::prove(&tids, &|_| false).err()?)
@@ -65,4 +61,20 @@ impl Sight {
         let report = self.threads.add_notes(report, self.tid, "blocked");
         self.threads.add_rows(report)
     }
+}
+
+/// The signal that interrupts the run has ended this wait, by ending the process at its other end.
+pub(crate) fn cut_short(wait: &LastWait) -> Report {
+    let name = wait.actor.name().to_string();
+    let other_thread = |_| "a thread".to_owned();
+    let activity = kernel_words::activity(&wait.state, &other_thread);
+    let mut report = Report::new(Kind::Stalled, format!("`{name}` was {activity} when the run was interrupted"));
+    let stack = wait.stack.as_ref().map(StackCopy::return_addresses).unwrap_or_default();
+    if let Some(origin) = Origin::of_stack(&stack) {
+        report = report.at(origin, "it was waiting here");
+    }
+    let place = report.0.primary.as_ref().map(|label| label.place.clone());
+    let state = kernel_words::for_table(&wait.state, &other_thread);
+    report.0.threads.push(ThreadRow { name, state, place, stack, ..ThreadRow::default() });
+    report.note("the signal reached the other processes too, and that ended the wait", [])
 }

@@ -5,7 +5,7 @@ use super::scene::Scene;
 use crate::engine::os::{self, Call, Proof, ThreadState, Tid};
 use crate::records::Phase;
 use crate::report::words::{grouped, listed};
-use crate::report::{Label, Origin, Report, ThreadRow};
+use crate::report::{Label, Origin, Report, ThreadRow, expression};
 use std::time::{Duration, Instant};
 
 /// How many threads' stacks are fetched, and how long those that run have to answer, alone and in all.
@@ -36,8 +36,25 @@ impl Unseen {
 
     /// `` in `Child::wait` `` with a space before it, or nothing.
     pub fn in_call(&self) -> String {
-        let call = self.origin.as_ref().and_then(|origin| origin.call.as_ref()).filter(|_| !self.is_running());
-        call.map(|call| format!(" in `{}`", call.name)).unwrap_or_default()
+        self.call().map(|call| format!(" in `{call}`")).unwrap_or_default()
+    }
+
+    /// What the user's code has called to wait.
+    fn call(&self) -> Option<String> {
+        let origin = self.origin.as_ref().filter(|_| !self.is_running())?;
+        let call = origin.call.as_ref()?;
+        if call.library != "std" {
+            return Some(call.name.clone());
+        }
+        // std is optimised, so the frame may be of a function that it jumped to, or of another with the same code.
+        let is_inner = ["std::", "FileDesc::", "File::read", "File::write", "Socket::", "UdpSocket::"]
+            .iter()
+            .any(|start| call.name.starts_with(start));
+        match expression::method_call_at(&origin.place) {
+            Some(written) if is_inner || written.method != call.function() => Some(written.method),
+            None if is_inner => Some(call.function().to_owned()),
+            _ => Some(call.name.clone()),
+        }
     }
 
     fn label(&self) -> Option<Label> {
@@ -49,6 +66,10 @@ pub(super) struct UnseenThreads {
     threads: Vec<Unseen>,
     /// By name: the stacks of the threads that do have a published wait.
     other_stacks: Vec<(String, Vec<usize>)>,
+}
+
+fn stack_of(tid: Tid, deadline: Instant) -> Option<Vec<usize>> {
+    Some(os::copy_stack(tid, deadline)?.return_addresses())
 }
 
 fn index_of(scene: &Scene<'_>, tid: Tid) -> Option<usize> {
@@ -78,11 +99,11 @@ impl UnseenThreads {
         let (published, unseen): (Vec<Tid>, Vec<Tid>) = tids.into_iter().partition(is_published);
         for (count, &tid) in unseen.iter().enumerate() {
             let deadline = last_chance.min(Instant::now() + PATIENCE);
-            let stack = if count < MOST_STACKS { os::stack_of(tid, deadline) } else { None };
+            let stack = if count < MOST_STACKS { stack_of(tid, deadline) } else { None };
             found.threads.push(describe(scene, tid, stack.unwrap_or_default(), proof));
         }
         for &tid in published.iter().take(MOST_STACKS) {
-            if let Some(stack) = os::stack_of(tid, Instant::now()) {
+            if let Some(stack) = stack_of(tid, Instant::now()) {
                 found.other_stacks.push((thread_name(scene, tid), stack));
             }
         }
@@ -131,11 +152,13 @@ impl UnseenThreads {
             }
         }
         for thread in self.threads {
+            let is_on_futex = thread.state.as_ref().is_some_and(|state| state.call == Call::Futex && !state.is_timed);
+            let state = thread.call().filter(|_| is_on_futex).map_or(thread.brief, |call| format!("waiting in {call}"));
             let index = rows.iter().position(|row| row.name == thread.name).unwrap_or_else(|| {
                 rows.push(ThreadRow { name: thread.name, ..ThreadRow::default() });
                 rows.len() - 1
             });
-            rows[index].state = thread.brief;
+            rows[index].state = state;
             rows[index].place = thread.origin.map(|origin| origin.place);
             rows[index].stack = thread.stack;
         }
@@ -151,8 +174,7 @@ fn describe(scene: &Scene<'_>, tid: Tid, stack: Vec<usize>, proof: Option<&Proof
         (Some(state), None) => kernel_words::activity(state, &name_of),
         (None, _) => "running, or blocked out of sight".to_owned(),
     };
-    // The table has no quotes.
-    let brief = state.as_ref().map_or(activity.clone(), |it| kernel_words::activity(it, &name_of).replace('`', ""));
+    let brief = state.as_ref().map_or(activity.clone(), |state| kernel_words::for_table(state, &name_of));
     Unseen { tid, name: name_of(tid), state, origin: None, brief, activity, stack }
 }
 

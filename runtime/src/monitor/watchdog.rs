@@ -8,6 +8,8 @@
 use super::interruption;
 use crate::base::{config, fold};
 use crate::checks::asleep::Prover;
+#[cfg(obligo_tool)]
+use crate::checks::last_waits::LastWaits;
 use crate::checks::sample::{self, Sample, Sampler};
 use crate::checks::stalls::{Limit, Stalls};
 use crate::diagnose;
@@ -70,6 +72,8 @@ fn run() {
         let mut idle_rounds = 0;
         let mut actors = 0;
         #[cfg(obligo_tool)]
+        let mut last_waits = LastWaits::new();
+        #[cfg(obligo_tool)]
         interruption::hold();
         while idle_rounds < IDLE_ROUNDS || !retires() {
             os::sleep_on(&HURRY, 0, Some(tick + TICK_PER_ACTOR * actors));
@@ -77,7 +81,7 @@ fn run() {
             tick = if is_hurried { SHORTEST_TICK } else { LONGEST_TICK.min(tick + tick / 8) };
             let samples = sampler.sample();
             #[cfg(obligo_tool)]
-            interruption::show_threads(&samples);
+            interruption::show_threads(&samples, &mut last_waits);
             actors = samples.len().min(10_000) as u32;
             idle_rounds = if watchdog.round(&samples) { 0 } else { idle_rounds + 1 };
         }

@@ -2,31 +2,46 @@
 
 use std::io::{self, Read, Write};
 use std::net::TcpListener;
+use std::os::fd::AsRawFd;
 use std::process::Command;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, mpsc};
 use std::thread;
 use std::time::{Duration, Instant};
 
-/// Well over the `OBLIGO_STALL_AFTER` that these run with.
-const WHILE: Duration = Duration::from_millis(1500);
+/// Whether obligo has warned of this run.
+fn has_been_shown() -> bool {
+    let folder = std::fs::read_dir(std::env::var_os("OBLIGO_SUMMARY_DIR").unwrap()).unwrap();
+    folder.flatten().any(|file| file.path().extension().is_some_and(|extension| extension == "json"))
+}
+
+fn once_shown(action: impl FnOnce() + Send + 'static) {
+    thread::spawn(|| {
+        while !has_been_shown() {
+            thread::sleep(Duration::from_millis(50));
+        }
+        action();
+    });
+}
 
 /// Each of these would return early if a signal came.
 #[test]
 fn looked_at_in_calls_that_do_not_restart() {
     let (mut reader, mut writer) = io::pipe().unwrap();
-    let milliseconds = WHILE.as_millis() as i32;
-    let sleeper = thread::spawn(move || unsafe { libc::usleep(milliseconds as u32 * 1000) }); // <-
+    let (bell, ringer) = io::pipe().unwrap();
+    let mut entry = libc::pollfd { fd: bell.as_raw_fd(), events: libc::POLLIN, revents: 0 };
+    let poller = thread::spawn(move || unsafe { libc::poll(&mut entry, 1, -1) }); // <-
     let writer = thread::spawn(move || writer.write(&vec![0; 1 << 20]).unwrap()); // <-
-    assert_eq!(unsafe { libc::poll(std::ptr::null_mut(), 0, milliseconds) }, 0); // <-
-    assert_eq!(sleeper.join().unwrap(), 0);
-    assert_eq!(reader.read_to_end(&mut Vec::new()).unwrap(), writer.join().unwrap());
+    once_shown(|| drop(ringer));
+    assert_eq!(unsafe { libc::poll(&mut entry, 1, 600_000) }, 1); // <-
+    assert_eq!(poller.join().unwrap(), 1);
+    assert_eq!(reader.read_to_end(&mut Vec::new()).unwrap(), 1 << 20);
+    writer.join().unwrap();
 }
 
 #[test]
 fn looked_at_between_work_and_polls() {
-    let start = Instant::now();
-    while start.elapsed() < 2 * WHILE {
+    while !has_been_shown() {
         let round = Instant::now();
         while round.elapsed() < Duration::from_millis(1) {}
         assert_eq!(unsafe { libc::poll(std::ptr::null_mut(), 0, 1) }, 0);
@@ -35,7 +50,15 @@ fn looked_at_between_work_and_polls() {
 
 #[test]
 fn waits_for_a_slow_child() {
-    Command::new("sleep").arg(WHILE.as_secs_f32().to_string()).status().unwrap(); // <-
+    let mut child = Command::new("sleep").arg("600").spawn().unwrap();
+    let pid = child.id() as i32;
+    once_shown(move || _ = unsafe { libc::kill(pid, libc::SIGKILL) });
+    child.wait().unwrap(); // <-
+}
+
+#[test]
+fn endless_wait_for_a_child() {
+    Command::new("sh").args(["-c", "sleep 2; echo listening; exec sleep 600"]).status().unwrap(); // <-
 }
 
 #[test]

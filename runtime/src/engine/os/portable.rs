@@ -6,7 +6,7 @@ use std::cell::Cell;
 use std::fs::File;
 use std::io::{self, Write};
 use std::sync::atomic::{AtomicU32, Ordering};
-use std::sync::{Condvar, Mutex, MutexGuard};
+use std::sync::{Condvar, Mutex};
 use std::time::Duration;
 
 fn bucket(word: *const AtomicU32) -> &'static (Mutex<()>, Condvar) {
@@ -138,7 +138,15 @@ mod tool {
         None
     }
 
-    pub(crate) fn stack_of(_tid: Tid, _deadline: Instant) -> Option<Vec<usize>> {
+    pub(crate) enum StackCopy {}
+
+    impl StackCopy {
+        pub fn return_addresses(&self) -> Vec<usize> {
+            match *self {}
+        }
+    }
+
+    pub(crate) fn copy_stack(_tid: Tid, _deadline: Instant) -> Option<StackCopy> {
         None
     }
 
@@ -158,9 +166,13 @@ mod tool {
 
     pub(crate) fn release_interruptions() {}
 
-    pub(crate) struct Interruption;
+    pub(crate) enum Interruption {}
 
     impl Interruption {
+        pub fn has_signalled() -> bool {
+            false
+        }
+
         pub fn take(_folder: &Path) -> Option<Interruption> {
             None
         }

@@ -150,6 +150,11 @@ pub(crate) enum Doubt {
 }
 
 impl Call {
+    /// Whether it waits for what may be in another process: a child, or the other end of a descriptor.
+    pub fn awaits_other_end(&self) -> bool {
+        matches!(self, Call::Child(_) | Call::Transfer(_) | Call::Poll(_) | Call::FileLock(..))
+    }
+
     /// The descriptors that it waits to be ready.
     pub fn watches(&self) -> &[Watch] {
         match self {

@@ -17,16 +17,20 @@ use std::ffi::{c_int, c_void};
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
-use std::sync::atomic::{AtomicI32, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicI32, Ordering};
 use std::time::Duration;
 
 const SIGNALS: [c_int; 2] = [libc::SIGINT, libc::SIGTERM];
 /// How long the handler waits for the file, since `cargo obligo` gets its signal at the same moment.
 const PAUSES: u32 = 100;
 const PAUSE: Duration = Duration::from_millis(3);
+/// How many such pauses an exit waits for the threads to be shown.
+const PAUSES_AT_EXIT: u32 = 2000;
 const SHOWN: c_int = -1;
 
 static HELD: AtomicI32 = AtomicI32::new(0);
+/// The handler has begun to wait for the file.
+static SIGNALLED: AtomicBool = AtomicBool::new(false);
 /// The path of the file, as a C string.
 static MARKER: OnceLock<SysVec<u8>> = OnceLock::new();
 /// The process that has a watchdog. A forked child inherits the handler, but not that thread.
@@ -37,6 +41,8 @@ static PARENT: AtomicI32 = AtomicI32::new(0);
 /// For the watchdog, as it starts. A signal that the program handles or ignores is left to it.
 pub(crate) fn hold_interruptions(folder: &Path) {
     MARKER.get_or_init(|| {
+        // SAFETY: it is a plain function that does not unwind.
+        unsafe { libc::atexit(wait_until_shown) };
         let mut path = sys_vec();
         path.extend_from_slice(folder.as_os_str().as_bytes());
         path.extend_from_slice(b"/interrupted\0");
@@ -51,6 +57,14 @@ pub(crate) fn hold_interruptions(folder: &Path) {
         if handler_of(signal) == libc::SIG_DFL {
             set_handler(signal, handler());
         }
+    }
+}
+
+/// The signal may end a child that a test waits for, and so let the tests finish before they have been shown.
+extern "C" fn wait_until_shown() {
+    let is_pending = || WATCHED.load(Ordering::Acquire) == own_pid() && HELD.load(Ordering::Acquire) > 0;
+    for _ in (0..PAUSES_AT_EXIT).take_while(|_| is_pending()) {
+        std::thread::sleep(PAUSE);
     }
 }
 
@@ -79,6 +93,11 @@ pub(crate) struct Interruption {
 }
 
 impl Interruption {
+    /// Whether the signal has come already, and so has reached this process's children too.
+    pub fn has_signalled() -> bool {
+        SIGNALLED.load(Ordering::Acquire)
+    }
+
     /// `Some` once, when the run that has this `folder` has been interrupted.
     pub fn take(folder: &Path) -> Option<Interruption> {
         if HELD.load(Ordering::Acquire) == SHOWN || !is_marked() {
@@ -133,6 +152,7 @@ fn holds_back(signal: c_int, sender: Pid) -> bool {
     if WATCHED.load(Ordering::Acquire) != own_pid() || sender == own_pid() {
         return false;
     }
+    SIGNALLED.store(true, Ordering::Release);
     if sender == 0 || sender != PARENT.load(Ordering::Relaxed) {
         for _ in (0..PAUSES).take_while(|_| !is_marked()) {
             std::thread::sleep(PAUSE);

@@ -14,4 +14,5 @@ pub(crate) use calls::{cpu_time, state_of};
 pub(crate) use interruption::{Interruption, hold_interruptions, release_interruptions};
 pub(crate) use process::{is_started_by_cargo, is_watchdog};
 pub(crate) use proof::prove;
-pub(crate) use stack::stack_of;
+pub(crate) use stack::copy_stack;
+pub(crate) use unwind::StackCopy;

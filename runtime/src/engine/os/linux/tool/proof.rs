@@ -55,16 +55,7 @@ pub(crate) fn prove(threads: &[Tid], ignores_timeout: &dyn Fn(Tid) -> bool) -> R
 
 /// Whether, apart from its timeout, nothing ends this wait but what some thread does.
 fn only_others_can_end(call: &Call) -> bool {
-    matches!(
-        call,
-        Call::Ended
-            | Call::Futex
-            | Call::Join(_)
-            | Call::Child(_)
-            | Call::Transfer(_)
-            | Call::Poll(_)
-            | Call::FileLock(..)
-    )
+    call.awaits_other_end() || matches!(call, Call::Ended | Call::Futex | Call::Join(_))
 }
 
 fn signals_handled_by(pid: Pid) -> Result<u64, Doubt> {

@@ -17,13 +17,14 @@ use super::calls::cpu_clock;
 use super::process::own_pid;
 use super::signals::{handler_of, set_handler};
 use super::unwind::{Registers, StackCopy};
+use crate::base::sys_vec;
 use crate::engine::os::Tid;
 use crate::engine::os::system::procfs::{signal_bit, switches};
 use crate::engine::os::system::syscall::Syscall;
 use crate::engine::os::system::{current_tid, proc_files};
 use std::ffi::{c_int, c_void};
 use std::fs::File;
-use std::os::unix::fs::FileExt;
+use std::os::fd::AsRawFd;
 use std::ptr::null_mut;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicI32, AtomicPtr, Ordering};
@@ -47,39 +48,42 @@ static REQUEST: AtomicPtr<Request> = AtomicPtr::new(null_mut());
 
 struct Request {
     memory: File,
-    buffer: Vec<u8>,
-    registers: Registers,
-    length: usize,
+    stack: StackCopy,
 }
 
 impl Request {
     /// This only makes a system call, so a signal handler may call it.
     fn copy(&mut self, registers: Registers) {
-        self.registers = registers;
-        // The read stops where the mapped memory ends.
-        self.length = self.memory.read_at(&mut self.buffer, registers.stack_pointer as u64).unwrap_or(0);
-    }
-
-    fn into_stack(mut self) -> StackCopy {
-        self.buffer.truncate(self.length);
-        StackCopy { registers: self.registers, bytes: self.buffer }
+        let bytes = &mut self.stack.bytes;
+        self.stack.registers = registers;
+        let address = registers.stack_pointer as libc::off_t;
+        // SAFETY: the buffer has room for its capacity, and the kernel fills as many bytes as it says. The read stops
+        // where the mapped memory ends.
+        unsafe {
+            let length = libc::pread(self.memory.as_raw_fd(), bytes.as_mut_ptr().cast(), bytes.capacity(), address);
+            bytes.set_len(usize::try_from(length).unwrap_or(0));
+        }
     }
 }
 
-/// The return addresses of a thread of this process, innermost first. One that runs is waited for until `deadline`.
-pub(crate) fn stack_of(tid: Tid, deadline: Instant) -> Option<Vec<usize>> {
+/// The stack of a thread of this process. One that runs is waited for until `deadline`.
+pub(crate) fn copy_stack(tid: Tid, deadline: Instant) -> Option<StackCopy> {
     if !cfg!(any(target_arch = "x86_64", target_arch = "aarch64")) || tid == current_tid() {
         return None;
     }
     let memory = proc_files::open(format_args!("/proc/self/mem")).ok()?;
-    let mut request = Request { memory, buffer: vec![0; MOST_BYTES], registers: Registers::default(), length: 0 };
-    while !copy_asleep(tid, &mut request)? && !copy_running(tid, &mut request) {
+    let mut request = Request { memory, stack: StackCopy { registers: Registers::default(), bytes: sys_vec() } };
+    request.stack.bytes.reserve_exact(MOST_BYTES);
+    while !copy_asleep(tid, &mut request)? {
         if Instant::now() >= deadline {
             return None;
         }
+        if copy_running(tid, &mut request) {
+            break;
+        }
         std::thread::sleep(PAUSE);
     }
-    Some(request.into_stack().return_addresses())
+    Some(request.stack)
 }
 
 fn task_file(tid: Tid, name: &str) -> Option<proc_files::Contents> {

@@ -3,6 +3,7 @@
 //! Of a thread that sleeps, the kernel tells only the instruction and the stack pointer. The tables lead from there out
 //! of the C library. The first frame that needs the frame pointer, which no callee may have saved, is found by search.
 
+use crate::base::SysVec;
 use gimli::{BaseAddresses, CfaRule, EhFrame, EhFrameHdr, NativeEndian, Register, RegisterRule, UnwindSection};
 use std::ffi::{c_int, c_void};
 use std::ops::Range;
@@ -26,9 +27,9 @@ pub(super) struct Registers {
 }
 
 /// A thread's registers, and its stack from the stack pointer up.
-pub(super) struct StackCopy {
-    pub registers: Registers,
-    pub bytes: Vec<u8>,
+pub(crate) struct StackCopy {
+    pub(super) registers: Registers,
+    pub(super) bytes: SysVec<u8>,
 }
 
 impl StackCopy {
