@@ -54,6 +54,13 @@ fn one_child_kills_another() {
 }
 
 #[test]
+fn orphan_kills_a_child() {
+    let victim = shell("exec cat").spawn().unwrap();
+    shell(&format!("(sleep $WHILE; kill {}) &", victim.id())).status().unwrap();
+    waits_to_be_killed(victim);
+}
+
+#[test]
 fn child_runs_under_a_time_limit() {
     let mut child = shell("exec timeout $WHILE cat").spawn().unwrap();
     let _input = child.stdin.take();

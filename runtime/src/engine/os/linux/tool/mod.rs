@@ -1,6 +1,7 @@
 //! What only `cargo obligo` needs of Linux: what each thread waits for, who could end that wait, and where it is.
 
 mod calls;
+mod family;
 mod file_locks;
 mod interruption;
 mod process;

@@ -1,4 +1,4 @@
-//! A process as `/proc` shows it: its family, its descriptors and its memory.
+//! A process as `/proc` shows it: its threads, its descriptors and its memory.
 
 use crate::base::{SysVec, sys_vec};
 use crate::engine::os::system::proc_files::{self, Contents, Path};
@@ -38,58 +38,6 @@ pub(crate) fn is_started_by_cargo() -> bool {
     const RUNNERS: [&[u8]; 3] = [b"cargo", b"rustdoc", b"rust_out"];
     let is_runner = |name: Name| RUNNERS.iter().any(|runner| name.0.starts_with(runner));
     name_of(parent_pid()).is_some_and(is_runner) && own_library().is_none()
-}
-
-/// `root`, its children, theirs, and so on.
-pub(super) fn descendants(root: Pid) -> Result<SysVec<Pid>, Doubt> {
-    let mut family = sys_vec();
-    family.push(root);
-    let mut visited = 0;
-    while let Some(&pid) = family.get(visited) {
-        for tid in threads(pid).map_err(unreadable(pid))? {
-            let children = proc_files::read(format_args!("/proc/{pid}/task/{tid}/children"));
-            let children = children.map_err(unreadable(pid))?;
-            family.extend(children.text().split_whitespace().filter_map(|child| child.parse::<Pid>().ok()));
-        }
-        visited += 1;
-    }
-    Ok(family)
-}
-
-/// Where a process comes from. Anybody may read this.
-#[derive(Clone, Copy)]
-pub(super) struct Origin {
-    pub parent: Pid,
-    /// In clock ticks since the system started.
-    pub started: u64,
-    pub is_zombie: bool,
-}
-
-pub(super) fn origin(pid: Pid) -> Option<Origin> {
-    let stat = proc_files::read(format_args!("/proc/{pid}/stat")).ok()?;
-    // `PID (NAME) STATE PARENT ...`, where the name may hold anything, and the start is the 22nd field.
-    let mut fields = stat.text().rsplit_once(')')?.1.split_whitespace();
-    let is_zombie = matches!(fields.next()?, "Z" | "X");
-    let parent = fields.next()?.parse().ok()?;
-    Some(Origin { parent, started: fields.nth(17)?.parse().ok()?, is_zombie })
-}
-
-/// Whether this process may have started `pid`. An orphan passes to one of this process's ancestors, and then only
-/// its age tells.
-pub(super) fn may_descend_from_us(mut pid: Pid) -> bool {
-    let Some(own) = origin(own_pid()) else { return true };
-    let ancestors = || std::iter::successors(Some(own_pid()), |&pid| Some(origin(pid)?.parent));
-    let is_ancestor = |pid: Pid| ancestors().any(|ancestor| ancestor == pid && pid != 0);
-    if is_ancestor(pid) {
-        return false;
-    }
-    while let Some(other) = origin(pid).filter(|other| other.started >= own.started) {
-        if is_ancestor(other.parent) {
-            return true;
-        }
-        pid = other.parent;
-    }
-    false
 }
 
 pub(super) fn descriptor_info(pid: Pid, number: i32) -> io::Result<Contents> {

@@ -10,7 +10,7 @@
 use super::calls::thread_state;
 use super::interruption::held_signals;
 use super::process::{self, own_pid, unreadable};
-use super::{file_locks, sockets};
+use super::{family, file_locks, sockets};
 use crate::base::{SysVec, sys_vec};
 use crate::engine::os::system::proc_files;
 use crate::engine::os::system::procfs::{handled_signals, signal_bit};
@@ -39,7 +39,7 @@ pub(crate) fn prove(threads: &[Tid], ignores_timeout: &dyn Fn(Tid) -> bool) -> R
     if own_signals == 0 && search.proof.sleepers.iter().all(is_inward) {
         return Ok(search.proof);
     }
-    search.family = process::descendants(own_pid())?;
+    search.family = family::family()?;
     if own_signals != 0 {
         search.admit_family()?;
     }
@@ -114,8 +114,7 @@ impl Search {
         self.listed.push(pid);
         let Err(error) = process::list_descriptors(pid, &mut self.descriptors) else { return Ok(()) };
         // Most processes of a system are other users'. Only one that came from here can have inherited a descriptor.
-        let is_alive = process::origin(pid).is_some_and(|origin| !origin.is_zombie);
-        if is_alive && error.kind() != io::ErrorKind::NotFound && process::may_descend_from_us(pid) {
+        if error.kind() != io::ErrorKind::NotFound && family::is_alive(pid) && family::may_descend_from_us(pid) {
             return Err(unreadable(pid)(error));
         }
         Ok(())
@@ -202,7 +201,7 @@ impl Search {
             return Ok(());
         }
         // Anybody can open a file or connect to a port, and may then be ended by whoever started it. A pipe is inherited.
-        let is_our_orphan = || matches!(holder.file, OpenFile::Pipe(_)) && process::may_descend_from_us(holder.pid);
+        let is_our_orphan = || matches!(holder.file, OpenFile::Pipe(_)) && family::may_descend_from_us(holder.pid);
         if !self.family.contains(&holder.pid) && !is_our_orphan() {
             return Err(Doubt::Stranger(holder.pid));
         }
@@ -226,6 +225,8 @@ impl Search {
         self.members.push(pid);
         let threads = process::threads(pid).map_err(unreadable(pid))?;
         let signals = signals_handled_by(pid)?;
+        let awaits_children =
+            || signals & signal_bit(libc::SIGCHLD) != 0 && family::children(pid).is_ok_and(|list| !list.is_empty());
         for &tid in &threads {
             let state = thread_state(pid, tid).map_err(unreadable(pid))?;
             match state.call {
@@ -235,9 +236,7 @@ impl Search {
                 Call::Unreadable(errno) => return Err(Doubt::Unreadable { pid, errno }),
                 Call::Futex if process::is_watchdog(tid) => self.proof.has_watched_process = true,
                 // This is how a shell waits for its jobs.
-                Call::Signal if !state.is_timed && signals & signal_bit(libc::SIGCHLD) != 0 && self.has_child(pid) => {
-                    self.proof.sleepers.push(state)
-                }
+                Call::Signal if !state.is_timed && awaits_children() => self.proof.sleepers.push(state),
                 _ if only_others_can_end(&state.call) && !state.is_timed => self.proof.sleepers.push(state),
                 _ => return Err(Doubt::MayWake(state)),
             }
@@ -249,15 +248,9 @@ impl Search {
         }
         if !self.family.contains(&pid) {
             // An orphan's own children were not found through this process.
-            for child in process::descendants(pid)? {
-                self.family.push(child);
-            }
+            family::add_tree(pid, &mut self.family)?;
         }
         Ok(())
-    }
-
-    fn has_child(&self, pid: Pid) -> bool {
-        process::descendants(pid).is_ok_and(|family| family.len() > 1)
     }
 
     fn finish(self) -> Result<Proof, Doubt> {
