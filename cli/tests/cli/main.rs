@@ -12,5 +12,6 @@ mod kernel;
 mod locks;
 mod mistakes;
 mod project;
+mod streams;
 mod surroundings;
 mod swapping;
