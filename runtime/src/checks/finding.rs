@@ -189,7 +189,7 @@ pub(crate) struct Stranded {
     /// The condvar of each.
     pub accounts: Vec<Arc<Account>>,
     pub leaving: Leaving,
-    /// The last panic that a server of the stream died of.
+    /// A panic that a server of the stream has died of.
     pub panic: Option<Panic>,
 }
 

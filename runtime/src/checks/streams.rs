@@ -122,7 +122,7 @@ pub(crate) fn server_ends(actor: &Actor, panic: Option<&Panic>) -> Vec<Stranded>
             {
                 stream.servers.live -= 1;
                 stream.last_ended = Some(actor.name().to_string());
-                if panic.is_some() {
+                if stream.panic.is_none() {
                     stream.panic = panic.cloned();
                 }
                 let leaving = if panic.is_some() { Leaving::Panics } else { Leaving::Ends };

@@ -53,8 +53,8 @@ pub(super) fn not_a_server(actor: &Actor, account: &Account, site: Site) -> Repo
 }
 
 fn blame_panic(report: Report, panic: &Panic) -> Report {
-    quote(report, &format!("the cause is the panic of `{}`", panic.thread), panic)
-        .help("mend the panic: the debt is only its consequence")
+    quote(report, &format!("the server `{}` died of a panic", panic.thread), panic)
+        .help("mend the panic first: the debt is likely to be its consequence")
 }
 
 pub(super) fn no_server(

@@ -70,6 +70,10 @@ impl<'a> TrackedWait<'a> {
 
     fn check_credit(&self, missing: fn(Arc<Account>) -> Problem) {
         if !self.timed && !checks::balances::may_wait(self.actor, self.account) {
+            if self.account.first_carried.get().is_some() {
+                // A job that waits for a job of its own pool may lack the credit too, but one more would not help it.
+                enforce(self.actor, streams::server_blocks(self.actor, Blocked::Wait(self.account), self.site));
+            }
             let account = Arc::clone(self.account);
             let problem = if account.is_stream() { Problem::NotAServer(account) } else { missing(account) };
             broken_rule(self.actor, &problem.at(self.site));

@@ -162,6 +162,7 @@ impl Ledger {
             if let Some(mut stream) = account.stream().filter(|_| !standing.serves) {
                 standing.serves = true;
                 stream.servers.live += 1;
+                stream.panic = None;
             }
         });
     }

@@ -62,7 +62,7 @@ pub(crate) struct Stream {
     pub highest_wait: Option<ServerWait>,
     /// The name of the server that ended last.
     pub last_ended: Option<String>,
-    /// The last panic that a server died of.
+    /// The first panic that a server has died of since one was last spawned. Later ones may come from its poison.
     pub panic: Option<Panic>,
 }
 
