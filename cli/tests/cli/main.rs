@@ -15,3 +15,4 @@ mod project;
 mod streams;
 mod surroundings;
 mod swapping;
+mod tasks;

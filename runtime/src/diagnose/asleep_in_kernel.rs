@@ -4,7 +4,7 @@
 use super::kernel_words;
 use super::orphan;
 use super::scene::Scene;
-use super::tasks::{self, Certainty};
+use super::tasks;
 use super::unseen::{self, UnseenThreads};
 use crate::checks::asleep::Asleep;
 use crate::checks::hangs::needed;
@@ -43,7 +43,7 @@ pub(crate) fn report(process: &Asleep, offender: usize) -> Report {
     if report.0.help.is_empty() {
         report = report.help("no thread can run, so look among their lines for the one that should have ended this wait, or that holds what it waits for");
     }
-    tasks::hang(threads.add_rows(report), snapshot, offender, Certainty::AllAsleep)
+    tasks::hang(threads.add_rows(report), snapshot, offender)
 }
 
 /// The report about `involved[0]`, which has published no wait.

@@ -17,8 +17,6 @@ pub(crate) fn relock(actor: &Actor, hold: &Hold, mode: Mode, site: Site) -> Repo
         (report, Doing::new(format!("waiting {wants} {lock}"), site))
     });
     report.0.edges.extend(edge);
-    #[cfg(obligo_tool)]
-    let report = super::tasks::relock(report, actor, hold, mode, site);
     report
 }
 
@@ -107,10 +105,7 @@ pub(crate) fn circle(snapshot: &Snapshot, circle: &[usize]) -> Report {
             report = report.help(help);
         }
     }
-    let report = scene.finish(report, circle, circle);
-    #[cfg(obligo_tool)]
-    let report = super::tasks::hang(report, snapshot, circle[0], super::tasks::Certainty::Glimpse);
-    report
+    scene.finish(report, circle, circle)
 }
 
 pub(crate) fn leaked(snapshot: &Snapshot, waiter: usize) -> Report {

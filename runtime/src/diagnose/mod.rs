@@ -53,7 +53,12 @@ pub(crate) fn finding(actor: &Actor, finding: &Finding) -> Report {
         Problem::Stranded(problem) => streams::stranded(actor, problem, site),
         Problem::Dropped(debt) => streams::dropped(actor, debt),
         Problem::Invariant { mutex, given_at } => rules::invariant(actor, *mutex, given_at, site),
-        Problem::Relock { hold, mode } => hang::relock(actor, hold, *mode, site),
+        Problem::Relock { hold, mode } => {
+            let report = hang::relock(actor, hold, *mode, site);
+            #[cfg(obligo_tool)]
+            let report = tasks::relock(report, actor, hold, *mode, site);
+            report
+        }
         Problem::Inversion { circle, lock } => order::inversion(actor, circle, *lock, site),
         #[cfg(obligo_tool)]
         Problem::SecondAccess { hold, mode } => map::second_access(actor, hold, *mode, site),

@@ -28,6 +28,8 @@ extern "C" fn start_afresh() {
     unsafe {
         Line::empty_all();
         order::start_afresh_if_locked();
+        #[cfg(obligo_tool)]
+        crate::records::tasks::start_afresh_if_locked();
         if let Some(actor) = registry::keep_only_own() {
             move_in(&actor);
         }

@@ -12,6 +12,8 @@ use crate::engine::context::{self, Role, internally};
 use crate::engine::{self, Access, Detail, Gate, Op, sim};
 use crate::records::holds::{INSIDE, PHANTOM, SLOW, SOURCE};
 use crate::records::object::{INTERNAL, LISTED, SIMULATED};
+#[cfg(obligo_tool)]
+use crate::records::tasks::carried::void as void_carried;
 use crate::records::{Actor, Hold, Mode, Object, Phase, Target, Wait, registry};
 use crate::verdict::{blame, fail};
 use std::sync::atomic::Ordering;
@@ -344,10 +346,22 @@ pub(super) fn void_leaked(lock: &Object) -> bool {
     if let Some(me) = me.filter(|me| me.is_simulated()) {
         return me.session().neighbours().iter().any(|other| other.holds.void(lock.id()));
     }
+    // A task may be moving the hold to or from its thread, so the tasks are asked both before and after the threads.
+    if void_carried(lock.id()) {
+        return true;
+    }
     let threads = registry::all();
-    let Some(holder) = threads.iter().find(|other| other.holds.void(lock.id())) else { return false };
+    let Some(holder) = threads.iter().find(|other| other.holds.void(lock.id())) else {
+        return void_carried(lock.id());
+    };
     if holder.phase() == Phase::Exited && holder.holds.copy().is_empty() {
         registry::remove(holder);
     }
     true
+}
+
+/// Only the tool knows of tasks.
+#[cfg(not(obligo_tool))]
+fn void_carried(_lock: u64) -> bool {
+    false
 }

@@ -7,7 +7,7 @@
 use super::enforce;
 use crate::base::config::{self, OnViolation};
 use crate::base::{Shared, Site, SysVec, locked, sys_vec};
-use crate::checks::tasks::order::{Circle, circle_through, could_overlap, is_allowed};
+use crate::checks::tasks::order::{Circle, circle_through, could_overlap, is_allowed, is_at_new_places};
 use crate::diagnose;
 use crate::engine::context::internally;
 use crate::records::tasks::order::{self, Dependency};
@@ -58,7 +58,7 @@ pub(super) fn blocking_lock_requested(actor: &Actor, lock: &Object, mode: Mode, 
 /// The current `task` has waited for an async lock, and is about to list it among its own.
 #[inline]
 pub(super) fn async_lock_awaited(task: &Task, lock: &Shared<AsyncLock>, access: Access) {
-    let holds_blocking = registry::running().is_some_and(|actor| actor.holds.depth() > 0);
+    let holds_blocking = registry::running().is_some_and(|actor| actor.holds.sum() != 0);
     // A semaphore has many holders, so a wait for one forms no certain order. It only counts as a gate.
     if access != Access::Permits && (holds_blocking || task.has_async_locks.load(Relaxed)) {
         note_async_nesting(
@@ -144,14 +144,20 @@ fn report(actor: &Actor, circle: &Circle) {
     if is_allowed(&session, circle) {
         return;
     }
-    let report = diagnose::tasks::inversion(circle, &actor.name().to_string());
-    if config::get().on_violation == OnViolation::Warn {
-        fail::warn_once(&session, report);
-    } else if could_overlap(circle) || blame::denies_latent_inversion(actor, &report) {
-        blame::fail(actor, &|| report.clone());
+    let diagnosis = || diagnose::tasks::inversion(circle, &actor.name().to_string());
+    let may_be_expected = session.test().is_some_and(|test| test.expected.is_some_and(|text| !text.is_empty()));
+    let is_error = could_overlap(circle)
+        || blame::denies_latent_inversions(actor)
+        || (may_be_expected && fail::is_expected(&session, &diagnosis()));
+    if is_error && config::get().on_violation != OnViolation::Warn {
+        blame::fail(actor, &diagnosis);
         enforce::after_failure(actor);
-    } else {
+    } else if is_error {
+        fail::warn_once(&session, diagnosis());
+    } else if is_at_new_places(circle) {
         let help = "this is a warning because nothing overlapped in this run; `--deny lock-order` makes it an error";
-        fail::warn_once(&session, report.help(help));
+        let mut report = diagnosis().help(help);
+        report.0.is_latent = true;
+        fail::warn_once(&session, report);
     }
 }

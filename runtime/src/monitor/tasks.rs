@@ -7,10 +7,9 @@ use super::running::current;
 use super::{task_order, watchdog};
 use crate::base::{Shared, locked, sys_vec};
 use crate::engine::delay;
-use crate::records::holds::FRESH;
 use crate::records::tasks::{self, Asker, AsyncLock, Awaited, Claim, Current, Executor, HeldLock, Holder, LockKind};
-use crate::records::tasks::{Role, Stack, Task, TaskRef};
-use crate::records::{Actor, registry};
+use crate::records::tasks::{Role, Stack, Task, TaskRef, carried};
+use crate::records::{Actor, Hold, registry};
 use std::cell::Cell;
 use std::sync::atomic::Ordering::{Relaxed, Release, SeqCst};
 
@@ -69,7 +68,7 @@ pub(crate) unsafe fn begin_poll(task: &TaskRef, frame: usize) -> Current {
     let Some(actor) = native_actor() else { return Current::get() };
     // The type of the future stands for the place, so that stress can delay one kind of task.
     delay::point_at(delay::Kind::Poll, 0, task.future, 0, 0);
-    if actor.holds.depth() > 0 || task.has_thread_locks.load(Relaxed) {
+    if actor.holds.sum() != 0 || task.has_thread_locks.load(Relaxed) {
         bring_guards(task, actor);
     }
     if task.role == Role::Spawned {
@@ -89,7 +88,7 @@ pub(crate) fn end_poll(task: &Task, outer: Current) {
     outer.restore();
     task_order::update_fast_paths();
     if let Some(actor) = registry::running()
-        && (actor.holds.depth() > 0 || task.has_thread_locks.load(Relaxed))
+        && (actor.holds.sum() != 0 || task.has_thread_locks.load(Relaxed))
         && !task.has_ended.load(Relaxed)
     {
         note_guards(task, actor);
@@ -102,8 +101,8 @@ fn bring_guards(task: &Task, actor: &Actor) {
     let state = &mut *locked(&task.state);
     state.inherited.clear();
     state.inherited.extend(actor.holds.all().map(|hold| hold.id));
-    for hold in state.carried.drain(..) {
-        actor.holds.push(hold.id, hold.mode, hold.flags & !FRESH, hold.site, &hold.label);
+    if task.can_migrate() {
+        carried::give_to(&actor.holds, task.id);
     }
     task.has_thread_locks.store(true, Relaxed);
 }
@@ -111,19 +110,16 @@ fn bring_guards(task: &Task, actor: &Actor) {
 /// Notes the blocking locks that the task holds across the `.await` that it has just reached.
 fn note_guards(task: &Task, actor: &Actor) {
     let state = &mut *locked(&task.state);
-    let own = actor.holds.all().filter(|hold| !state.inherited.contains(&hold.id));
+    let is_own = |hold: &Hold| !state.inherited.contains(&hold.id);
+    let mut has_any = !state.inherited.is_empty();
     if task.can_migrate() {
-        // Another task on this thread may wait for these without harm, while this one goes on elsewhere.
-        state.carried.extend(own);
-        for hold in &state.carried {
-            actor.holds.remove(hold.id, hold.mode, &hold.label);
-        }
+        has_any |= carried::take_from(&actor.holds, task.id, is_own);
     } else {
         state.guards.retain(|&lock| actor.holds.find(|hold| hold.id == lock).is_some());
-        state.guards.extend(own.map(|hold| hold.id));
+        state.guards.extend(actor.holds.all().filter(is_own).map(|hold| hold.id));
+        has_any |= !state.guards.is_empty();
     }
     task.polled_on.store(actor.id, Relaxed);
-    let has_any = !(state.guards.is_empty() && state.carried.is_empty() && state.inherited.is_empty());
     task.has_thread_locks.store(has_any, Relaxed);
 }
 
@@ -141,6 +137,10 @@ pub(crate) fn awaits(awaited: Awaited) {
             *slot = hold.id;
         }
     }
+}
+
+pub(crate) fn holds_blocking_lock() -> bool {
+    registry::running().is_some_and(|actor| actor.holds.sum() != 0)
 }
 
 fn claim(permits: usize) -> Claim {

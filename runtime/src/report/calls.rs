@@ -87,7 +87,14 @@ impl Resolver<'_> {
     /// the name of the future.
     pub fn qualified_function(&mut self, place: &Place) -> Option<String> {
         let function = self.function(place)?;
-        let owner = libraries::enclosing_type(self.sources.lines(&place.file)?.get(..place.line as usize)?);
+        let lines = self.sources.lines(&place.file)?.get(..place.line as usize)?;
+        // An `impl` inside a macro such as `cfg_net!` is indented.
+        let owner = libraries::enclosing_type(lines).or_else(|| {
+            let indent = |line: &String| line.len() - line.trim_start().len();
+            let head = lines.iter().rposition(|line| function_name(line).is_some())?;
+            let outer = lines[..head].iter().rfind(|line| !line.is_empty() && indent(line) < indent(&lines[head]))?;
+            libraries::enclosing_type(&[outer.trim_start().to_owned()])
+        });
         Some(qualified(&place.file, owner.as_deref(), &function))
     }
 }

@@ -12,7 +12,12 @@ use std::sync::atomic::Ordering;
 pub(crate) fn fail_circle(snapshot: &Snapshot, counts: &dyn Fn(usize) -> bool) -> bool {
     let Some(circle) = hangs::circle_among(snapshot, counts) else { return false };
     if snapshot.is_unchanged(&circle) {
-        fail(snapshot, circle[0], &|| diagnose::hang::circle(snapshot, &circle));
+        fail(snapshot, circle[0], &|| {
+            let report = diagnose::hang::circle(snapshot, &circle);
+            #[cfg(obligo_tool)]
+            let report = diagnose::tasks::circle(report, snapshot, circle[0]);
+            report
+        });
     }
     true
 }

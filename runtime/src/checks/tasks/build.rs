@@ -2,7 +2,7 @@
 
 use super::graph::{Blocker, Graph, Node, Object, State, Tie, Wait, What, Who};
 use super::trail::{Leaf, Trail, Trails};
-use crate::base::{Shared, locked};
+use crate::base::{Shared, SysVec, is_in_dependency, locked, sort_by};
 use crate::records::tasks::{self, Access, Asker, AsyncLock, Awaited, Claim, Executor, Role, TaskRef, TaskState};
 use crate::records::tasks::{Holder, Waiter};
 use crate::records::{Hold, Snapshot, Target};
@@ -17,10 +17,21 @@ const MACHINERY: [&str; 4] = ["async-io", "async-process", "async_process::", "b
 struct Seen {
     record: TaskRef,
     state: TaskState,
+    carried: SysVec<Hold>,
     /// The thread that is inside it: polling it, or blocked on it.
     thread: Option<usize>,
     is_running: bool,
+    is_woken: bool,
+    has_waker: bool,
+    polls: u64,
     node: usize,
+}
+
+impl Seen {
+    /// Whether its awaits are from its latest poll.
+    fn has_fresh_awaits(&self) -> bool {
+        self.state.awaited_in == self.polls
+    }
 }
 
 struct Builder<'a, 'b, 'c> {
@@ -75,31 +86,47 @@ pub(crate) fn graph_of(snapshot: &Snapshot, trails: &mut Trails<'_, '_>) -> Grap
 
 impl Builder<'_, '_, '_> {
     fn add_tasks(&mut self) {
-        for record in tasks::all_tasks() {
-            let running_on = record.running_on.load(SeqCst);
-            let host = if record.role == Role::Spawned { running_on } else { record.home };
-            let thread = self.threads.get(&host).copied();
+        // Resolving a stack is slow, so every task is looked at first.
+        let seen: Vec<Seen> = tasks::all_tasks().into_iter().map(|record| self.look_at(record)).collect();
+        for mut task in seen {
+            let record = task.record.clone();
             if record.is_worker.load(Relaxed) {
-                if let Some(thread) = thread {
+                if let Some(thread) = task.thread {
                     self.graph.nodes[thread].is_machinery = true;
                 }
                 continue;
             }
-            let node = match (record.role, thread) {
-                (Role::Spawned, _) => self.add_task_node(&record, State::Suspended),
-                (_, Some(thread)) => thread,
-                (_, None) => continue,
-            };
             if record.role == Role::Spawned {
-                self.by_key.insert(record.key.load(Relaxed), node);
+                task.node = self.add_task_node(&record, State::Suspended);
+                self.by_key.insert(record.key.load(Relaxed), task.node);
                 self.latest_child.insert(record.parent, record.id);
+            } else if task.thread.is_none() {
+                continue;
             }
-            if let Some(thread) = thread {
+            if let Some(thread) = task.thread {
                 self.inside[thread].push(self.tasks.len());
             }
             self.by_id.insert(record.id, self.tasks.len());
-            let state = locked(&record.state).clone();
-            self.tasks.push(Seen { record, state, thread, is_running: running_on != 0, node });
+            self.tasks.push(task);
+        }
+    }
+
+    /// Its node is filled in later.
+    fn look_at(&self, record: TaskRef) -> Seen {
+        let polls = record.polls.load(SeqCst);
+        let running_on = record.running_on.load(SeqCst);
+        let host = if record.role == Role::Spawned { running_on } else { record.home };
+        let state = locked(&record.state).clone();
+        Seen {
+            state,
+            carried: tasks::carried::of(record.id),
+            thread: self.threads.get(&host).copied(),
+            is_running: running_on != 0,
+            has_waker: record.wakers.load(SeqCst) > 0,
+            is_woken: record.is_woken.load(SeqCst) || record.polls.load(SeqCst) != polls,
+            polls,
+            node: 0,
+            record,
         }
     }
 
@@ -117,7 +144,7 @@ impl Builder<'_, '_, '_> {
     /// Gives each `block_on` to the task, or else the thread, that called it.
     fn merge_block_ons(&mut self) {
         for (thread, inside) in self.inside.iter_mut().enumerate() {
-            crate::base::sort_by(inside, |&task| self.tasks[task].record.nesting.load(Relaxed).into());
+            sort_by(inside, |&task| self.tasks[task].record.nesting.load(Relaxed).into());
             let mut node = thread;
             let mut is_in_a_poll = false;
             for &task in inside.iter() {
@@ -145,13 +172,15 @@ impl Builder<'_, '_, '_> {
 
     fn add_thread_locks(&mut self) {
         for thread in self.snapshot.indices() {
-            for hold in &self.snapshot[thread].holds {
+            // An executor has locks of its own while it sleeps.
+            let is_idle = self.inside[thread].last().is_some_and(|&task| !self.tasks[task].is_running);
+            for hold in self.snapshot[thread].holds.iter().filter(|hold| !is_idle || !is_in_dependency(hold.site)) {
                 let holder = self.holder(thread, hold).node;
                 self.graph.nodes[holder].thread_locks.push((Some(thread), *hold));
             }
         }
         for task in &self.tasks {
-            self.graph.nodes[task.node].thread_locks.extend(task.state.carried.iter().map(|hold| (None, *hold)));
+            self.graph.nodes[task.node].thread_locks.extend(task.carried.iter().map(|hold| (None, *hold)));
         }
     }
 
@@ -167,12 +196,11 @@ impl Builder<'_, '_, '_> {
             |&&task: &&usize| self.tasks[task].is_running && !self.tasks[task].state.inherited.contains(&hold.id);
         let Some(&taker) = self.inside[thread].iter().rfind(took) else { return plain(thread, Tie::Holds(*hold)) };
         // In a `join!`, one branch may have reached its `.await` in this very poll.
-        let Seen { record, state, node, .. } = &self.tasks[taker];
-        let is_current = state.awaited_in == record.polls.load(Relaxed);
-        if is_current && state.awaits().iter().any(|one| one.thread_locks.contains(&hold.id)) {
+        let task = &self.tasks[taker];
+        if task.has_fresh_awaits() && task.state.awaits().iter().any(|one| one.thread_locks.contains(&hold.id)) {
             return self.across_await(taker, hold);
         }
-        plain(*node, Tie::Holds(*hold))
+        plain(task.node, Tie::Holds(*hold))
     }
 
     fn across_await(&mut self, task: usize, hold: &Hold) -> Blocker {
@@ -272,6 +300,7 @@ impl Builder<'_, '_, '_> {
         }
         for node in 0..self.graph.nodes.len() {
             let task = innermost.get(&node).copied();
+            self.graph.nodes[node].seen = task.map(|task| (self.tasks[task].record.clone(), self.tasks[task].polls));
             let thread =
                 task.map_or(self.snapshot.indices().contains(&node).then_some(node), |task| self.tasks[task].thread);
             let occupant = thread.map(|thread| self.occupant(thread));
@@ -297,7 +326,7 @@ impl Builder<'_, '_, '_> {
         if let Target::Lock { mode, .. } = waiting.target {
             let is_contested = |hold: &&Hold| hold.id == waiting.object && mode.conflicts_with(hold.mode);
             for task in 0..self.tasks.len() {
-                if let Some(&hold) = self.tasks[task].state.carried.iter().find(is_contested) {
+                if let Some(&hold) = self.tasks[task].carried.iter().find(is_contested) {
                     blockers.push(self.across_await(task, &hold));
                 }
             }
@@ -325,14 +354,14 @@ impl Builder<'_, '_, '_> {
         let has_yielded = awaits.iter().any(|(trail, _)| trail.leaf == Leaf::Yield);
         let state;
         let mut waits = Vec::new();
-        if record.is_woken.load(SeqCst) || has_yielded {
+        if self.tasks[task].is_woken || has_yielded {
             state = State::Ready;
             if self.tasks[task].thread.is_none() {
                 let trail = awaits.into_iter().next_back().map(|(trail, _)| trail);
                 waits.push(Wait { object: self.turn(&record), trail });
             }
         } else {
-            if record.wakers.load(Relaxed) > 0 {
+            if self.tasks[task].has_waker {
                 waits = self.resolve_awaits(&record, awaits);
             }
             state =
@@ -350,10 +379,10 @@ impl Builder<'_, '_, '_> {
 
     /// The awaits that the task has not left behind, each once.
     fn live_awaits(&mut self, task: usize) -> Vec<(Rc<Trail>, Awaited)> {
-        let Seen { record, state, is_running, .. } = &self.tasks[task];
-        let is_current = *is_running || state.awaited_in == record.polls.load(Relaxed);
+        let task = &self.tasks[task];
+        let is_current = task.is_running || task.has_fresh_awaits();
         let mut live: Vec<(Rc<Trail>, Awaited)> = Vec::new();
-        for one in state.awaits() {
+        for one in task.state.awaits() {
             let trail = self.trails.of(&one.stack);
             if !is_current && trail.always_reports() {
                 continue;

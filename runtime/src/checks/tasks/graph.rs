@@ -6,7 +6,9 @@ use super::trail::{Leaf, Trail};
 use crate::base::Shared;
 use crate::records::Hold;
 use crate::records::tasks::{Access, AsyncLock, Channel, Executor, TaskRef};
+use std::collections::VecDeque;
 use std::rc::Rc;
+use std::sync::atomic::Ordering::SeqCst;
 
 /// The first nodes are the threads of the snapshot, under the same indices.
 pub(crate) struct Graph {
@@ -25,6 +27,8 @@ pub(crate) struct Node {
     pub async_locks: Vec<Shared<AsyncLock>>,
     /// Each with the thread whose record has it, if any does.
     pub thread_locks: Vec<(Option<usize>, Hold)>,
+    /// The task whose state is the node's, and how often that had been polled.
+    pub seen: Option<(TaskRef, u64)>,
     /// It belongs to an executor, and not to the program.
     pub is_machinery: bool,
 }
@@ -118,6 +122,7 @@ impl Node {
             waits: Vec::new(),
             async_locks: Vec::new(),
             thread_locks: Vec::new(),
+            seen: None,
             is_machinery: false,
         }
     }
@@ -127,6 +132,11 @@ impl Node {
             Who::Task(task, _) => Some(task),
             Who::Thread => None,
         }
+    }
+
+    /// Whether it has not been polled since it was looked at. Only then can its waits and holds be trusted together.
+    pub fn is_unchanged(&self) -> bool {
+        self.seen.as_ref().is_none_or(|(task, polls)| task.polls.load(SeqCst) == *polls)
     }
 
     pub fn is_async(&self) -> bool {
@@ -160,7 +170,7 @@ impl Graph {
         let mut is_found = vec![false; self.nodes.len()];
         let mut is_followed = vec![false; self.objects.len()];
         let mut found = Vec::new();
-        let mut pending: std::collections::VecDeque<usize> = starts.iter().copied().collect();
+        let mut pending: VecDeque<usize> = starts.iter().copied().collect();
         while let Some(node) = pending.pop_front() {
             if std::mem::replace(&mut is_found[node], true) {
                 continue;
@@ -198,7 +208,7 @@ impl Graph {
                     *link = Link { node: link.node, wait: link.wait + 1, blocker: 0 };
                     continue;
                 };
-                if is_cleared[blocker.node] || !blocker.can_release() {
+                if is_cleared[blocker.node] || !blocker.can_release() || !self.nodes[blocker.node].is_unchanged() {
                     link.blocker += 1;
                 } else if let Some(position) = position_on_path[blocker.node] {
                     return Some(path.split_off(position));

@@ -4,14 +4,14 @@
 //! reached by plain chains of `.await`s. That needs the source, so it is looked into only once a circle has been found.
 
 use super::trail::Trails;
-use crate::base::{Map, Shared, SysVec, sys_map, sys_vec};
+use crate::base::{Map, Shared, SysVec, fold, locked, sys_map, sys_vec};
 use crate::checks::order::allow;
 use crate::records::Session;
 use crate::records::tasks::order::{self, Dependency};
 use crate::records::tasks::{Executor, Role, Taking};
 use crate::report::calls::Resolver;
-use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Mutex};
 
 /// Each dependency's inner lock is the next one's outer lock.
 pub(crate) type Circle = SysVec<Shared<Dependency>>;
@@ -68,19 +68,31 @@ fn share_a_gate(one: &Dependency, other: &Dependency) -> bool {
 
 /// Marks the dependencies that are not.
 fn is_certain(circle: &Circle) -> bool {
-    Resolver::with(|resolver| {
-        let mut trails = Trails::new(resolver);
-        let mut is_straight = |taking: &Taking| match taking {
-            Taking::Async { stack, .. } => trails.is_straight(stack),
-            Taking::Blocking { .. } => true,
-        };
-        for dependency in circle {
-            if !is_straight(&dependency.outer) || !is_straight(dependency.inner()) {
-                dependency.is_uncertain.store(true, Relaxed);
-            }
+    for dependency in circle {
+        if !is_straight(&dependency.outer) || !is_straight(dependency.inner()) {
+            dependency.is_uncertain.store(true, Relaxed);
         }
-    });
+    }
     circle.iter().all(|dependency| !dependency.is_uncertain.load(Relaxed))
+}
+
+fn is_straight(taking: &Taking) -> bool {
+    /// A loop over new locks closes a circle in each round, and the source is slow to read.
+    static KNOWN: Mutex<Map<bool>> = Mutex::new(sys_map());
+    let Taking::Async { stack, .. } = taking else { return true };
+    let known = locked(&KNOWN).get(&taking.place()).copied();
+    known.unwrap_or_else(|| {
+        let is_straight = Resolver::with(|resolver| Trails::new(resolver).is_straight(stack));
+        locked(&KNOWN).insert(taking.place(), is_straight);
+        is_straight
+    })
+}
+
+/// Whether no circle has been asked about whose locks were taken at just these places.
+pub(crate) fn is_at_new_places(circle: &Circle) -> bool {
+    static SEEN: Mutex<Map<()>> = Mutex::new(sys_map());
+    let places = circle.iter().map(|dependency| fold(dependency.outer.place(), dependency.inner().place()));
+    locked(&SEEN).insert(places.fold(0, u64::wrapping_add), ()).is_none()
 }
 
 /// Whether the dependencies could have overlapped in this very run, with other timing.

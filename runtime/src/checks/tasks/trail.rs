@@ -67,7 +67,8 @@ const CARRIERS: [&str; 7] = [
 ];
 
 /// Futures that poll others, and so say nothing of what is awaited.
-const COMBINATORS: [&str; 9] = [
+const COMBINATORS: [&str; 10] = [
+    "/src/io/async_",
     "/src/macros/",
     "/src/time/timeout.rs",
     "/src/future/",

@@ -10,25 +10,47 @@ mod order;
 mod view;
 
 pub(crate) use order::inversion;
-pub(crate) use view::Certainty;
 
 use super::scene::Scene;
 use crate::base::{Site, sys_vec};
-use crate::checks::tasks::{Tie, Trails, graph_of};
+use crate::checks::tasks::{State, Tie, Trails, graph_of};
 use crate::engine::frames;
 use crate::records::tasks::{self, Current};
 use crate::records::{Actor, ActorState, Clue, Hold, Mode, Snapshot, Style, Target, Waiting};
 use crate::report::calls::Resolver;
-use crate::report::{Kind, Report, Trace};
+use crate::report::{Kind, Label, Note, Report, Trace};
 use view::View;
 
-/// `report` is the deadlock or the orphaned wait of the thread at `start`.
-pub(crate) fn hang(report: Report, snapshot: &Snapshot, start: usize, certainty: Certainty) -> Report {
-    revise(report, snapshot, start, certainty, |view, before| match certainty {
-        _ if !view.circle.is_empty() => deadlock(view),
-        Certainty::AllAsleep => orphaned_wait(view),
-        Certainty::Glimpse => (before.clone(), None),
+const MAY_END: &str = "a timer, a socket or a running thread could still wake a task, so the wait may yet end";
+
+/// The whole process is asleep for good, and `report` is about the thread at `start`.
+pub(crate) fn hang(report: Report, snapshot: &Snapshot, start: usize) -> Report {
+    revise(report, snapshot, start, |view, before| {
+        if !view.circle.is_empty() {
+            deadlock(view)
+        } else if is_only_in_the_kernel(view, start) {
+            // The kernel knows more of a pipe or a child process than the tasks do.
+            (before.clone(), None)
+        } else {
+            orphaned_wait(view)
+        }
     })
+}
+
+/// `report` is about a circle of threads through the one at `start`. Tasks elsewhere may be running.
+pub(crate) fn circle(report: Report, snapshot: &Snapshot, start: usize) -> Report {
+    revise(report, snapshot, start, |view, before| match view.circle.as_slice() {
+        // A plain second lock has nothing to do with tasks.
+        [only] if matches!(view.graph.blocker_of(*only).tie, Tie::Holds(_)) => (before.clone(), None),
+        [] => (before.clone(), None),
+        _ => deadlock(view),
+    })
+}
+
+/// Whether the thread at `start` has published no wait, and keeps no task from running.
+fn is_only_in_the_kernel(view: &View<'_, '_>, start: usize) -> bool {
+    let is_unseen = |&node: &usize| view.node(node).state == State::OnThread(start) && view.node(node).waits.is_empty();
+    view.needed.iter().any(is_unseen) && view.shown.iter().all(|&node| view.node(node).state != State::Ready)
 }
 
 /// `report` says that the running `actor` is about to wait at `site` for a lock that it has as `hold`. The guard may be
@@ -59,13 +81,7 @@ pub(crate) fn relock(report: Report, actor: &Actor, hold: &Hold, mode: Mode, sit
         has_labels: true,
         has_exited: false,
     });
-    revise(report, &snapshot, snapshot.states.len() - 1, Certainty::Glimpse, |view, before| {
-        match view.circle.as_slice() {
-            [only] if matches!(view.graph.blocker_of(*only).tie, Tie::Holds(_)) => (before.clone(), None),
-            [] => (before.clone(), None),
-            _ => deadlock(view),
-        }
-    })
+    circle(report, &snapshot, snapshot.states.len() - 1)
 }
 
 /// `report` says that the thread at `start` is late. `headline` gets the name and the action of who is waiting.
@@ -75,7 +91,7 @@ pub(crate) fn stall(
     start: usize,
     headline: &dyn Fn(&str, &str) -> String,
 ) -> Report {
-    revise(report, snapshot, start, Certainty::Glimpse, |view, before| {
+    revise(report, snapshot, start, |view, before| {
         let node = view.circle.first().map_or(view.subject(), |link| link.node);
         let wait = view.circle.first().map(|&link| view.graph.wait_of(link)).or_else(|| view.waits(node).next());
         let name = view.name(node);
@@ -84,8 +100,8 @@ pub(crate) fn stall(
         report.0.primary =
             view.cite_wait(node, wait, format!("`{name}` {action}")).or_else(|| before.0.primary.clone());
         if view.circle.is_empty() {
-            report = report
-                .note("a timer, a socket or a running thread could still wake a task, so the wait may yet end", []);
+            let doubt = before.0.notes.iter().find(|note| note.text.starts_with("the wait may yet end"));
+            report = report.note(doubt.map_or(MAY_END, |note| &note.text), []);
         } else {
             report = report.note(causes::circle_headline(view) + "; only a timeout or an abort could end that", []);
             report = causes::explain(view, report, &view.shown[..view.circle.len()]);
@@ -101,7 +117,6 @@ fn revise(
     before: Report,
     snapshot: &Snapshot,
     start: usize,
-    certainty: Certainty,
     rewrite: impl FnOnce(&View<'_, '_>, &Report) -> (Report, Option<usize>),
 ) -> Report {
     if tasks::all_tasks().is_empty() || snapshot[start].actor.is_simulated() {
@@ -110,12 +125,15 @@ fn revise(
     Resolver::with(|resolver| {
         let graph = graph_of(snapshot, &mut Trails::new(resolver));
         let scene = Scene::around(snapshot, start);
-        let view = View::new(&scene, &graph, start, certainty, resolver);
+        for hold in graph.nodes.iter().flat_map(|node| &node.thread_locks).map(|(_, hold)| hold) {
+            scene.note_use(hold.id, hold.site);
+        }
+        let view = View::new(&scene, &graph, start, &before.0.threads, resolver);
         if !view.needed.iter().any(|&node| view.node(node).is_async()) {
-            return with_bystanders(&view, before);
+            return with_bystanders(&view, before.clone());
         }
         let (report, culprit) = rewrite(&view, &before);
-        let mut report = view.finish(report, &before.0.threads, culprit);
+        let mut report = view.finish(report, culprit);
         // A trace has only the steps of threads, most of them inside the executor.
         report.0.trace = Some(Trace::default());
         report
@@ -135,10 +153,110 @@ fn deadlock(view: &View<'_, '_>) -> (Report, Option<usize>) {
 fn orphaned_wait(view: &View<'_, '_>) -> (Report, Option<usize>) {
     let (culprit, headline) = causes::culprit(view);
     let mut report = Report::new(Kind::OrphanedWait, headline);
-    report.0.primary = view.cite_wait(culprit, view.waits(culprit).next(), "this wait can never end");
+    let label = match view.node(culprit).state {
+        State::WithoutWaker => "that future is somewhere in this task",
+        _ => "this wait can never end",
+    };
+    report.0.primary = view.cite_wait(culprit, view.waits(culprit).next(), label);
     let mut report = causes::explain(view, report, &[culprit]);
+    let subject = format!("`{}` ", view.name(culprit));
     // The headline and its label have said all of a note that has only that label.
-    let is_said = |note: &crate::report::Note| {
+    let is_said = |note: &Note| {
+        let is_primary = |label: &Label| report.0.primary.as_ref().is_some_and(|primary| primary.place == label.place);
+        note.text.starts_with(&subject) && note.labels.len() <= 1 && note.labels.iter().all(is_primary)
+    };
+    let others = actor.session().neighbours().into_iter().filter(|other| other.id != actor.id);
+    let mut snapshot = Snapshot::of(others);
+    let mut holds = sys_vec();
+    holds.extend(actor.holds.all());
+    snapshot.add(ActorState {
+        actor: actor.share(),
+        waiting: Some(waiting),
+        holds,
+        has_labels: true,
+        has_exited: false,
+    });
+    circle(report, &snapshot, snapshot.states.len() - 1)
+}
+
+/// `report` says that the thread at `start` is late. `headline` gets the name and the action of who is waiting.
+pub(crate) fn stall(
+    report: Report,
+    snapshot: &Snapshot,
+    start: usize,
+    headline: &dyn Fn(&str, &str) -> String,
+) -> Report {
+    revise(report, snapshot, start, |view, before| {
+        let node = view.circle.first().map_or(view.subject(), |link| link.node);
+        let wait = view.circle.first().map(|&link| view.graph.wait_of(link)).or_else(|| view.waits(node).next());
+        let name = view.name(node);
+        let action = view.action(node, wait);
+        let mut report = Report::new(Kind::Stalled, headline(&name, &action));
+        report.0.primary =
+            view.cite_wait(node, wait, format!("`{name}` {action}")).or_else(|| before.0.primary.clone());
+        if view.circle.is_empty() {
+            let doubt = before.0.notes.iter().find(|note| note.text.starts_with("the wait may yet end"));
+            report = report.note(doubt.map_or(MAY_END, |note| &note.text), []);
+        } else {
+            report = report.note(causes::circle_headline(view) + "; only a timeout or an abort could end that", []);
+            report = causes::explain(view, report, &view.shown[..view.circle.len()]);
+        }
+        report.0.notes.extend(notes::of_participants(view));
+        report.0.help.extend(before.0.help.iter().cloned());
+        (report, None)
+    })
+}
+
+/// `rewrite` gives the new report, and the node that it blames if there is no circle.
+fn revise(
+    before: Report,
+    snapshot: &Snapshot,
+    start: usize,
+    rewrite: impl FnOnce(&View<'_, '_>, &Report) -> (Report, Option<usize>),
+) -> Report {
+    if tasks::all_tasks().is_empty() || snapshot[start].actor.is_simulated() {
+        return before;
+    }
+    Resolver::with(|resolver| {
+        let graph = graph_of(snapshot, &mut Trails::new(resolver));
+        let scene = Scene::around(snapshot, start);
+        for hold in graph.nodes.iter().flat_map(|node| &node.thread_locks).map(|(_, hold)| hold) {
+            scene.note_use(hold.id, hold.site);
+        }
+        let view = View::new(&scene, &graph, start, &before.0.threads, resolver);
+        if !view.needed.iter().any(|&node| view.node(node).is_async()) {
+            return with_bystanders(&view, before.clone());
+        }
+        let (report, culprit) = rewrite(&view, &before);
+        let mut report = view.finish(report, culprit);
+        // A trace has only the steps of threads, most of them inside the executor.
+        report.0.trace = Some(Trace::default());
+        report
+    })
+}
+
+fn deadlock(view: &View<'_, '_>) -> (Report, Option<usize>) {
+    let first = view.circle[0];
+    let wait = Some(view.graph.wait_of(first));
+    let mut report = Report::new(Kind::Deadlock, causes::circle_headline(view));
+    report.0.primary =
+        view.cite_wait(first.node, wait, format!("`{}` {}", view.name(first.node), view.action(first.node, wait)));
+    report.0.notes = notes::of_participants(view);
+    (causes::explain(view, report, &view.shown[..view.circle.len()]), None)
+}
+
+fn orphaned_wait(view: &View<'_, '_>) -> (Report, Option<usize>) {
+    let (culprit, headline) = causes::culprit(view);
+    let mut report = Report::new(Kind::OrphanedWait, headline);
+    let label = match view.node(culprit).state {
+        State::WithoutWaker => "that future is somewhere in this task",
+        _ => "this wait can never end",
+    };
+    report.0.primary = view.cite_wait(culprit, view.waits(culprit).next(), label);
+    let mut report = causes::explain(view, report, &[culprit]);
+    let subject = format!("`{}` ", view.name(culprit));
+    // The headline and its label have said all of a note that has only that label.
+    let is_said = |note: &Note| {
         let primary = report.0.primary.as_ref();
         note.text.starts_with(&format!("`{}` ", view.name(culprit)))
             && note.labels.iter().all(|label| Some(&label.place) == primary.map(|primary| &primary.place))
@@ -153,8 +271,7 @@ fn with_bystanders(view: &View<'_, '_>, mut report: Report) -> Report {
     if view.shown.iter().any(|&node| view.node(node).is_async()) {
         report.0.notes.extend(notes::of_tasks(view));
         let edges = std::mem::take(&mut report.0.edges);
-        let rows = std::mem::take(&mut report.0.threads);
-        report = view.finish(report, &rows, None);
+        report = view.finish(report, None);
         report.0.edges = edges;
     }
     report

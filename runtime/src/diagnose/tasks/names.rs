@@ -36,14 +36,18 @@ fn async_function(future: &str) -> Option<&str> {
     path.rsplit("::").next().filter(|name| !name.starts_with('{'))
 }
 
-/// The name that the lock is declared with; or the expression that `user` reaches it by; or where it was made.
+/// The name that the lock is declared with, or where it was made; or else the expression that `user` reaches it by.
 pub(super) fn lock(lock: &AsyncLock, user: Option<&Trail>, names: &mut Names, resolver: &mut Resolver<'_>) -> String {
     let made = Place { file: lock.made.file().to_owned(), line: lock.made.line(), column: lock.made.column() };
-    let name = match resolver.is_users(&made) {
-        true => expression::declared_at(&made),
-        false => user.and_then(|trail| receiver(trail.places.first()?, resolver)),
+    let name = if resolver.is_users(&made) {
+        expression::declared_at(&made).unwrap_or_else(|| format!("{:?}@{made}", lock.kind))
+    } else {
+        // `Default` made it, or it is a part of another type, such as a `OnceCell`.
+        let owner = || Some(user?.call.as_ref()?.split("::").next()?.to_owned());
+        let used = user.and_then(|trail| receiver(trail.places.first()?, resolver));
+        used.or_else(owner).unwrap_or_else(|| format!("{:?}", lock.kind))
     };
-    names.unique(lock.key(), name.unwrap_or_else(|| format!("{:?}@{made}", lock.kind)))
+    names.unique(lock.key(), name)
 }
 
 /// `self.rows` for the `.await` of `self.rows.lock().await`.

@@ -12,6 +12,7 @@ use std::collections::{HashMap, HashSet};
 const MOST_NOTES: usize = 4;
 const MOST_WAITS: usize = 3;
 const MOST_HOLDS: usize = 3;
+const ACROSS: &str = "its guard lives across this `.await`";
 
 /// Something of a node's that another waits for.
 struct Possession<'a> {
@@ -95,7 +96,9 @@ fn note(view: &View<'_, '_>, nodes: &[usize], possessions: &[Possession<'_>], wa
         clauses.push(view.action(node, Some(wait)) + &behind(view, wait));
         let label = view.cite_wait(node, Some(wait), wait_label(view, node, wait));
         // The `.await` that a guard is held across has its label already.
-        labels.extend(label.filter(|label| !labels.iter().any(|other| other.place == label.place)));
+        labels.extend(
+            label.filter(|label| !labels.iter().any(|other| other.place == label.place && other.text == ACROSS)),
+        );
     }
     if waits.is_empty() {
         clauses.push(view.action(node, None));
@@ -119,7 +122,11 @@ fn wait_label(view: &View<'_, '_>, node: usize, wait: &Wait) -> &'static str {
 }
 
 fn wait_label_without_await(view: &View<'_, '_>, node: usize) -> &'static str {
-    if view.node(node).block_on.is_some() { "it blocks on the future here" } else { "it is spawned here" }
+    match view.node(node).state {
+        State::OnThread(_) => "it is here",
+        _ if view.node(node).block_on.is_some() => "it blocks on the future here",
+        _ => "it is spawned here",
+    }
 }
 
 fn behind(view: &View<'_, '_>, wait: &Wait) -> String {
@@ -163,7 +170,7 @@ fn describe(view: &View<'_, '_>, Possession { wait, blocker }: &Possession<'_>, 
         Tie::HoldsAcrossAwait(hold) => {
             labels.push(Label::new(hold.site, format!("`{lock}` {} here", taken(&hold))));
             let across = blocker.trail.as_deref();
-            labels.extend(across.and_then(|trail| view.cite_trail(trail, "its guard lives across this `.await`")));
+            labels.extend(across.and_then(|trail| view.cite_trail(trail, ACROSS)));
             format!("holds `{lock}` across an `.await`")
         }
         Tie::Took(Access::Lock) | Tie::QueuedWriter | Tie::MustEnd | Tie::Occupies => {

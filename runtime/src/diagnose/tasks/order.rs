@@ -58,7 +58,7 @@ fn describe(circle: &Circle, thread: &str, trails: &mut Trails<'_, '_>) -> Repor
 fn lock(taking: &Taking, lock_names: &mut Names, trails: &mut Trails<'_, '_>) -> String {
     match taking {
         Taking::Async { lock, stack, .. } => names::lock(lock, Some(&trails.of(stack)), lock_names, trails.resolver),
-        Taking::Blocking { lock, .. } => lock_names.of(*lock),
+        Taking::Blocking { lock, site, .. } => lock_names.of_used_at(*lock, &[site]),
     }
 }
 

@@ -13,22 +13,16 @@ use std::sync::atomic::Ordering::Relaxed;
 
 const MOST_EDGES: usize = 8;
 
-/// Whether it is known that no thread of the process can run.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Certainty {
-    AllAsleep,
-    Glimpse,
-}
-
 pub(super) struct View<'a, 'b> {
     pub scene: &'a Scene<'a>,
     pub graph: &'a Graph,
-    pub certainty: Certainty,
     pub circle: Vec<Link>,
     /// What the report's thread waits for, itself first.
     pub needed: Vec<usize>,
     /// The circle, then `needed`, then the other threads and tasks of the session.
     pub shown: Vec<usize>,
+    /// The rows of the report that knew only of threads. They tell what a thread does that has published no wait.
+    before: &'a [ThreadRow],
     task_names: HashMap<usize, String>,
     lock_names: RefCell<Names>,
     resolver: RefCell<&'a mut Resolver<'b>>,
@@ -39,7 +33,7 @@ impl<'a, 'b> View<'a, 'b> {
         scene: &'a Scene<'a>,
         graph: &'a Graph,
         start: usize,
-        certainty: Certainty,
+        before: &'a [ThreadRow],
         resolver: &'a mut Resolver<'b>,
     ) -> Self {
         let needed = graph.reach(&[start]);
@@ -50,17 +44,7 @@ impl<'a, 'b> View<'a, 'b> {
         let shown: Vec<usize> = circle.iter().map(|link| link.node).chain(others).collect();
         let task_names = name_tasks(graph, &shown, resolver);
         let lock_names = RefCell::default();
-        View {
-            scene,
-            graph,
-            certainty,
-            circle,
-            needed,
-            shown,
-            task_names,
-            lock_names,
-            resolver: RefCell::new(resolver),
-        }
+        View { scene, graph, before, circle, needed, shown, task_names, lock_names, resolver: RefCell::new(resolver) }
     }
 
     pub fn node(&self, node: usize) -> &'a Node {
@@ -129,12 +113,22 @@ impl<'a, 'b> View<'a, 'b> {
         origin.places.first().cloned()
     }
 
+    /// The earlier row of the thread that `node` has.
+    fn thread_row(&self, node: usize) -> Option<&'a ThreadRow> {
+        let State::OnThread(thread) = self.node(node).state else { return None };
+        let name = self.scene.name(thread);
+        self.before.iter().find(|row| row.name == name)
+    }
+
     /// Where `node` waits.
     pub fn cite_wait(&self, node: usize, wait: Option<&Wait>, text: impl Into<String>) -> Option<Label> {
         if let State::OnThread(thread) = self.node(node).state
             && let Some(waiting) = &self.scene.snapshot[thread].waiting
         {
             return Some(Label::new(waiting.site, text));
+        }
+        if let Some(place) = self.thread_row(node).and_then(|row| row.place.clone()) {
+            return Some(Label::new(place, text));
         }
         self.cite(node, wait.and_then(|wait| wait.trail.as_deref()), text)
     }
@@ -154,7 +148,10 @@ impl<'a, 'b> View<'a, 'b> {
 
     /// The wait as the rest of a sentence: ``awaits `Mutex::lock` on `rows` ``.
     pub fn action(&self, node: usize, wait: Option<&Wait>) -> String {
-        let Some(wait) = wait else { return self.without_a_wait(node).0.to_owned() };
+        let Some(wait) = wait else {
+            let seen = self.thread_row(node).map(|row| format!("is {}", row.state));
+            return seen.unwrap_or_else(|| self.without_a_wait(node).0.to_owned());
+        };
         let call = call(wait);
         match self.what(wait) {
             What::AsyncLock(..) => format!("awaits `{call}` on `{}`", self.object(wait)),
@@ -175,9 +172,6 @@ impl<'a, 'b> View<'a, 'b> {
     /// The words for a sentence, and those for the table.
     fn without_a_wait(&self, node: usize) -> (&'static str, &'static str) {
         match self.node(node).state {
-            State::OnThread(_) if self.certainty == Certainty::AllAsleep => {
-                ("is blocked in a call that obligo cannot see", "blocked outside obligo")
-            }
             State::OnThread(_) => ("is running, or blocked in a call that obligo cannot see", "running"),
             State::WithoutWaker => ("is suspended in a future that kept no waker", "suspended, with no waker"),
             State::Suspended => ("is suspended", "suspended"),
@@ -213,19 +207,15 @@ impl<'a, 'b> View<'a, 'b> {
         blocking.chain(node.async_locks.iter().map(|lock| self.lock(lock, None))).collect()
     }
 
-    /// `before` has the rows of a report that knew only of threads, and may know more of what one is blocked in.
-    fn row(&self, index: usize, before: &[ThreadRow]) -> ThreadRow {
+    fn row(&self, index: usize) -> ThreadRow {
         let node = self.node(index);
         let mut row = ThreadRow { state: self.state(index), ..ThreadRow::default() };
         if let Some(label) = self.waits(index).next().and_then(|wait| self.cite_wait(index, Some(wait), "")) {
             row.callers = label.callers.into_iter().map(|caller| caller.place).collect();
             row.place = Some(label.place).filter(|place| Some(place) != self.spawned_at(node).as_ref());
         }
-        if let State::OnThread(thread) = node.state {
-            let name = self.scene.name(thread);
-            if let Some(known) = before.iter().find(|row| row.name == name) {
-                row = ThreadRow { callers: row.callers, ..known.clone() };
-            }
+        if let Some(known) = self.thread_row(index) {
+            row = ThreadRow { callers: row.callers, ..known.clone() };
         }
         ThreadRow {
             name: self.name(index),
@@ -237,8 +227,8 @@ impl<'a, 'b> View<'a, 'b> {
     }
 
     /// Gives `report` the table and the graph. With no circle, the waits of `culprit` are marked.
-    pub fn finish(&self, mut report: Report, before: &[ThreadRow], culprit: Option<usize>) -> Report {
-        report.0.threads = self.shown.iter().map(|&node| self.row(node, before)).collect();
+    pub fn finish(&self, mut report: Report, culprit: Option<usize>) -> Report {
+        report.0.threads = self.shown.iter().map(|&node| self.row(node)).collect();
         report.0.edges.clear();
         let edge = |node: usize, wait: &Wait, holder: Option<usize>, marked: bool| Edge {
             waiter: self.name(node),

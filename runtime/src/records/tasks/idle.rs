@@ -17,7 +17,7 @@ pub(crate) enum Idleness {
     Timers,
 }
 
-static IDLE: Mutex<Map<Idleness>> = Mutex::new(sys_map());
+pub(super) static IDLE: Mutex<Map<Idleness>> = Mutex::new(sys_map());
 /// How many timers are waiting to fire, in all runtimes.
 static TIMERS: AtomicIsize = AtomicIsize::new(0);
 

@@ -82,7 +82,7 @@ pub(crate) struct Waiter {
 }
 
 /// The locks that have had a waiter, and have not been dropped.
-static CONTENDED: Mutex<Map<Shared<AsyncLock>>> = Mutex::new(sys_map());
+pub(super) static CONTENDED: Mutex<Map<Shared<AsyncLock>>> = Mutex::new(sys_map());
 
 pub(crate) fn contended_locks() -> SysVec<Shared<AsyncLock>> {
     let mut locks = sys_vec();

@@ -10,9 +10,10 @@
 //!
 //! Only the thread that polls a task writes its record, apart from `is_woken`, the count of wakers, and the list of
 //! its locks, since any task may drop a guard. The watchdog reads copies. Those are a fact only while the whole process
-//! sleeps; otherwise they are a glimpse. No two mutexes of these records are ever held at once, and none is held while
-//! the user's code runs. Everything lives on the system allocator.
+//! sleeps; otherwise they are a glimpse. No mutex of these records is held while the user's code runs, and only a task's
+//! own is held while another is taken. Everything lives on the system allocator.
 
+pub(crate) mod carried;
 mod channel;
 mod idle;
 mod lock;
@@ -31,3 +32,22 @@ pub(crate) use task::{all_tasks, find_task, tasks_created};
 
 pub use lock::LockKind;
 pub use task::Executor;
+
+/// For the child of a `fork`: replaces each table that a thread of the parent had locked.
+///
+/// # Safety
+/// There is no other thread, and this one has none of them locked.
+pub(crate) unsafe fn start_afresh_if_locked() {
+    use crate::base::fork::reset_if_locked;
+    use crate::base::sys_map;
+    // SAFETY: passed on to the caller.
+    unsafe {
+        for shard in &task::TASKS {
+            reset_if_locked(&shard.0, sys_map);
+        }
+        reset_if_locked(&carried::CARRIED, sys_map);
+        reset_if_locked(&lock::CONTENDED, sys_map);
+        reset_if_locked(&idle::IDLE, sys_map);
+        reset_if_locked(&order::GRAPH, order::Graph::new);
+    }
+}

@@ -16,14 +16,20 @@ pub(crate) struct Dependency {
     pub is_uncertain: AtomicBool,
 }
 
-struct Graph {
+pub(super) struct Graph {
     /// By the key of the outer lock, and then of the inner one.
     dependencies: Map<Map<SysVec<Shared<Dependency>>>>,
     /// By the key of an inner lock: the keys of its outer ones.
     outers: Map<Map<()>>,
 }
 
-static GRAPH: Mutex<Graph> = Mutex::new(Graph { dependencies: sys_map(), outers: sys_map() });
+pub(super) static GRAPH: Mutex<Graph> = Mutex::new(Graph::new());
+
+impl Graph {
+    pub const fn new() -> Graph {
+        Graph { dependencies: sys_map(), outers: sys_map() }
+    }
+}
 
 /// Two locks are seldom nested in more ways than this, and further ways are not learned.
 const MOST_FOR_A_PAIR: usize = 8;
@@ -36,8 +42,8 @@ impl Dependency {
     }
 
     fn repeats(&self, other: &Dependency) -> bool {
-        self.outer.is_at_same_place(&other.outer)
-            && self.inner().is_at_same_place(other.inner())
+        self.outer.place() == other.outer.place()
+            && self.inner().place() == other.inner().place()
             && self.nesting.gates == other.nesting.gates
             && self.nesting.was_suspended == other.nesting.was_suspended
     }

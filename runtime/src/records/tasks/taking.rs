@@ -2,7 +2,7 @@
 
 use super::lock::{Access, AsyncLock};
 use super::stack::Stack;
-use crate::base::{Shared, Site, SysVec};
+use crate::base::{Shared, Site, SysVec, fold};
 use crate::records::holds::Mode;
 use crate::records::object::Tag;
 
@@ -55,11 +55,13 @@ impl Taking {
         }
     }
 
-    pub fn is_at_same_place(&self, other: &Taking) -> bool {
-        match (self, other) {
-            (Taking::Async { stack, .. }, Taking::Async { stack: other, .. }) => stack == other,
-            (Taking::Blocking { site, .. }, Taking::Blocking { site: other, .. }) => std::ptr::eq(*site, *other),
-            _ => false,
+    /// A hash of the calls that took it.
+    pub fn place(&self) -> u64 {
+        match self {
+            Taking::Async { stack, .. } => {
+                stack.addresses().iter().fold(0, |hash, &address| fold(hash, address as u64))
+            }
+            Taking::Blocking { site, .. } => std::ptr::from_ref(*site).addr() as u64,
         }
     }
 }

@@ -5,7 +5,6 @@ use super::lock::AsyncLock;
 use super::stack::Stack;
 use super::taking::Nesting;
 use crate::base::{Apart, Map, Shared, SysVec, locked, sort_by, sys_map, sys_vec};
-use crate::records::holds::Hold;
 use std::cell::Cell;
 use std::ptr::null;
 use std::sync::Mutex;
@@ -68,7 +67,7 @@ pub(crate) struct Task {
     /// It is the main loop of one of a runtime's threads.
     pub is_worker: AtomicBool,
     pub has_ended: AtomicBool,
-    /// `guards`, `carried` or `inherited` is not empty.
+    /// `guards` or `inherited` is not empty, or it carries a lock.
     pub has_thread_locks: AtomicBool,
     /// `locks` has a mutex or a reader-writer lock.
     pub has_async_locks: AtomicBool,
@@ -82,10 +81,8 @@ pub(crate) struct TaskState {
     await_count: usize,
     /// The poll in which the awaits were recorded.
     pub awaited_in: u64,
-    /// The blocking locks that it took and still held when a poll returned.
+    /// The blocking locks that it took and still held when a poll returned, unless it carries them.
     pub guards: SysVec<u64>,
-    /// The same for a task that may go on on another thread. Between polls, no thread's record has these.
-    pub carried: SysVec<Hold>,
     /// The blocking locks that its thread held already when the latest poll began.
     pub inherited: SysVec<u64>,
     /// The async locks that it has taken, oldest first.
@@ -167,7 +164,7 @@ impl Current {
 }
 
 const SHARDS: usize = 16;
-static TASKS: [Apart<Mutex<Map<TaskRef>>>; SHARDS] = [const { Apart(Mutex::new(sys_map())) }; SHARDS];
+pub(super) static TASKS: [Apart<Mutex<Map<TaskRef>>>; SHARDS] = [const { Apart(Mutex::new(sys_map())) }; SHARDS];
 static CREATED: AtomicU64 = AtomicU64::new(0);
 
 fn shard(id: u64) -> &'static Mutex<Map<TaskRef>> {
@@ -255,7 +252,6 @@ impl TaskState {
             await_count: 0,
             awaited_in: 0,
             guards: sys_vec(),
-            carried: sys_vec(),
             inherited: sys_vec(),
             locks: sys_vec(),
         }

@@ -87,6 +87,10 @@ unsafe fn wake(data: *const ()) {
 unsafe fn wake_by_ref(data: *const ()) {
     // SAFETY: the waker is alive during the call.
     let relay = unsafe { borrow(data) };
+    // A task that yields wakes itself and keeps no waker. That `.await` matters only if a guard lives across it.
+    if door::holds_blocking_lock() {
+        relay.note_await();
+    }
     relay.task.is_woken.store(true, SeqCst);
     relay.original.wake_by_ref();
 }
