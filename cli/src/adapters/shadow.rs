@@ -3,7 +3,7 @@
 //! No insertion adds a line, and rustc is told the original's path, so messages and reports cite the real source.
 //! In the copy our runtime is the crate `__obligo_runtime`, and the patch's module is `crate::__obligo`.
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::fmt::Write;
@@ -114,9 +114,11 @@ impl Insertion {
 
     fn apply(&self, files: &mut Files) -> Result<()> {
         debug_assert!(!self.text.contains('\n'), "an insertion must not move the lines below it");
-        let mut nothing = Vec::new();
-        let contents = files.get_mut(Path::new(self.file)).unwrap_or(&mut nothing);
-        if matches!(self.side, Side::End) && !contents.is_empty() {
+        let Some(contents) = files.get_mut(Path::new(self.file)) else {
+            ensure!(!self.is_required, "it has no {}", self.file);
+            return Ok(());
+        };
+        if matches!(self.side, Side::End) {
             contents.push(b'\n');
             contents.extend(self.text.bytes());
             return Ok(());

@@ -149,7 +149,7 @@ fn an_unknown_version_or_source_is_built_plain_and_the_run_says_so() {
         .run("test --lib")
         .exits(0)
         .says("parking_lot 0.99.0 is built plain (obligo does not know this version), so its locks are not watched")
-        .says("dashmap 6.0.0 is built plain (its src/lock.rs ");
+        .says("dashmap 6.0.0 is built plain (it has no src/lock.rs)");
 }
 
 #[test]

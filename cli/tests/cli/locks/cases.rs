@@ -81,7 +81,8 @@ mod handed_over {
 
     #[test]
     fn an_entry_is_sent_and_its_map_written() {
-        let prices = dashmap::DashMap::<u32, u32>::from_iter([(0, 0)]);
+        let prices = dashmap::DashMap::with_shard_amount(1024);
+        prices.insert(0, 0);
         thread::scope(|scope| {
             let entry = prices.get(&0).unwrap();
             scope.spawn(move || {
@@ -89,6 +90,7 @@ mod handed_over {
                 drop(entry);
             });
             prices.insert(1, 1);
+            assert_eq!(*prices.get(&0).unwrap(), 0);
             prices.insert(0, 1);
         });
     }

@@ -11,7 +11,7 @@ use super::lock::{Lock, Mode};
 use crate::base::{Label, Site, locked};
 use crate::engine::{delay, frames};
 use crate::monitor::foreign;
-use crate::records::{fresh_id, registry};
+use crate::records::{Hold, fresh_id, registry};
 use std::cell::UnsafeCell;
 use std::ops::Deref;
 use std::panic::{Location, RefUnwindSafe};
@@ -115,6 +115,11 @@ impl Shard {
 
     fn settle_suspicion(&self, released: Mode) {
         let own = registry::running().zip(foreign::own_hold(&self.0, released.recorded()));
+        // Of two read guards, the suspect may have sent one away. Only its last release shows that it has not.
+        let is_here = |hold: &Hold| hold.id == self.0.id() && hold.label.shard() == self.0.label.shard();
+        if own.is_some_and(|(actor, _)| actor.holds.all().filter(is_here).count() > 1) {
+            return;
+        }
         let mut slot = locked(&self.suspicion);
         // Another reader, which releases a guard of its own, says nothing about the suspect's.
         let settled = slot.take_if(|suspicion| own.is_none_or(|(actor, _)| actor.id == suspicion.actor));
