@@ -78,6 +78,11 @@ fn a_condvar_wait_that_nobody_can_end_is_orphaned() {
 }
 
 #[test]
+fn a_wait_for_a_leaked_guard_is_orphaned() {
+    reported("", "faulty::leaked", "orphaned-wait").says("ended without releasing it");
+}
+
+#[test]
 fn a_notified_waiter_waits_for_the_mutex() {
     for version in PARKING_LOTS {
         reported("", &format!("{version}::faulty::woken_behind_its_joiner"), "deadlock").says("waits for `state`");
@@ -111,6 +116,15 @@ fn the_lines_in_the_help_allow_an_inversion() {
     let list = text.split_once("allow_inversion(&[").unwrap().1.split_once(']').unwrap().0;
     assert!(!list.contains("dashmap"), "{list}");
     Run::of(APP.command(line).env("OBLIGO_ALLOW", list.replace(['"', ' '], ""))).exits(0);
+}
+
+#[test]
+fn the_line_in_the_help_allows_a_second_access() {
+    let line = "test --test cases -- --exact map6::faulty::second_key";
+    let text = APP.run(line).exits(101).text;
+    let place = text.split_once("list \"").unwrap().1.split_once('"').unwrap().0;
+    Run::of(APP.command(line).env("OBLIGO_ALLOW", place)).exits(0);
+    Run::of(APP.command(line).env("OBLIGO_ALLOW", format!("{place},elsewhere.rs:1"))).exits(101);
 }
 
 #[test]

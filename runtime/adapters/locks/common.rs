@@ -11,18 +11,18 @@ pub fn time_until(deadline: Instant) -> Duration {
 /// What a thread parks for.
 pub trait Awaited {
     /// Runs `park` with the wait shown to the monitor.
-    fn publish<R>(self, timeout: Option<Duration>, park: impl FnOnce() -> R) -> R;
+    fn publish(self, timeout: Option<Duration>, park: &mut dyn FnMut());
 }
 
 impl Awaited for &Lock {
-    fn publish<R>(self, timeout: Option<Duration>, park: impl FnOnce() -> R) -> R {
-        self.parked(timeout, park)
+    fn publish(self, timeout: Option<Duration>, park: &mut dyn FnMut()) {
+        self.parked(timeout, park);
     }
 }
 
 /// The crate's calls of `parking_lot_core::park` are led here.
 pub mod parking_lot_core {
-    use super::{Awaited, time_until};
+    use super::{time_until, Awaited};
     use ::parking_lot_core::{ParkResult, ParkToken};
     use std::time::Instant;
 
@@ -38,8 +38,11 @@ pub mod parking_lot_core {
         deadline: Option<Instant>,
     ) -> ParkResult {
         // SAFETY: passed on to the caller.
-        let park = || unsafe { ::parking_lot_core::park(key, validate, before_sleep, timed_out, token, deadline) };
-        awaited.publish(deadline.map(time_until), park)
+        let mut park =
+            Some(|| unsafe { ::parking_lot_core::park(key, validate, before_sleep, timed_out, token, deadline) });
+        let mut result = None;
+        awaited.publish(deadline.map(time_until), &mut || result = park.take().map(|park| park()));
+        result.expect("the monitor parks once")
     }
 }
 

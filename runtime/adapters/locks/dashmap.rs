@@ -11,7 +11,11 @@ macro_rules! shard_extras {
             #[inline]
             fn is_open_to(&self, mode: obligo::Mode) -> bool {
                 let holders = self.state.load(Ordering::Relaxed) & ONE_WRITER;
-                if mode == obligo::Mode::Write { holders == 0 } else { holders != ONE_WRITER }
+                if mode == obligo::Mode::Write {
+                    holders == 0
+                } else {
+                    holders != ONE_WRITER
+                }
             }
         }
 

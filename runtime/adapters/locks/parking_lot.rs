@@ -7,9 +7,9 @@ use crate::raw_mutex::RawMutex;
 use std::time::Duration;
 
 impl Awaited for (&Waiter<'_>, &RawMutex) {
-    fn publish<R>(self, timeout: Option<Duration>, park: impl FnOnce() -> R) -> R {
+    fn publish(self, timeout: Option<Duration>, park: &mut dyn FnMut()) {
         let (waiter, mutex) = self;
-        waiter.parked(timeout, &|| mutex.is_open_to(Mode::Write), park)
+        waiter.parked(timeout, &|| mutex.is_open_to(Mode::Write), park);
     }
 }
 

@@ -8,7 +8,10 @@ use crate::base::{Plain, Site, callers, sys_vec};
 
 /// Optimised code has inlined most calls, so a few frames reach the user's.
 const OPTIMISED_DEPTH: usize = 4;
-const UNOPTIMISED_DEPTH: usize = 20;
+/// In other code a few frames lie between the lock and the user's site,
+const OWN_SITE_DEPTH: usize = 12;
+/// and many more if the site is a dependency's.
+const DEPENDENCY_DEPTH: usize = 24;
 /// A thread pool's wait lies under dozens of the pool's own frames.
 const WAIT_DEPTH: usize = 64;
 
@@ -34,13 +37,11 @@ std::thread_local!(static STACK: Bounds = const { Bounds { lowest: Plain::new(0)
 /// `site` with enough callers to reach the user's code from a lock. It is cheap enough for a fast path.
 #[inline(always)]
 pub(crate) fn with_nearest_callers(site: Site) -> Site {
-    // Called through a pointer, so that it is inlined where the user's code is optimised, and not before.
-    const IS_INLINED: fn(usize) -> bool = is_current_frame;
     if !IS_SUPPORTED {
         return site;
     }
-    let frame = frame_pointer();
-    if IS_INLINED(frame)
+    if is_optimised()
+        && let frame = frame_pointer()
         && let Some(highest) = top_of_stack(frame)
     {
         let mut addresses = [0; OPTIMISED_DEPTH];
@@ -49,13 +50,31 @@ pub(crate) fn with_nearest_callers(site: Site) -> Site {
         unsafe { walk(frame, highest, &mut addresses[1..]) };
         return callers::attach(site, &addresses);
     }
-    with_frames::<UNOPTIMISED_DEPTH>(site)
+    with_unoptimised_callers(site)
+}
+
+#[inline(never)]
+fn with_unoptimised_callers(site: Site) -> Site {
+    // Cargo names a workspace's own files by relative paths.
+    if site.file().starts_with('/') {
+        with_frames::<DEPENDENCY_DEPTH>(site)
+    } else {
+        with_frames::<OWN_SITE_DEPTH>(site)
+    }
+}
+
+/// Whether the function that this is inlined into, in the user's crate, is optimised. There it is a constant.
+#[inline(always)]
+pub(crate) fn is_optimised() -> bool {
+    // Called through a pointer, so that only the optimiser of the user's crate can inline it.
+    const IS_INLINED: fn(usize) -> bool = is_current_frame;
+    !IS_SUPPORTED || IS_INLINED(frame_identity())
 }
 
 /// `site` with all the callers that a report may need, for a thread that is about to sleep.
 #[inline(always)]
 pub(crate) fn with_callers(site: Site) -> Site {
-    if IS_SUPPORTED { with_frames::<WAIT_DEPTH>(site) } else { site }
+    if IS_SUPPORTED { with_wait_frames(site) } else { site }
 }
 
 /// Like [`with_callers`], on any stack. It takes microseconds.
@@ -88,6 +107,11 @@ pub(crate) fn return_addresses(outermost: usize, buffer: &mut [usize]) -> usize 
 }
 
 #[inline(never)]
+fn with_wait_frames(site: Site) -> Site {
+    with_frames::<WAIT_DEPTH>(site)
+}
+
+#[inline(always)]
 fn with_frames<const DEPTH: usize>(site: Site) -> Site {
     let mut addresses = [0; DEPTH];
     match return_addresses(usize::MAX, &mut addresses) {
@@ -157,21 +181,21 @@ fn stack_of_thread() -> Option<std::ops::Range<usize>> {
 
 #[inline]
 fn is_current_frame(frame: usize) -> bool {
-    frame_pointer() == frame
+    frame_identity() == frame
 }
 
 /// The result of one instruction. It is not marked `nostack`, so the function has set up its frame by then.
 macro_rules! read {
-    (x86_64: $x86_64:literal, aarch64: $aarch64:literal) => {{
+    (x86_64: $x86_64:literal, aarch64: $aarch64:literal $(, $option:ident)?) => {{
         let value: usize;
         cfg_select! {
             target_arch = "x86_64" => {
                 // SAFETY: it only writes its output.
-                unsafe { std::arch::asm!($x86_64, out(reg) value, options(nomem, preserves_flags)) };
+                unsafe { std::arch::asm!($x86_64, out(reg) value, options(nomem, preserves_flags $(, $option)?)) };
             }
             target_arch = "aarch64" => {
                 // SAFETY: it only writes its output.
-                unsafe { std::arch::asm!($aarch64, out(reg) value, options(nomem, preserves_flags)) };
+                unsafe { std::arch::asm!($aarch64, out(reg) value, options(nomem, preserves_flags $(, $option)?)) };
             }
             _ => { value = 0; }
         }
@@ -182,6 +206,12 @@ macro_rules! read {
 #[inline(always)]
 fn frame_pointer() -> usize {
     read!(x86_64: "mov {}, rbp", aarch64: "mov {}, x29")
+}
+
+/// The frame pointer, read so that the optimiser takes two reads in one function to be equal.
+#[inline(always)]
+fn frame_identity() -> usize {
+    read!(x86_64: "mov {}, rbp", aarch64: "mov {}, x29", pure)
 }
 
 /// The address of the next instruction, as a return address would be.

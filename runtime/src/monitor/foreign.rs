@@ -91,25 +91,14 @@ fn before_taking_slowly<'a>(lock: &Object, mode: Mode, site: Site, is_open: &dyn
 
 #[inline(always)]
 fn note_request(mode: Mode, site: Site) {
-    // `with` would be two more calls in an unoptimised build. A value without a destructor is always there.
-    let _ = REQUESTED.try_with(
-        #[inline(always)]
-        |requested| requested.set((mode, site)),
-    );
+    REQUESTED.with(|requested| requested.set((mode, site)));
 }
 
 /// Comes before an acquisition that cannot block, and so has no order to keep.
-#[inline(always)]
 pub(crate) fn before_trying<'a>(lock: &Object, mode: Mode, site: Site) -> Remaining<'a> {
-    match unhindered(lock, mode) {
-        Some(actor) => Remaining::Push(actor),
-        None => before_trying_slowly(lock, site),
+    if let Some(actor) = unhindered(lock, mode) {
+        return Remaining::Push(actor);
     }
-}
-
-#[cold]
-#[inline(never)]
-fn before_trying_slowly<'a>(lock: &Object, site: Site) -> Remaining<'a> {
     let Some(actor) = user_of(lock, site) else { return Remaining::Nothing };
     engine::want_detail(Detail::RELEASES);
     wait::step(Some(actor), lock.id(), Access::Write, site);
@@ -279,7 +268,7 @@ pub(crate) fn retaking_wait(mutex: &Object, site: Site) -> Wait<'static> {
 }
 
 /// Publishes `wait` while `park` runs. Whatever that does to a lock goes unseen.
-pub(crate) fn parked<R>(wait: &Wait<'_>, park: impl FnOnce() -> R) -> R {
+pub(crate) fn parked(wait: &Wait<'_>, park: &mut dyn FnMut()) {
     let Some(actor) = running::current().filter(|actor| !actor.is_simulated()) else { return internally(park) };
     if actor.is_traced() {
         trace::blocks(actor, wait);
@@ -289,9 +278,9 @@ pub(crate) fn parked<R>(wait: &Wait<'_>, park: impl FnOnce() -> R) -> R {
         if wait.deadline.is_none() || wait.sequel.is_some() {
             watchdog::ensure_running();
         }
-        internally(park)
+        internally(park);
     };
-    actor.wait.publish(&published, sleep).0
+    actor.wait.publish(&published, sleep);
 }
 
 /// The running actor, with a hold of another shard of this map that `mode` would have to wait for.

@@ -1,6 +1,6 @@
 //! Reads from the source what the user calls an object.
 
-use super::Place;
+use super::model::Place;
 use super::source::Sources;
 use super::surroundings::Surroundings;
 use std::collections::HashMap;

@@ -1,7 +1,8 @@
 //! Resolves the threads' backtraces, and keeps the frames that are the user's.
 
+use super::model::{Body, Label, Note, Place, ThreadRow};
 use super::surroundings::Surroundings;
-use super::{Body, Label, Note, Place, ThreadRow, libraries, words};
+use super::words;
 use crate::engine::os;
 use backtrace::{Backtrace, Symbol};
 use std::ffi::c_void;
@@ -38,13 +39,6 @@ pub(super) struct Frame {
     pub function: String,
     /// `None` without debug information.
     pub place: Option<Place>,
-}
-
-impl Frame {
-    /// The function's name without its path. A closure or an `async` block has none.
-    pub fn short_name(&self) -> Option<&str> {
-        libraries::segments(&self.function).pop().filter(|name| !name.starts_with('{'))
-    }
 }
 
 /// The user's frames, innermost first, of the threads that have exactly these.

@@ -36,6 +36,13 @@ impl Call {
     }
 }
 
+impl Frame {
+    /// The function's name without its path. A closure or an `async` block has none.
+    pub fn short_name(&self) -> Option<&str> {
+        segments(&self.function).pop().filter(|name| !name.starts_with('{'))
+    }
+}
+
 fn public_name(package: &str) -> String {
     match package {
         "rayon-core" | "rayon_core" => "rayon".to_owned(),
@@ -50,7 +57,7 @@ pub(crate) fn plumbing_library(file: &str) -> Option<String> {
 }
 
 /// The parts of a function's path, without type arguments. `<a::B<T> as c::D>::e` has `a`, `B` and `e`.
-pub(super) fn segments(function: &str) -> Vec<&str> {
+fn segments(function: &str) -> Vec<&str> {
     let mut found = Vec::new();
     let mut rest = function;
     if let Some(qualified) = function.strip_prefix('<') {

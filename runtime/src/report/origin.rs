@@ -2,9 +2,9 @@
 
 use super::frames::{self, Frame};
 use super::libraries::Call;
+use super::model::{Caller, Label, Place};
 use super::source::Sources;
 use super::surroundings::Surroundings;
-use super::{Caller, Label, Place};
 use crate::base::callers;
 use std::collections::HashMap;
 use std::panic::Location;

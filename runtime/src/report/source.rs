@@ -1,7 +1,8 @@
 //! Finds the source code at a [`Place`], where it can still be trusted.
 
+use super::model::Place;
 use super::surroundings::Surroundings;
-use super::{Place, words};
+use super::words;
 use std::collections::HashMap;
 use std::fs::{self, Metadata};
 use std::ops::Range;

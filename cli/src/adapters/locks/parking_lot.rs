@@ -38,7 +38,8 @@ fn tries_in_time(edits: &mut Edits, api: Api, stem: &str, mode: &str) {
 
 /// A bump lets go only if a thread is parked, which none is under the explorer. So there it always lets go.
 fn bumps(edits: &mut Edits, method: &str) {
-    edits.start_with(method, format!("if obligo::is_simulated() {{ return unsafe {{ self.{method}_slow() }}; }}"));
+    let bump = format!("#[allow(unused_unsafe)] return unsafe {{ self.{method}_slow() }};");
+    edits.start_with(method, format!("if obligo::is_simulated() {{ {bump} }}"));
 }
 
 /// A method that opens the lock by itself, and then takes it again with a method that is watched.

@@ -116,6 +116,12 @@ mod faulty {
     }
 
     #[test]
+    fn leaked() {
+        thread::spawn(|| std::mem::forget(HOT.lock())).join().unwrap(); // leaked
+        drop(HOT.lock()); // leaked
+    }
+
+    #[test]
     fn inverted_with_a_map() {
         let cache = dashmap::DashMap::<u32, u32>::from_iter([(0, 0)]);
         let hot = HOT.lock(); // inverted_with_a_map

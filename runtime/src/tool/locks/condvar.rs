@@ -4,8 +4,7 @@
 //! waking it, so each wait names the mutex as its sequel. In a simulation the waiters stand in a line of obligo's own,
 //! and are woken oldest first and never without cause, as parking_lot's are.
 
-use super::is_simulated;
-use super::lock::{Lock, Mode};
+use super::lock::{Lock, Mode, is_simulated};
 use crate::base::{Noun, Site};
 use crate::engine::delay::{self, Kind};
 use crate::engine::{self, Access, Line, Ticket, frames};
@@ -49,19 +48,18 @@ impl Condvar {
     /// Whether a waiter was woken.
     #[inline(always)]
     #[track_caller]
-    pub fn notify_one(&self, notify: impl FnOnce() -> bool) -> bool {
-        self.notify(Whom::One, frames::with_nearest_callers(Location::caller()), || notify().into()) > 0
+    pub fn notify_one(&self, notify: impl Fn() -> bool) -> bool {
+        self.notify(Whom::One, Location::caller(), &|| notify().into()) > 0
     }
 
     /// How many waiters were woken.
     #[inline(always)]
     #[track_caller]
-    pub fn notify_all(&self, notify: impl FnOnce() -> usize) -> usize {
-        self.notify(Whom::All, frames::with_nearest_callers(Location::caller()), notify)
+    pub fn notify_all(&self, notify: impl Fn() -> usize) -> usize {
+        self.notify(Whom::All, Location::caller(), &notify)
     }
 
-    #[inline]
-    fn notify(&self, whom: Whom, site: Site, notify: impl FnOnce() -> usize) -> usize {
+    fn notify(&self, whom: Whom, site: Site, notify: &dyn Fn() -> usize) -> usize {
         delay::point(Kind::Notify, ptr::from_ref(self).addr() as u64, site);
         let is_plain = !self.object.has(SIMULATED) && registry::running().is_some_and(fast::is_unobserved);
         let woken = if is_plain { notify() } else { self.notify_slowly(whom, site, notify) };
@@ -74,7 +72,7 @@ impl Condvar {
     }
 
     #[cold]
-    fn notify_slowly(&self, whom: Whom, site: Site, notify: impl FnOnce() -> usize) -> usize {
+    fn notify_slowly(&self, whom: Whom, site: Site, notify: &dyn Fn() -> usize) -> usize {
         let actor = monitor::user_of(&self.object, site);
         if let Some(actor) = actor {
             trace::event(actor, "notify", &self.object, site);
@@ -135,12 +133,7 @@ impl Waiter<'_> {
     }
 
     /// `park` releases the mutex and sleeps.
-    pub fn parked<R>(
-        &self,
-        timeout: Option<Duration>,
-        is_mutex_open: &(dyn Fn() -> bool + Sync),
-        park: impl FnOnce() -> R,
-    ) -> R {
+    pub fn parked(&self, timeout: Option<Duration>, is_mutex_open: &(dyn Fn() -> bool + Sync), park: &mut dyn FnMut()) {
         let Waiter { condvar, mutex, site, .. } = *self;
         self.trace_sleep();
         mutex.give_up(Mode::Write);
@@ -149,7 +142,7 @@ impl Waiter<'_> {
         // If another waiter was the one to be woken, this one cannot return without the mutex either.
         let is_due = || condvar.wake_ups.load(Ordering::Relaxed) != wake_ups && !is_mutex_open();
         let sequel = Sequel { wait: foreign::retaking_wait(&mutex.0, site), is_due: &is_due };
-        foreign::parked(&Wait { sequel: Some(&sequel), ..self.wait(timeout, &clue) }, park)
+        foreign::parked(&Wait { sequel: Some(&sequel), ..self.wait(timeout, &clue) }, park);
     }
 
     /// The whole sleep of a simulated thread, in which `unlock` releases the mutex. Returns whether the time ran out.

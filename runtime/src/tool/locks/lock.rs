@@ -1,13 +1,21 @@
 //! The monitor's part of another crate's mutex, read-write lock or `Once`.
+//!
+//! The fast paths are inlined into the user's crate. Unoptimised they would cost several times the lock itself, so there
+//! the `_precompiled` twins are called, which the runtime's own build has optimised.
 
-use super::is_simulated;
-use crate::base::{Noun, Relax};
+use crate::base::{Noun, Relax, Site};
 use crate::engine::{self, delay, frames};
-use crate::monitor::{self, fast, foreign, stage};
+use crate::monitor::foreign::{self, Remaining};
+use crate::monitor::{self, fast, stage};
 use crate::records::object::{LISTED, SIMULATED, UNUSED};
 use crate::records::{self, Object};
 use std::panic::Location;
 use std::time::Duration;
+
+/// Whether the explorer runs this thread, which must then not sleep in the crate's own code.
+pub fn is_simulated() -> bool {
+    engine::is_simulated()
+}
 
 /// How a lock is asked for.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -93,12 +101,37 @@ impl Lock {
     #[track_caller]
     pub fn acquire<R>(&self, mode: Mode, is_open: impl Fn() -> bool, take: impl FnOnce() -> R) -> R {
         let site = frames::with_nearest_callers(Location::caller());
-        delay::before_lock(self.address(), site);
-        let mode = mode.recorded();
-        let remaining = foreign::before_taking(&self.0, mode, site, &is_open);
+        let is_optimised = frames::is_optimised();
+        let remaining =
+            if is_optimised { self.ask(mode, site, &is_open) } else { self.ask_precompiled(mode, site, &is_open) };
         let result = take();
-        foreign::taken(remaining, &self.0, mode, site);
+        if is_optimised {
+            self.taken(remaining, mode, site)
+        } else {
+            self.taken_precompiled(remaining, mode, site)
+        }
         result
+    }
+
+    #[inline(always)]
+    fn ask(&self, mode: Mode, site: Site, is_open: &dyn Fn() -> bool) -> Remaining<'static> {
+        delay::before_lock(self.address(), site);
+        foreign::before_taking(&self.0, mode.recorded(), site, is_open)
+    }
+
+    #[inline(never)]
+    fn ask_precompiled(&self, mode: Mode, site: Site, is_open: &dyn Fn() -> bool) -> Remaining<'static> {
+        self.ask(mode, site, is_open)
+    }
+
+    #[inline(always)]
+    fn taken(&self, remaining: Remaining<'_>, mode: Mode, site: Site) {
+        foreign::taken(remaining, &self.0, mode.recorded(), site);
+    }
+
+    #[inline(never)]
+    fn taken_precompiled(&self, remaining: Remaining<'_>, mode: Mode, site: Site) {
+        self.taken(remaining, mode, site);
     }
 
     /// `attempt` never blocks.
@@ -110,7 +143,7 @@ impl Lock {
         let remaining = foreign::before_trying(&self.0, mode.recorded(), site);
         let result = attempt();
         if result.has_succeeded() {
-            foreign::taken(remaining, &self.0, mode.recorded(), site);
+            self.taken_precompiled(remaining, mode, site);
         }
         result
     }
@@ -130,7 +163,7 @@ impl Lock {
         let remaining = foreign::before_trying_for(&self.0, mode.recorded(), site, timeout, &is_open)?;
         let result = attempt();
         if result.has_succeeded() {
-            foreign::taken(remaining, &self.0, mode.recorded(), site);
+            self.taken_precompiled(remaining, mode, site);
         }
         Some(result)
     }
@@ -139,17 +172,26 @@ impl Lock {
     #[inline(always)]
     pub fn release(&self, mode: Mode, open: impl FnOnce()) {
         let address = self.address();
-        if fast::release(&self.0, mode.recorded()) || foreign::release(&self.0, mode.recorded()) {
+        let must_open = if frames::is_optimised() { self.let_go(mode) } else { self.let_go_precompiled(mode) };
+        if must_open {
             open();
         }
         delay::after_release(address);
     }
 
+    #[inline(always)]
+    fn let_go(&self, mode: Mode) -> bool {
+        fast::release(&self.0, mode.recorded()) || foreign::release(&self.0, mode.recorded())
+    }
+
+    #[inline(never)]
+    fn let_go_precompiled(&self, mode: Mode) -> bool {
+        self.let_go(mode)
+    }
+
     /// The crate's own code is about to open the lock in a way that [`Lock::release`] does not see.
     pub fn give_up(&self, mode: Mode) {
-        if !fast::release(&self.0, mode.recorded()) {
-            foreign::release(&self.0, mode.recorded());
-        }
+        self.let_go_precompiled(mode);
     }
 
     /// Comes just before the downgrade.
@@ -168,8 +210,8 @@ impl Lock {
     }
 
     /// `park` sleeps, inside the acquisition that this thread has begun last.
-    pub fn parked<R>(&self, timeout: Option<Duration>, park: impl FnOnce() -> R) -> R {
-        foreign::parked(&foreign::requested_wait(&self.0).until(engine::deadline(timeout)), park)
+    pub fn parked(&self, timeout: Option<Duration>, park: &mut dyn FnMut()) {
+        foreign::parked(&foreign::requested_wait(&self.0).until(engine::deadline(timeout)), park);
     }
 
     /// Comes before a `Once` may wait until `is_ready` holds.

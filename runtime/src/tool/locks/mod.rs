@@ -5,11 +5,5 @@ mod lock;
 mod shard;
 
 pub use condvar::{Condvar, Waiter};
-pub use lock::{Attempt, Lock, Mode};
+pub use lock::{Attempt, Lock, Mode, is_simulated};
 pub use shard::Shard;
-
-/// Whether the explorer runs this thread, which must then not sleep in the crate's own code.
-#[inline]
-pub fn is_simulated() -> bool {
-    crate::engine::is_simulated()
-}

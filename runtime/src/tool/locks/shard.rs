@@ -96,17 +96,27 @@ impl Shard {
     #[inline(always)]
     pub fn release(&self, mode: Mode, open: impl FnOnce()) {
         let address = self.address();
-        let is_done =
-            !self.is_suspected.load(Ordering::Relaxed) && foreign::release_newest_shard(&self.0, mode.recorded());
-        if is_done || self.release_slowly(mode) {
+        let must_open = if frames::is_optimised() { self.let_go(mode) } else { self.let_go_precompiled(mode) };
+        if must_open {
             open();
         }
         delay::after_release(address);
     }
 
+    #[inline(always)]
+    fn let_go(&self, mode: Mode) -> bool {
+        let is_plain = !self.is_suspected.load(Ordering::Relaxed);
+        (is_plain && foreign::release_newest_shard(&self.0, mode.recorded())) || self.let_go_slowly(mode)
+    }
+
+    #[inline(never)]
+    fn let_go_precompiled(&self, mode: Mode) -> bool {
+        self.let_go(mode)
+    }
+
     #[cold]
     #[inline(never)]
-    fn release_slowly(&self, mode: Mode) -> bool {
+    fn let_go_slowly(&self, mode: Mode) -> bool {
         if self.is_suspected.load(Ordering::Relaxed) {
             self.settle_suspicion(mode);
         }
