@@ -145,8 +145,14 @@ fn a_wait_in_a_library_goes_by_the_users_call() {
 
 #[test]
 fn the_explorer_schedules_threads_at_these_locks() {
-    APP.run("test --explore --test cases -- v12::correct v13::correct").exits(0).says("16 passed").never_says("stress");
-    reported("--explore", "faulty::lost_wake_up", "orphaned-wait").says("OBLIGO_REPLAY=");
+    // A package of its own, because no search is complete in one that links crossbeam.
+    let manifest: Vec<&str> = MANIFEST.lines().filter(|line| line.starts_with(['[', 'p'])).collect();
+    let project = Project::fixture("explored-locks", &manifest.join("\n"))
+        .file("src/lib.rs", include_str!("locks/explored.rs"))
+        .file("src/any_parking_lot.rs", include_str!("locks/any_parking_lot.rs"));
+    let run = project.run("test --explore --lib -- correct::");
+    run.exits(0).says("16 passed").never_says("stress").never_says("std's own atomics");
+    project.run("test --explore --lib -- lost_wake_up").exits(101).says("waits on `changed`").says("OBLIGO_REPLAY=");
 }
 
 #[test]

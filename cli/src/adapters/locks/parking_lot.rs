@@ -23,8 +23,15 @@ impl Api {
 }
 
 pub fn patch(api: Api) -> Patch {
-    let files = [mutex(api), rw_lock(api), condvar(api), once(), track_callers("src/raw_fair_mutex.rs").into()];
+    let files =
+        [mutex(api), rw_lock(api), condvar(api), once(), elision(), track_callers("src/raw_fair_mutex.rs").into()];
     Patch { module: Some("locks/parking_lot.rs"), insertions: files.into_iter().flatten().collect() }
+}
+
+/// This one file names std's atomics, which the explorer swaps, where the rest name core's.
+fn elision() -> Vec<Insertion> {
+    let import = "use core::sync::atomic::AtomicUsize; #[cfg(any())]";
+    vec![Insertion::before("src/elision.rs", &["use std::sync::atomic::AtomicUsize;"], import).optional()]
 }
 
 /// The methods `STEM_for` and `STEM_until`.

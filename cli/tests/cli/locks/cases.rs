@@ -97,8 +97,7 @@ mod handed_over {
 }
 
 mod faulty {
-    use parking_lot::{Condvar, Mutex};
-    use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+    use parking_lot::Mutex;
     use std::thread;
     use std::time::Duration;
 
@@ -129,18 +128,6 @@ mod faulty {
         drop(hot);
         let _entry = cache.get(&0); // inverted_with_a_map
         drop(HOT.lock()); // inverted_with_a_map
-    }
-
-    #[test]
-    fn lost_wake_up() {
-        let stop = AtomicBool::new(false);
-        let state = Mutex::new(());
-        let changed = Condvar::new();
-        let wait = || changed.wait_while(&mut state.lock(), |()| !stop.load(SeqCst)); // lost_wake_up
-        crate::both(wait, || {
-            stop.store(true, SeqCst);
-            changed.notify_all(); // lost_wake_up
-        });
     }
 
     struct Store {
