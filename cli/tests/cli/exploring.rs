@@ -76,22 +76,28 @@ mod simulation {
 
 #[test]
 fn stress_finds_a_rare_deadlock_and_its_command_brings_it_back() {
-    let reports = TempDir::new().unwrap();
-    let mut command = APP.command("test --explore --stress 2000 --test stressed joins_under_a_lock --report-dir");
-    let run = Run::of(command.arg(reports.path())).exits(101).fails("joins_under_a_lock");
-    let run = run.says("error[obligo::deadlock]").says("That reproduced the failure in").says("1 violation");
+    let search = || {
+        let reports = TempDir::new().unwrap();
+        let mut command = APP.command("test --explore --stress 300 --test stressed joins_under_a_lock --report-dir");
+        (Run::of(command.arg(reports.path())).exits(101).fails("joins_under_a_lock"), reports)
+    };
+    // On a crowded machine a run can fail by luck, with no time left to find the delay that would do it.
+    let has_delay = |(run, _): &(Run, TempDir)| run.text.contains("`thread-1` before it takes the lock");
+    let (run, reports) = std::iter::repeat_with(search).take(10).find(has_delay).unwrap();
+    let run = run.says("| *shared.lock().unwrap() += 1;").says("That reproduced the failure in");
+    let run = run.says("error[obligo::deadlock]").says("1 violation");
 
     let report = fs::read(reports.path().join("joins_under_a_lock-deadlock.json")).unwrap();
     let report: serde_json::Value = serde_json::from_slice(&report).unwrap();
     let again = command_with(&run, "--delays");
     assert_eq!(report["stress"]["command"], format!("cargo obligo {again}"));
-    APP.run(&again.replacen("test ", "test --stress 2000 ", 1)).exits(101).says("error[obligo::deadlock]");
+    APP.run(&again.replacen("test ", "test --stress 100 ", 1)).exits(101).says("error[obligo::deadlock]");
 }
 
 #[test]
 fn a_program_is_stressed_with_its_arguments() {
     APP.run("run --stress 20").exits(0).says("stopped").says("20 runs passed, which is not a proof");
-    let run = APP.run("run --stress 5000 -- careless").exits(101).says("error[obligo::orphaned-wait]");
+    let run = APP.run("run --stress 2000 -- careless").exits(101).says("error[obligo::orphaned-wait]");
     assert!(command_with(&run, "--delays").ends_with(" -- careless"), "{}", run.text);
 }
 

@@ -1,5 +1,6 @@
 //! A run that failed: which of its delays mattered, and how often they bring the failure back.
 
+use super::refine::{Rerun, refine};
 use super::trial::{self, Report, Trial};
 use crate::search::plan::{ANY, Delay, Plan};
 use crate::search::run::Subject;
@@ -11,14 +12,12 @@ use std::time::{Duration, Instant};
 /// `--delays` makes up to this many runs.
 pub const RUNS_OF_A_TOKEN: u64 = 10;
 
-/// How long delays are left out or stretched, and how long the result is measured.
-const REDUCING_TIME: Duration = Duration::from_secs(2);
+/// A run that takes longer is not repeated.
+const SLOWEST_RUN: Duration = Duration::from_secs(3);
+const RUN_LIMIT: Duration = Duration::from_secs(10);
 const MEASURING_TIME: Duration = Duration::from_secs(1);
 const LEAST_TRIES: u32 = 3;
 const MOST_TRIES: u32 = 20;
-/// A plan is as good as another if it fails this many times in a row.
-const STREAK: u32 = 3;
-const STRETCH: u32 = 3;
 
 pub struct Failure {
     pub number: u64,
@@ -35,19 +34,31 @@ impl Failure {
 
     /// Makes the plan small and sure, as far as a few more runs can.
     pub fn examine(mut self, subject: &Subject, limit: Option<Duration>) -> Result<Failure> {
-        // A run that only a timeout ends is too slow to repeat.
-        if self.trial.time > REDUCING_TIME + MEASURING_TIME {
+        if self.trial.time > SLOWEST_RUN {
             return Ok(self);
         }
-        let limit = limit.or(Some(Duration::from_secs(10)));
-        let fails = |plan: &Plan| Ok(trial::run(subject, plan, limit, Report::Unwanted)?.fails_like(&self.trial));
-        let plan = reduce(self.plan.clone(), &fails)?;
+        let limit = limit.or(Some(RUN_LIMIT));
+        let mut logs = Vec::new();
+        let mut rerun = |plan: &Plan| {
+            let trial = trial::run(subject, plan, limit, Report::Unwanted)?;
+            let has_failed = trial.fails_like(&self.trial);
+            logs.push((trial.log.points.clone(), trial.log.threads.clone()));
+            Ok(Rerun { has_failed, applied: trial.applied, log: trial.log })
+        };
+        let plan = refine(self.plan.clone(), &mut rerun)?;
         let began = Instant::now();
         let mut failures = 0;
         let mut tries = 0;
         while tries < LEAST_TRIES || (tries < MOST_TRIES && began.elapsed() < MEASURING_TIME) {
-            failures += u32::from(fails(&plan)?);
+            failures += u32::from(rerun(&plan)?.has_failed);
             tries += 1;
+        }
+        // The plan may have delays at places that the first failure never came to.
+        for (points, threads) in logs {
+            self.trial.log.points.extend(points);
+            for (thread, name) in threads {
+                self.trial.log.threads.entry(thread).or_insert(name);
+            }
         }
         self.plan = plan;
         self.rate = Some((failures, tries));
@@ -59,7 +70,7 @@ impl Failure {
         let mut lines = Vec::new();
         let run = number(self.number);
         if self.plan.0.is_empty() {
-            lines.push(format!("Stress run {run} failed, and needed no delay for that."));
+            lines.push(format!("Stress run {run} failed, with no delay."));
         } else {
             lines.push(format!("Stress run {run} failed. The delays that mattered:"));
             for delay in &self.plan.0 {
@@ -127,44 +138,5 @@ impl Failure {
             "command": command,
             "reproduced": self.rate.map(|(failures, tries)| json!({ "failures": failures, "runs": tries })),
         })
-    }
-}
-
-/// Leaves out each delay that the failure can do without. Longer delays leave less to chance, so it stretches them first.
-fn reduce(mut plan: Plan, fails: &dyn Fn(&Plan) -> Result<bool>) -> Result<Plan> {
-    let began = Instant::now();
-    let is_sure = |plan: &Plan| -> Result<bool> {
-        for _ in 0..STREAK {
-            if began.elapsed() > REDUCING_TIME || !fails(plan)? {
-                return Ok(false);
-            }
-        }
-        Ok(true)
-    };
-    let stretch = |delay: &Delay| Delay { microseconds: delay.microseconds.saturating_mul(STRETCH), ..*delay };
-    let stretched = Plan(plan.0.iter().map(stretch).collect());
-    if !plan.0.is_empty() && is_sure(&stretched)? {
-        plan = stretched;
-    }
-    for index in (0..plan.0.len()).rev() {
-        let mut smaller = plan.clone();
-        smaller.0.remove(index);
-        if is_sure(&smaller)? {
-            plan = smaller;
-        }
-    }
-    Ok(plan)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn only_the_delays_that_the_failure_needs_are_kept() {
-        let plan: Plan = "d1-1.1.1.100-2.1.1.100-3.1.1.100-4.1.1.100".parse().unwrap();
-        let has = |plan: &Plan, point: u32| plan.0.iter().any(|delay| delay.spot.point == point);
-        let reduced = reduce(plan, &|plan| Ok(has(plan, 2) && has(plan, 4))).unwrap();
-        assert_eq!(reduced.to_string(), "d1-2.1.1.300-4.1.1.300");
     }
 }
