@@ -59,7 +59,8 @@ fn a_schedule_that_aborts_the_process_leaves_its_panics_and_its_token() {
 fn a_search_that_blocks_on_one_of_std_s_own_locks_says_so() {
     #[obligo::test(explore, timeout = "2s", __registered)]
     fn subject() {
-        let (unseen, seen) = (std::sync::Mutex::new(()), Mutex::new(()));
+        let unseen = std::sync::Mutex::new(());
+        let seen = Mutex::new(());
         let both = || drop((unseen.lock(), seen.lock()));
         beside(both, both);
     }

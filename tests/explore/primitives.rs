@@ -10,7 +10,8 @@ use std::time::Duration;
 #[test]
 fn atomics_are_sequentially_consistent_whatever_the_ordering() {
     let outcomes = all_outcomes(|| {
-        let (x, y) = (AtomicU32::new(0), AtomicU32::new(0));
+        let x = AtomicU32::new(0);
+        let y = AtomicU32::new(0);
         let set_and_look = |own: &AtomicU32, other: &AtomicU32| (own.store(1, Relaxed), other.load(Relaxed)).1;
         beside(|| set_and_look(&x, &y), || set_and_look(&y, &x))
     });
@@ -30,7 +31,8 @@ fn try_lock_can_meet_a_critical_section_that_has_no_step_inside() {
 fn readers_share_and_writers_do_not() {
     let overlap = |second_writes: bool| {
         all_outcomes(|| {
-            let (lock, inside) = (RwLock::new(()), AtomicU32::new(0));
+            let lock = RwLock::new(());
+            let inside = AtomicU32::new(0);
             let visit = || (inside.fetch_add(1, SeqCst), inside.fetch_sub(1, SeqCst)).0 > 0;
             let read = || (lock.read(), visit()).1;
             let (one, other) = beside(read, || if second_writes { (lock.write(), visit()).1 } else { read() });
@@ -43,7 +45,8 @@ fn readers_share_and_writers_do_not() {
 #[test]
 fn notify_one_can_wake_any_waiter() {
     let first_woken = all_outcomes(|| {
-        let (woken, wake) = (&Mutex::new(Vec::new()), &Condvar::new());
+        let woken = &Mutex::new(Vec::new());
+        let wake = &Condvar::new();
         thread::scope(|s| {
             for n in 0..3 {
                 s.spawn(move || wake.wait(woken.lock().unwrap()).unwrap().push(n));
@@ -61,7 +64,8 @@ fn notify_one_can_wake_any_waiter() {
 #[test]
 fn a_spurious_wake_up_is_no_way_out_of_a_hang() {
     fails(Explorer::new().spurious_wakeups(true), Kind::OrphanedWait, || {
-        let (lock, never) = (Mutex::new(()), Condvar::new());
+        let lock = Mutex::new(());
+        let never = Condvar::new();
         drop(never.wait(lock.lock().unwrap()));
     });
 }
@@ -89,7 +93,8 @@ fn try_recv_can_come_before_the_message_or_after_the_end() {
         thread::spawn(move || sender.send(1));
         [(); 2].map(|()| receiver.try_recv().map_err(|error| error == mpsc::TryRecvError::Disconnected))
     });
-    let (empty, closed) = (Err(false), Err(true));
+    let empty = Err(false);
+    let closed = Err(true);
     assert_eq!(outcomes, [[Ok(1), empty], [Ok(1), closed], [empty, Ok(1)], [empty, empty]]);
 }
 
@@ -110,7 +115,8 @@ fn either_thread_can_be_the_one_that_initialises() {
     });
     assert_eq!(values, [(1, 1), (2, 2)]);
     let seen_done = all_outcomes(|| {
-        let (once, calls) = (Once::new(), AtomicU32::new(0));
+        let once = Once::new();
+        let calls = AtomicU32::new(0);
         let lazy = LazyLock::new(|| calls.fetch_add(1, SeqCst));
         beside(|| (*lazy, once.call_once(|| ())).0, || (once.is_completed(), *lazy))
     });
@@ -150,7 +156,8 @@ fn a_thread_that_unwinds_poisons_no_lock_of_another() {
         }
     }
     let outcomes = all_outcomes(|| {
-        let (shared, own) = (Mutex::new(()), Mutex::new(()));
+        let shared = Mutex::new(());
+        let own = Mutex::new(());
         thread::scope(|s| {
             let dying = s.spawn(|| {
                 let _cleanup = LocksOnDrop(&shared);
@@ -166,7 +173,8 @@ fn a_thread_that_unwinds_poisons_no_lock_of_another() {
 #[test]
 fn parking_lot_s_types_are_explored_too() {
     fails(Explorer::new(), Kind::OrphanedWait, || {
-        let (lock, changed) = (parking_lot::Mutex::new(()), parking_lot::Condvar::new());
+        let lock = parking_lot::Mutex::new(());
+        let changed = parking_lot::Condvar::new();
         beside(|| changed.notify_one(), || changed.wait(&mut lock.lock()));
     });
     let seen = all_outcomes(|| {

@@ -23,7 +23,9 @@ fn search(explorer: Explorer, program: &Program, reduced: bool) -> Result<(BTree
 
 /// Where every order is too many, what the budget reaches must still be among the reduced search's outcomes.
 fn compare(count: usize, most_operations: usize, budget: u64) {
-    let (mut in_full, mut racy, mut schedules) = (0, 0, [0, 0]);
+    let mut in_full = 0;
+    let mut racy = 0;
+    let mut schedules = [0, 0];
     for (number, program) in samples(programs(most_operations), count).enumerate() {
         let jobs = if number % 8 == 0 { 2 } else { 1 };
         let reduced = search(Explorer::exhaustive().jobs(jobs), &program, true);

@@ -33,7 +33,8 @@ fn a_token_carries_its_settings() {
 fn shrinking_leaves_out_the_steps_that_the_failure_does_not_need() {
     for seed in 0..5 {
         let report = fails(Explorer::random(1000).seed(seed), Kind::Panic, || {
-            let (noise, level) = (std::sync::Arc::new(Mutex::new(0)), std::sync::Arc::new(Mutex::new(0)));
+            let noise = std::sync::Arc::new(Mutex::new(0));
+            let level = std::sync::Arc::new(Mutex::new(0));
             for lock in [noise.clone(), noise.clone(), level.clone()] {
                 thread::spawn(move || (0..20).for_each(|_| *lock.lock().unwrap() += 1));
             }

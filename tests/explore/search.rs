@@ -15,7 +15,8 @@ fn four_threads_locking_twice_give_each_order_once() {
 fn threads_that_share_nothing_need_one_schedule() {
     let stats = Explorer::new().check(|| {
         let own_work = || {
-            let (lock, count) = (Mutex::new(0), AtomicU32::new(0));
+            let lock = Mutex::new(0);
+            let count = AtomicU32::new(0);
             (0..5).for_each(|_| *lock.lock().unwrap() += count.fetch_add(1, SeqCst));
         };
         thread::scope(|s| (0..5).for_each(|_| drop(s.spawn(own_work))));
@@ -40,7 +41,8 @@ fn a_search_that_just_fits_its_budget_is_complete() {
 #[test]
 fn a_program_that_never_ends_is_cut_off_and_no_proof() {
     let stats = Explorer::budgeted(100).max_steps(200).check(|| {
-        let (a, b) = (Mutex::new(0), Mutex::new(0));
+        let a = Mutex::new(0);
+        let b = Mutex::new(0);
         loop {
             *a.lock().unwrap() += *b.lock().unwrap();
         }
@@ -77,7 +79,8 @@ fn the_same_program_gets_the_same_report() {
 
 /// Capacity 3, with 4 producers of `3 * k` items and 3 consumers of `4 * k`.
 fn queue_with_one_condvar(k: usize) {
-    let (length, changed) = (Mutex::new(0), Condvar::new());
+    let length = Mutex::new(0);
+    let changed = Condvar::new();
     let step = |blocked_at: i32, by: i32| {
         let mut length = changed.wait_while(length.lock().unwrap(), |length| *length == blocked_at).unwrap();
         *length += by;
@@ -124,7 +127,8 @@ fn memory_is_flat(explorer: Explorer, schedules: u32, body: fn()) {
     }
     let pages =
         || std::fs::read_to_string("/proc/self/statm").unwrap().split(' ').nth(1).unwrap().parse::<u64>().unwrap();
-    let (count, readings) = (std::sync::atomic::AtomicU32::new(1), std::sync::Mutex::new(Vec::new()));
+    let count = std::sync::atomic::AtomicU32::new(1);
+    let readings = std::sync::Mutex::new(Vec::new());
     explorer.run(|| {
         if [schedules / 10, schedules].contains(&count.fetch_add(1, SeqCst)) {
             readings.lock().unwrap().push(pages());
@@ -139,7 +143,8 @@ fn memory_is_flat(explorer: Explorer, schedules: u32, body: fn()) {
 #[cfg(target_os = "linux")]
 fn a_bit_of_everything() {
     obligo::thread_local!(static LOCAL: Vec<u8> = vec![0; 100]);
-    let (outer, inner) = (Mutex::new(()), Mutex::new(()));
+    let outer = Mutex::new(());
+    let inner = Mutex::new(());
     let (sender, receiver) = obligo::sync::mpsc::channel();
     thread::spawn(thread::park);
     thread::scope(|s| {

@@ -41,7 +41,8 @@ pub fn assert_says(text: impl ToString, words: &str) {
 #[track_caller]
 pub fn beside<A: Send, B>(other: impl FnOnce() -> A + Send, own: impl FnOnce() -> B) -> (A, B) {
     thread::scope(|s| {
-        let (other, own) = (s.spawn(other), own());
+        let other = s.spawn(other);
+        let own = own();
         (other.join().unwrap(), own)
     })
 }

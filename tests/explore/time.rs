@@ -29,7 +29,8 @@ fn early_timeouts_end_them_in_any_order() {
 fn a_timeout_fires_only_if_it_is_due_first() {
     let timed_out = |sent_after: u32| {
         all_outcomes(|| {
-            let (done, changed) = (Mutex::new(false), Condvar::new());
+            let done = Mutex::new(false);
+            let changed = Condvar::new();
             let finish = || (thread::sleep(sent_after * DAY), *done.lock().unwrap() = true, changed.notify_one());
             let wait =
                 || changed.wait_timeout_while(done.lock().unwrap(), 2 * DAY, |done| !*done).unwrap().1.timed_out();
@@ -53,7 +54,8 @@ fn a_loop_that_retries_after_each_timeout_ends() {
 fn a_spin_loop_is_searched_to_the_end_but_not_called_a_proof() {
     for pause in [thread::yield_now, std::hint::spin_loop] {
         let (seen, stats) = outcomes(Explorer::exhaustive(), || {
-            let (data, ready) = (AtomicU32::new(0), AtomicBool::new(false));
+            let data = AtomicU32::new(0);
+            let ready = AtomicBool::new(false);
             let spin = || {
                 while !ready.load(SeqCst) {
                     pause();
@@ -70,7 +72,8 @@ fn a_spin_loop_is_searched_to_the_end_but_not_called_a_proof() {
 #[test]
 fn a_spin_lock_keeps_threads_apart() {
     let (totals, _) = outcomes(Explorer::exhaustive(), || {
-        let (taken, total) = (AtomicBool::new(false), AtomicU32::new(0));
+        let taken = AtomicBool::new(false);
+        let total = AtomicU32::new(0);
         let add = || {
             while taken.swap(true, SeqCst) {
                 thread::yield_now();
@@ -125,7 +128,8 @@ fn the_clock_moves_for_a_thread_that_polls_a_lock() {
 #[test]
 fn a_loop_that_nothing_could_interrupt_leaves_the_search_complete() {
     let totals = all_outcomes(|| {
-        let (lock, count) = (Mutex::new(0), AtomicU32::new(0));
+        let lock = Mutex::new(0);
+        let count = AtomicU32::new(0);
         beside(|| count.store(1, SeqCst), || count.store(2, SeqCst));
         (0..100).for_each(|_| *lock.lock().unwrap() += 1);
         (0..100).map(|_| count.load(SeqCst)).sum::<u32>()

@@ -8,7 +8,8 @@ use obligo::{Explorer, Kind, Watch, thread};
 #[test]
 fn an_invariant_sees_states_that_only_an_order_of_unrelated_steps_reaches() {
     let program = || {
-        let (a, b) = (AtomicU32::new(0), AtomicU32::new(0));
+        let a = AtomicU32::new(0);
+        let b = AtomicU32::new(0);
         let blink = |lamp: &AtomicU32| (lamp.store(1, SeqCst), lamp.store(0, SeqCst));
         Watch::new().invariant(|| a.load(SeqCst) + b.load(SeqCst) < 2).during(|| beside(|| blink(&a), || blink(&b)));
     };
@@ -34,7 +35,8 @@ fn an_invariant_is_checked_after_the_last_step_and_no_later() {
 #[test]
 fn an_invariant_does_not_look_into_a_held_lock() {
     let stats = Explorer::new().check(|| {
-        let (pair, other) = (Mutex::new((0, 0)), Mutex::new(()));
+        let pair = Mutex::new((0, 0));
+        let other = Mutex::new(());
         let add = || {
             let mut pair = pair.lock().unwrap();
             pair.0 += 1;

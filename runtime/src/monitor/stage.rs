@@ -166,7 +166,8 @@ impl Drop for Stage {
 }
 
 fn reached_top(root: &Actor, result: Result<(), Payload>, site: Site) {
-    let (Err(payload), Some(world)) = (result, sim::current().filter(|world| !world.is_over())) else { return };
+    let Err(payload) = result else { return };
+    let Some(world) = sim::current().filter(|world| !world.is_over()) else { return };
     let session = root.session();
     let last = panic_hook::panic_of(root, &*payload);
     // The hook has not seen a panic that has no place: it is an earlier one passed on, or a test's returned error.

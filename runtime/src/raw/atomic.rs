@@ -67,7 +67,9 @@ pub(crate) fn wait_until(site: Site, condition: &dyn Fn() -> bool) {
     // A condition that panics ends the wait, and is then left to panic on its own thread.
     let look = |condition: &dyn Fn() -> bool| catch_unwind(AssertUnwindSafe(condition));
     let actor = monitor::current();
-    if let (Some(world), Some(actor)) = (sim::current(), actor) {
+    if let Some(world) = sim::current()
+        && let Some(actor) = actor
+    {
         world.want_detail(Detail::ONE_ATOMIC);
         let observed = || stage::observe(condition).unwrap_or(false);
         if let Err(stop) =
