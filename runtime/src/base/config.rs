@@ -47,6 +47,7 @@ pub(crate) struct Config {
     pub report_dir: Option<PathBuf>,
     pub summary_dir: Option<PathBuf>,
     pub backtraces: bool,
+    pub is_stress_run: bool,
     pub explore: bool,
     pub replay: Option<String>,
     pub shard: Shard,
@@ -68,9 +69,10 @@ pub(crate) fn get() -> &'static Config {
 type Variables<'a> = &'a dyn Fn(&str) -> Option<OsString>;
 
 impl Config {
-    /// Whether each session keeps its steps, for the ledger or a page.
+    /// Whether each session keeps its steps, for the ledger or a page. A stress run keeps them only if asked to, since
+    /// that slows its threads by far more than its delays do.
     pub fn records_steps(&self) -> bool {
-        self.tracing != Tracing::Off || self.report_dir.is_some()
+        self.tracing != Tracing::Off || (self.report_dir.is_some() && !self.is_stress_run)
     }
 
     pub fn denies(&self, kind: &str) -> bool {
@@ -104,6 +106,7 @@ impl Config {
             report_dir: set("OBLIGO_REPORT_DIR").map(PathBuf::from),
             summary_dir: set("OBLIGO_SUMMARY_DIR").map(PathBuf::from),
             backtraces: set("RUST_BACKTRACE").is_some_and(|value| value != "0") || set("OBLIGO_WORKSPACE").is_some(),
+            is_stress_run: set("OBLIGO_STRESS_LOG").is_some(),
             explore: parse(&set, "OBLIGO_EXPLORE", "`1` or `0`", |text| text.parse::<u8>().ok().filter(|n| *n <= 1))?
                 == Some(1),
             replay: parse(&set, "OBLIGO_REPLAY", "a replay token", |text| Some(text.to_owned()))?,
