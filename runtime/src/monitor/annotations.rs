@@ -162,7 +162,7 @@ impl Annotations {
 fn book_release(actor: &Actor, entries: &mut Entries, meters: &[Meter], site: Site) -> Option<Finding> {
     let mut first = None;
     for meter in meters {
-        if let Err(misuse) = book(actor, entries, meter, site) {
+        if let Some(misuse) = book(actor, entries, meter, site) {
             first.get_or_insert(misuse.at(site));
         }
     }
@@ -177,14 +177,15 @@ fn book_release(actor: &Actor, entries: &mut Entries, meters: &[Meter], site: Si
     first
 }
 
-fn book(actor: &Actor, entries: &mut Entries, meter: &Meter, site: Site) -> Result<(), Misuse> {
+/// Returns the misuse that the reading shows, if any.
+fn book(actor: &Actor, entries: &mut Entries, meter: &Meter, site: Site) -> Option<Misuse> {
     let Meter { account, reading, .. } = meter;
     let entry = entries.of(account);
     let gauge = &mut account.gauge();
     let before = entry.standing.clone();
     let last = gauge.reading;
     let released = entry.change(Origin::Took, site, |standing| standing.release(gauge, *reading));
-    let change = released.map_err(|_| Misuse::Overflow(account.condvar))?;
+    let Ok(change) = released else { return Some(Misuse::Overflow(account.condvar)) };
     if (change > 0 || reading.items > last.items || before.woken) && !before.must_notify {
         entry.raised = Some(site);
     }
@@ -193,9 +194,9 @@ fn book(actor: &Actor, entries: &mut Entries, meter: &Meter, site: Site) -> Resu
         trace::note_gauge(actor, account, gauge);
     }
     if account.is_stream() && !streams::stays_closed(last, *reading) {
-        return Err(Misuse::Reopened { stream: account.condvar, tracked_at: account.tracked_at });
+        return Some(Misuse::Reopened { stream: account.condvar, tracked_at: account.tracked_at });
     }
-    Ok(())
+    None
 }
 
 /// Reports a misuse, and returns true, if the actor that tracks `condvar` holds `mutex`: its guard may be writing.

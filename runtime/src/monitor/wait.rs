@@ -120,7 +120,8 @@ fn sleeps_on(actor: &Actor, wait: &Wait<'_>, wake: Wake) -> bool {
         return false;
     }
     if actor.wait.answer_backtrace_request() {
-        return !actor.wait.has_command() && !(is_park && actor.life.token.load(Ordering::Acquire));
+        let is_unparked = is_park && actor.life.token.load(Ordering::Acquire);
+        return !actor.wait.has_command() && !is_unparked;
     }
     wake == Wake::Interrupted && !actor.is_simulated() && !actor.wait.has_command()
 }

@@ -39,6 +39,7 @@ impl Origin {
     }
 
     /// The innermost line of the user's own code among these return addresses, which are innermost first.
+    #[cfg(obligo_tool)]
     pub fn of_stack(addresses: &[usize]) -> Option<Origin> {
         Stack::new(frames::resolve_addresses(addresses), &Surroundings::of_process()).innermost_own_line()
     }

@@ -209,6 +209,7 @@ pub(crate) struct Summary {
     /// See [`World::note_missed_static_race`].
     pub missed_static_race: bool,
     /// How far the program has moved the clock by reading it.
+    #[cfg_attr(not(obligo_tool), expect(dead_code, reason = "only the tool gives programs the virtual clock"))]
     pub drift: Duration,
 }
 

@@ -64,6 +64,7 @@ impl Spare {
 
     /// The first dependency of the lock `id`, if the last one suits this occasion.
     #[inline(always)]
+    #[expect(clippy::ptr_eq, reason = "`ptr::eq` is a call in a debug build")]
     pub fn take(&self, occasion: Occasion, id: u64) -> Option<Shared<First>> {
         let suits = self.suits.get();
         if suits.context != occasion.context
