@@ -61,7 +61,9 @@ impl Label {
 
     pub const fn set_name(&mut self, name: &'static str) {
         assert!(name.len() <= u16::MAX as usize, "obligo: a name has at most 65,535 bytes");
-        (self.origin, self.length, self.named) = (name.as_ptr(), name.len() as u16, true);
+        self.origin = name.as_ptr();
+        self.length = name.len() as u16;
+        self.named = true;
     }
 
     pub const fn set_level(&mut self, level: u32) {

@@ -8,9 +8,14 @@ pub(crate) trait Gate: Sync {
     /// Whether `enter` would succeed now. It only reads atomics.
     fn is_open(&self) -> bool;
 
-    /// Tries to pass. `others_asleep` is set for a thread that was woken ahead of others.
-    fn enter(&self, _others_asleep: bool) -> bool {
+    /// Tries to pass.
+    fn enter(&self) -> bool {
         self.is_open()
+    }
+
+    /// The same for a thread that was woken while others sleep on.
+    fn enter_ahead_of_sleepers(&self) -> bool {
+        self.enter()
     }
 
     /// Tells whoever opens the gate that a thread is about to sleep. False if it need not.
@@ -48,9 +53,14 @@ impl Bell {
         Bell { sleepers: AtomicBool::new(false) }
     }
 
-    /// With `exclusive`, each ring wakes one sleeper.
-    pub fn gate(&self, exclusive: bool, is_open: impl Fn() -> bool + Sync) -> impl Gate {
-        Condition { bell: self, exclusive, is_open }
+    /// Each ring wakes every sleeper whose condition holds.
+    pub fn gate(&self, is_open: impl Fn() -> bool + Sync) -> impl Gate {
+        Condition { bell: self, exclusive: false, is_open }
+    }
+
+    /// Each ring wakes one sleeper.
+    pub fn gate_for_one(&self, is_open: impl Fn() -> bool + Sync) -> impl Gate {
+        Condition { bell: self, exclusive: true, is_open }
     }
 
     /// Follows each change that may fulfil the condition.
@@ -91,18 +101,19 @@ impl<F: Fn() -> bool + Sync> Gate for Condition<'_, F> {
 pub(crate) fn pass(gate: &impl Gate, key: u64, mut block: impl FnMut(&Ticket<'_>) -> Wake) -> Wake {
     let worth_waking = || gate.is_worth_waking();
     let ticket = Ticket::new(key, Some((&worth_waking, gate.is_exclusive())));
+    let enter = |others_asleep: bool| if others_asleep { gate.enter_ahead_of_sleepers() } else { gate.enter() };
     let mut others_asleep = false;
     loop {
         let wake = if sim::current().is_some() {
             block(&ticket)
-        } else if gate.spin(|| gate.enter(others_asleep)) {
+        } else if gate.spin(|| enter(others_asleep)) {
             return Wake::Ready;
         } else {
             let wake = sleep(gate, &ticket, &mut block);
             others_asleep |= ticket.was_not_last();
             wake
         };
-        if wake != Wake::Interrupted && gate.enter(others_asleep) {
+        if wake != Wake::Interrupted && enter(others_asleep) {
             return Wake::Ready;
         }
         if wake != Wake::Ready {

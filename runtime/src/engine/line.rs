@@ -126,7 +126,8 @@ impl Line {
     }
 
     fn unlink(&mut self, ticket: &Ticket<'_>) {
-        let (next, previous) = (ticket.links[NEXT].get(), ticket.links[PREVIOUS].get());
+        let next = ticket.links[NEXT].get();
+        let previous = ticket.links[PREVIOUS].get();
         self.link(previous, NEXT, next);
         self.link(next, PREVIOUS, previous);
     }
@@ -177,7 +178,9 @@ impl Drop for Line {
     fn drop(&mut self) {
         self.ends = None;
         if let (Some(first), rest) = &self.to_wake {
-            std::iter::once(first).chain(rest).for_each(|&word| os::wake_on(word));
+            for &word in std::iter::once(first).chain(rest) {
+                os::wake_on(word);
+            }
         }
     }
 }

@@ -57,9 +57,17 @@ pub(crate) fn wake(key: u64) {
 
 /// Says that whoever next waits for `object` comes after all that this thread has done.
 #[inline]
-pub(crate) fn released(object: u64, shared: bool) {
+pub(crate) fn released(object: u64) {
     if let Some(world) = sim::current() {
-        world.released(object, shared);
+        world.released(object);
+    }
+}
+
+/// The same for a read, which only those who write have to come after.
+#[inline]
+pub(crate) fn released_shared(object: u64) {
+    if let Some(world) = sim::current() {
+        world.released_shared(object);
     }
 }
 

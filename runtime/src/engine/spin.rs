@@ -46,7 +46,9 @@ pub(crate) fn fall_behind(capacity: usize) {
 
 #[inline]
 fn pause(times: u32) {
-    (0..times).for_each(|_| std::hint::spin_loop());
+    for _ in 0..times {
+        std::hint::spin_loop();
+    }
 }
 
 /// The pauses between attempts double from the first length to the second.

@@ -26,7 +26,8 @@ pub struct Ledger {
 /// ```
 /// use obligo::sync::{Condvar, Mutex};
 ///
-/// let (items, ready) = (Mutex::new(2), Condvar::new().named("ready"));
+/// let items = Mutex::new(2);
+/// let ready = Condvar::new().named("ready");
 /// ready.track(&items, |count| *count);
 /// assert_eq!(obligo::ledger().to_string(), "obs{[]} * credit(ready) * credit(ready)");
 /// ```
@@ -43,7 +44,8 @@ impl Ledger {
     /// The balance for `condvar`: credits when positive, obligations when negative.
     ///
     /// ```
-    /// let (items, ready) = (obligo::sync::Mutex::new(3), obligo::sync::Condvar::new());
+    /// let items = obligo::sync::Mutex::new(3);
+    /// let ready = obligo::sync::Condvar::new();
     /// ready.track(&items, |count| *count);
     /// *items.lock().unwrap() -= 1;
     /// assert_eq!(obligo::ledger().balance(&ready), 2);
@@ -56,7 +58,8 @@ impl Ledger {
     /// How many credits the thread has for `condvar`, not counting shared ones.
     ///
     /// ```
-    /// let (items, ready) = (obligo::sync::Mutex::new(3), obligo::sync::Condvar::new());
+    /// let items = obligo::sync::Mutex::new(3);
+    /// let ready = obligo::sync::Condvar::new();
     /// ready.track(&items, |count| *count);
     /// assert_eq!(obligo::ledger().credits(&ready), 3);
     /// ```
@@ -68,7 +71,8 @@ impl Ledger {
     /// By how much the thread has yet to raise the gauge of `condvar`.
     ///
     /// ```
-    /// let (open, opened) = (obligo::sync::Mutex::new(0), obligo::sync::Condvar::new());
+    /// let open = obligo::sync::Mutex::new(0);
+    /// let opened = obligo::sync::Condvar::new();
     /// opened.track(&open, |open| *open);
     /// opened.share_credits(1);
     /// assert_eq!(obligo::ledger().obligations(&opened), 1);

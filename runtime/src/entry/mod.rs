@@ -45,7 +45,8 @@ pub fn check<T>(f: impl FnOnce() -> T) -> Result<T, Report> {
 /// ```
 /// use obligo::sync::Mutex;
 ///
-/// let (a, b) = (Mutex::new(()).named("a"), Mutex::new(()).named("b"));
+/// let a = Mutex::new(()).named("a");
+/// let b = Mutex::new(()).named("b");
 /// let verdict = obligo::check(|| {
 ///     obligo::allow_inversion(&["a", "b"]);
 ///     drop((a.lock(), b.lock()));

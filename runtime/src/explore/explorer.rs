@@ -169,7 +169,8 @@ impl Explorer {
     /// use obligo::sync::{Condvar, Mutex};
     ///
     /// let waits_only_once = || {
-    ///     let (ready, changed) = (Mutex::new(false), Condvar::new());
+    ///     let ready = Mutex::new(false);
+    ///     let changed = Condvar::new();
     ///     thread::scope(|s| {
     ///         let guard = ready.lock().unwrap();
     ///         s.spawn(|| {

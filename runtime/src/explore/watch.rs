@@ -57,7 +57,8 @@ impl<'a> Watch<'a> {
     /// use obligo::sync::atomic::{AtomicU32, Ordering::SeqCst};
     ///
     /// let report = obligo::Explorer::new().check(|| {
-    ///     let (from, to) = (AtomicU32::new(1), AtomicU32::new(0));
+    ///     let from = AtomicU32::new(1);
+    ///     let to = AtomicU32::new(0);
     ///     obligo::Watch::new().invariant(|| from.load(SeqCst) + to.load(SeqCst) == 1).during(|| {
     ///         from.fetch_sub(1, SeqCst);
     ///         to.fetch_add(1, SeqCst);

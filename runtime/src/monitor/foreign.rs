@@ -241,7 +241,11 @@ pub(crate) fn release(lock: &Object, mode: Mode) -> bool {
             handed_over_slot(lock.id()).store(lock.id(), Ordering::Relaxed);
             order::forget(lock);
         }
-        engine::released(lock.id(), !mode.writes());
+        if mode.writes() {
+            engine::released(lock.id())
+        } else {
+            engine::released_shared(lock.id())
+        }
         // When a schedule is torn down, a guard is dropped even if its wait had let go of the lock.
         return was_held || !(actor.is_simulated() && engine::schedule_is_over());
     }
@@ -269,7 +273,7 @@ pub(crate) fn retaking_wait(mutex: &Object, site: Site) -> Wait<'static> {
 
 /// Publishes `wait` while `park` runs. Whatever that does to a lock goes unseen.
 pub(crate) fn parked(wait: &Wait<'_>, park: &mut dyn FnMut()) {
-    let Some(actor) = running::current().filter(|actor| !actor.is_simulated()) else { return internally(park) };
+    let Some(actor) = running::current_natively() else { return internally(park) };
     if actor.is_traced() {
         trace::blocks(actor, wait);
     }

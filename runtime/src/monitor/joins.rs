@@ -37,15 +37,22 @@ impl Drop for Joining<'_> {
     }
 }
 
-/// Waits for `child`, as a `Target::Join` or a `Target::Scope`. Unless it `is_checked`, only a command can unwind it.
-pub(crate) fn join(actor: Option<&Actor>, child: &Actor, target: Target, is_checked: bool, site: Site) {
+/// Whether a join is held to the rules. If not, only a command can unwind it.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Rules {
+    Checked,
+    Waived,
+}
+
+/// Waits for `child`, as a `Target::Join` or a `Target::Scope`.
+pub(crate) fn join(actor: Option<&Actor>, child: &Actor, target: Target, rules: Rules, site: Site) {
     // As in std, a scope does not wait for the destructors of thread-locals.
     let until = if target == Target::Join { Phase::Exited } else { Phase::Returned };
     let wait = Wait::new(target, child.key(), Access::Follow, Label::new(Noun::Thread, None), site);
     // With a limit, the wait also ends when the child waits at that rank.
     let wait_below = |limit: Option<u32>| {
         let is_over = || child.phase() >= until || limit.is_some_and(|limit| child.ledger.top() >= limit);
-        wait::pass(actor, &wait, &child.life.bell.gate(false, is_over), child.key());
+        wait::pass(actor, &wait, &child.life.bell.gate(is_over), child.key());
     };
     let Some(actor) = actor else { return wait_below(None) };
     if child.phase() >= until && is_spent(child) && actor.owes_nothing() {
@@ -56,7 +63,7 @@ pub(crate) fn join(actor: Option<&Actor>, child: &Actor, target: Target, is_chec
 
     let joining = Joining::new(actor, child);
     joining.take_over_peak();
-    if is_checked && !actor.owes_nothing() && !engine::panicking() {
+    if rules == Rules::Checked && !actor.owes_nothing() && !engine::panicking() {
         enforce(actor, checks::balances::signals(actor, Due::Join, site));
         // The condvar that is owed on may be dropped meanwhile, so the limit is read anew each time.
         while let Some(limit) = lowest_rank_to_check(actor) {

@@ -207,7 +207,7 @@ impl Request<'_> {
             self.record(actor);
             return true;
         }
-        let is_free = !actor.is_simulated() && gate.enter(false);
+        let is_free = !actor.is_simulated() && gate.enter();
         let taken = is_free || wait::pass(Some(actor), &self.wait().until(deadline), gate, key);
         if taken {
             self.record(actor);
@@ -288,7 +288,7 @@ pub(crate) fn release(lock: &Object, mode: Mode, open: impl FnOnce()) {
         && lock.label.shard().is_none()
         && actor.holds.pop_if(lock.id(), Mode::Write, SLOW)
     {
-        world.released(lock.id(), false);
+        world.released(lock.id());
         return open();
     }
     release_fully(lock, mode, open);
@@ -318,7 +318,10 @@ fn release_fully(lock: &Object, mode: Mode, open: impl FnOnce()) {
         return open();
     };
     if hold.flags & PHANTOM == 0 {
-        engine::released(id, mode == Mode::Read || mode == Mode::Upgradable);
+        match mode {
+            Mode::Read | Mode::Upgradable => engine::released_shared(id),
+            _ => engine::released(id),
+        }
         if actor.is_traced() && hold.flags & INSIDE == 0 {
             trace::let_go(actor, &hold);
         }

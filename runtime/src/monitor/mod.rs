@@ -41,7 +41,7 @@ pub(crate) use defaults::Defaulting;
 pub(crate) use enforce::obey;
 #[cfg(obligo_tool)]
 pub(crate) use exploring::Exploring;
-pub(crate) use joins::{is_spent, join, join_result, scope_is_closing, scope_result};
+pub(crate) use joins::{Rules, is_spent, join, join_result, scope_is_closing, scope_result};
 pub(crate) use locks::{Request, lock_dropped, release, relist, unlist, user_of};
 pub(crate) use obligations::Obligation;
 pub(crate) use probe::{GaugeProbe, Locked, Probe};

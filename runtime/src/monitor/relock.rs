@@ -49,7 +49,7 @@ fn others_can_run(actor: &Actor, lock: u64) -> bool {
 /// The running thread has caught its report, because the call that it came from has to return. The failure stands.
 #[cold]
 pub(crate) fn postpone_failure() {
-    let Some(actor) = registry::running().filter(|actor| !actor.is_simulated()) else { return };
+    let Some(actor) = registry::running_natively() else { return };
     let session = actor.session();
     if session.is_watched() {
         unwind::request(actor);

@@ -15,6 +15,12 @@ pub(crate) fn current<'a>() -> Option<&'a Actor> {
     registry::running().or_else(adopt)
 }
 
+/// [`current`], unless it is a simulated one.
+#[inline]
+pub(super) fn current_natively<'a>() -> Option<&'a Actor> {
+    current().filter(|actor| !actor.is_simulated())
+}
+
 /// The running actor or, where there is none, a copy that is good for its id, its name and unparking it.
 pub(crate) fn current_or_stand_in() -> ActorRef {
     if let Some(actor) = current() {
@@ -66,7 +72,7 @@ pub(super) fn enter(actor: ActorRef) {
 /// Moves the actor on to `phase`, and wakes those who wait for that.
 pub(super) fn advance(actor: &Actor, phase: Phase) {
     actor.set_phase(phase);
-    engine::released(actor.key(), false);
+    engine::released(actor.key());
     actor.life.bell.ring(actor.key());
 }
 

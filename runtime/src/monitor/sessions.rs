@@ -20,7 +20,7 @@ const GRACE: Duration = Duration::from_secs(2);
 /// Runs `body` on this thread. A panic of its own is passed on, unless the session has failed.
 pub(crate) fn run_session<T>(purpose: Purpose, site: Site, body: impl FnOnce() -> T) -> Result<T, Arc<Failure>> {
     // In a schedule, any failure is the exploration's.
-    let Some(actor) = running::current().filter(|actor| !actor.is_simulated()) else { return Ok(body()) };
+    let Some(actor) = running::current_natively() else { return Ok(body()) };
     panic_hook::install();
     let fate = &actor.fate;
     let session = Arc::new(Session::new(purpose, actor.id, actor.open_session()));

@@ -269,7 +269,7 @@ pub(crate) fn has_unheard_panic() -> bool {
 /// The program asks for a thread's handle from the operating system. In a schedule there is none, so that ends it.
 #[cfg(any(unix, windows))]
 pub(crate) fn refuse_os_handle(site: Site) {
-    if let Some(actor) = registry::running().filter(|actor| actor.is_simulated()) {
+    if let Some(actor) = registry::running_simulated() {
         enforce::fail_and_unwind(actor, &|| diagnose::schedule::no_os_thread(site));
     }
 }

@@ -36,7 +36,7 @@ pub(super) fn update_fast_paths() {
     if is_needed == IS_DIVERTED.get() {
         return;
     }
-    let Some(actor) = registry::running().filter(|actor| !actor.is_traced() && !actor.is_simulated()) else { return };
+    let Some(actor) = registry::running_natively().filter(|actor| !actor.is_traced()) else { return };
     IS_DIVERTED.set(is_needed);
     actor.ceiling.set(if is_needed { -1 } else { 0 });
     if !is_needed && actor.ledger.is_used() {
@@ -127,7 +127,7 @@ pub(super) fn async_lock_released(task: &Task, held: HeldLock, holder: &Holder) 
 
 fn learn(task: &Task, outer: Taking, nesting: Nesting) {
     let dependency = Dependency { task: task.share(), outer, nesting, is_uncertain: AtomicBool::new(false) };
-    if let Some(actor) = registry::running().filter(|actor| !actor.is_simulated())
+    if let Some(actor) = registry::running_natively()
         && let Some(dependency) = order::add(dependency)
     {
         internally(|| {

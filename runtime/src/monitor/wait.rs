@@ -150,7 +150,7 @@ pub(super) fn pass_simulated(actor: &Actor, wait: &Wait<'_>, gate: &impl Gate) -
     loop {
         match block(Some(actor), wait, &Ticket::new(0, None), &|| gate.is_open()) {
             Err(stop) => obey(actor, stop),
-            Ok(_) if gate.enter(false) => return true,
+            Ok(_) if gate.enter() => return true,
             Ok(Wake::Ready) => {}
             Ok(_) => return false,
         }

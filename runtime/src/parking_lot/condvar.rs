@@ -12,7 +12,8 @@ use crate::raw;
 /// ```
 /// use obligo::parking_lot::{Condvar, Mutex};
 ///
-/// let (answer, answered) = (Mutex::new(None), Condvar::new());
+/// let answer = Mutex::new(None);
+/// let answered = Condvar::new();
 /// obligo::thread::scope(|s| {
 ///     s.spawn(|| {
 ///         *answer.lock() = Some(42);
@@ -83,7 +84,8 @@ impl Condvar {
     ///
     /// ```
     /// # use obligo::parking_lot::{Condvar, Mutex};
-    /// let (open, opened) = (Mutex::new(false), Condvar::new());
+    /// let open = Mutex::new(false);
+    /// let opened = Condvar::new();
     /// obligo::thread::scope(|s| {
     ///     let mut is_open = open.lock();
     ///     s.spawn(|| {
@@ -143,7 +145,8 @@ impl Condvar {
     ///
     /// ```
     /// # use obligo::parking_lot::{Condvar, Mutex};
-    /// let (busy, now) = (Mutex::new(true), std::time::Instant::now());
+    /// let busy = Mutex::new(true);
+    /// let now = std::time::Instant::now();
     /// assert!(Condvar::new().wait_while_until(&mut busy.lock(), |busy| *busy, now).timed_out());
     /// ```
     #[track_caller]
@@ -164,7 +167,8 @@ impl Condvar {
     ///
     /// ```
     /// # use obligo::parking_lot::{Condvar, Mutex};
-    /// let (busy, patience) = (Mutex::new(true), std::time::Duration::from_millis(1));
+    /// let busy = Mutex::new(true);
+    /// let patience = std::time::Duration::from_millis(1);
     /// assert!(Condvar::new().wait_while_for(&mut busy.lock(), |busy| *busy, patience).timed_out());
     /// ```
     #[track_caller]

@@ -28,7 +28,8 @@ pub struct ReentrantMutex<T: ?Sized>(Inner<T>);
 ///
 /// ```
 /// let lock = obligo::parking_lot::ReentrantMutex::new(());
-/// let (outer, _inner) = (lock.lock(), lock.lock());
+/// let outer = lock.lock();
+/// let _inner = lock.lock();
 /// drop(outer);
 /// assert!(lock.is_locked());
 /// ```

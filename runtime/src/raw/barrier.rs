@@ -36,7 +36,7 @@ impl Barrier {
             trace::arrives(actor, &self.object, number == last, site);
         }
         if number == last {
-            engine::released(id, false);
+            engine::released(id);
             self.bell.ring(line_key(id));
             return true;
         }
@@ -44,7 +44,7 @@ impl Barrier {
         let clue = || Clue::Barrier { arrived: (arrivals() % self.size) as usize, needed: self.size as usize };
         let wait =
             Wait { clue: Some(&clue), ..Wait::new(Target::Barrier, id, Access::Follow, self.object.label, site) };
-        monitor::pass(actor, &wait, &self.bell.gate(false, || arrivals() >= last), line_key(id));
+        monitor::pass(actor, &wait, &self.bell.gate(|| arrivals() >= last), line_key(id));
         false
     }
 }

@@ -158,21 +158,28 @@ impl Core {
         let clue = || Clue::Channel { senders: locked(&self.sender_sites).clone(), imported: self.imported };
         let wait = Wait { clue: Some(&clue), ..Wait::new(target, self.object.id(), access, self.object.label, site) };
         let (bell, key) = self.side(target);
-        monitor::pass(actor, &wait.until(deadline), &bell.gate(true, is_ready), key)
+        monitor::pass(actor, &wait.until(deadline), &bell.gate_for_one(is_ready), key)
     }
 
     #[inline]
     fn record(&self, actor: Option<&Actor>, verb: &str, site: Site) {
         if let Some(actor) = actor.filter(|actor| actor.is_observed()) {
-            engine::released(self.object.id(), false);
+            engine::released(self.object.id());
             trace::act(actor, site, |names| format!("{verb} {}", names.of(self.object.tag())));
         }
     }
 }
 
+/// What a sender or receiver does if the other side is not there yet. Only a rendezvous tells the two apart.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum IfEarly {
+    Wait,
+    GiveUp,
+}
+
 impl<T> Channel<T> {
-    /// Returns the message's number. In a rendezvous, a sender that `waits` may go ahead of the receiver.
-    fn push(&self, message: T, waits: bool) -> Result<u64, TrySendError<T>> {
+    /// Returns the message's number. In a rendezvous, a sender that waits may go ahead of the receiver.
+    fn push(&self, message: T, if_early: IfEarly) -> Result<u64, TrySendError<T>> {
         let core = &self.core;
         let counts = &self.core.counts.0;
         let number = {
@@ -183,7 +190,7 @@ impl<T> Channel<T> {
             let number = counts.sent.load(Ordering::Relaxed) + 1;
             if core.bound == 0 {
                 let expected = std::mem::take(&mut queue.expecting);
-                if !expected && !waits {
+                if !expected && if_early == IfEarly::GiveUp {
                     return Err(TrySendError::Full(message));
                 }
                 queue.offers.push_back(number);
@@ -203,14 +210,14 @@ impl<T> Channel<T> {
     }
 
     /// Moves the messages to the empty `batch`, and returns the number of the first. A rendezvous gives up only one,
-    /// since the rest can be withdrawn; and with `will_wait`, finding none lets its `try_send` through.
-    fn refill(&self, batch: &mut VecDeque<T>, will_wait: bool) -> Result<u64, TryRecvError> {
+    /// since the rest can be withdrawn; and a receiver that finds none and waits lets a `try_send` through.
+    fn refill(&self, batch: &mut VecDeque<T>, if_early: IfEarly) -> Result<u64, TryRecvError> {
         let core = &self.core;
         if core.bound != 0 && !core.has_messages() && core.has_senders() {
             return Err(TryRecvError::Empty);
         }
         let queue = &mut locked(&self.queue.0);
-        queue.expecting = will_wait && queue.messages.is_empty();
+        queue.expecting = if_early == IfEarly::Wait && queue.messages.is_empty();
         if queue.messages.is_empty() {
             return Err(if core.has_senders() { TryRecvError::Empty } else { TryRecvError::Disconnected });
         }
@@ -262,11 +269,11 @@ impl<T> Sender<T> {
     }
 
     #[inline]
-    fn push(&self, actor: Option<&Actor>, message: T, waits: bool, site: Site) -> Result<u64, TrySendError<T>> {
+    fn push(&self, actor: Option<&Actor>, message: T, if_early: IfEarly, site: Site) -> Result<u64, TrySendError<T>> {
         let object = &self.channel.core.object;
-        let number = trace::sends(actor, object, site, || self.channel.push(message, waits))?;
+        let number = trace::sends(actor, object, site, || self.channel.push(message, if_early))?;
         if actor.is_some_and(Actor::is_observed) {
-            engine::released(object.id(), false);
+            engine::released(object.id());
         }
         Ok(number)
     }
@@ -276,7 +283,7 @@ impl<T> Sender<T> {
         let core = &self.channel.core;
         let actor = monitor::user_of(&core.object, site);
         core.step(actor, site);
-        let sent = self.push(actor, message, false, site);
+        let sent = self.push(actor, message, IfEarly::GiveUp, site);
         if sent.is_err() {
             core.record(actor, "fail to send on", site);
         }
@@ -293,11 +300,12 @@ impl<T> Sender<T> {
             if waits {
                 core.wait(actor, (Target::Send, Access::AwaitWrite, site), None, &has_room);
             }
-            match self.push(actor, message, true, site) {
+            match self.push(actor, message, IfEarly::Wait, site) {
                 Ok(number) => break number,
                 Err(TrySendError::Full(back)) => {
                     engine::spin::fall_behind(core.bound);
-                    (message, waits) = (back, true);
+                    message = back;
+                    waits = true;
                 }
                 Err(TrySendError::Disconnected(back)) => return Err(self.refused(back)),
             }
@@ -338,10 +346,10 @@ impl<T> Drop for Sender<T> {
 }
 
 impl<T> Receiver<T> {
-    fn pop(&self, will_wait: bool) -> Result<T, TryRecvError> {
+    fn pop(&self, if_early: IfEarly) -> Result<T, TryRecvError> {
         let core = &self.channel.core;
         let mut batch = self.batch.borrow_mut();
-        let number = if batch.is_empty() { self.channel.refill(&mut batch, will_wait)? } else { core.taken() + 1 };
+        let number = if batch.is_empty() { self.channel.refill(&mut batch, if_early)? } else { core.taken() + 1 };
         core.taken.0.store(number, Ordering::Release);
         if core.bound != usize::MAX {
             core.ring(Target::Send);
@@ -354,7 +362,7 @@ impl<T> Receiver<T> {
         let core = &self.channel.core;
         let actor = monitor::user_of(&core.object, site);
         core.step(actor, site);
-        let received = self.pop(false);
+        let received = self.pop(IfEarly::GiveUp);
         core.record(actor, if received.is_ok() { "receive from" } else { "find nothing in" }, site);
         received
     }
@@ -376,7 +384,7 @@ impl<T> Receiver<T> {
         }
         let received = loop {
             let in_time = !waits || core.wait(actor, (Target::Recv, Access::AwaitWrite, site), deadline, &is_ready);
-            match self.pop(in_time) {
+            match self.pop(if in_time { IfEarly::Wait } else { IfEarly::GiveUp }) {
                 Ok(message) => break Ok(message),
                 Err(TryRecvError::Disconnected) => break Err(RecvTimeoutError::Disconnected),
                 Err(TryRecvError::Empty) if !in_time => break Err(RecvTimeoutError::Timeout),
@@ -402,7 +410,7 @@ impl<T> Drop for Receiver<T> {
             // A rendezvous's messages go back to their senders.
             [self.batch.take(), if core.bound == 0 { VecDeque::new() } else { std::mem::take(&mut queue.messages) }]
         };
-        engine::released(core.object.id(), false);
+        engine::released(core.object.id());
         core.ring(Target::Send);
     }
 }

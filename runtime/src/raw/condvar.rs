@@ -313,7 +313,7 @@ impl Condvar {
         let position =
             if all || !self.object.has(SLEEPERS) { 0 } else { engine::choose(|| Line::of(line_key(id)).len()) };
         let woken = trace::notifies(actor, &self.object, all, site, || self.wake(actor, all, position, site));
-        engine::released(id, false);
+        engine::released(id);
         woken
     }
 

@@ -39,10 +39,13 @@ impl Gate for Mutex {
     }
 
     #[inline]
-    fn enter(&self, others_asleep: bool) -> bool {
-        self.is_open()
-            && self.state.fetch_or(if others_asleep { LOCKED | PARKED } else { LOCKED }, Ordering::Acquire) & LOCKED
-                == 0
+    fn enter(&self) -> bool {
+        self.is_open() && self.state.fetch_or(LOCKED, Ordering::Acquire) & LOCKED == 0
+    }
+
+    #[inline]
+    fn enter_ahead_of_sleepers(&self) -> bool {
+        self.is_open() && self.state.fetch_or(LOCKED | PARKED, Ordering::Acquire) & LOCKED == 0
     }
 
     fn before_sleep(&self) -> bool {
@@ -164,7 +167,7 @@ impl Mutex {
         let wait = || {
             let request = self.request(site);
             match registry::running() {
-                Some(actor) if self.enter(false) => request.record(actor),
+                Some(actor) if self.enter() => request.record(actor),
                 actor => self.retake(actor, site),
             }
         };
@@ -181,7 +184,7 @@ impl Mutex {
 
     /// For a thread that unwinds while a guard stands for the lock, which it does not hold.
     pub(super) fn regain(&self, site: Site) {
-        monitor::regain(self.request(site), &|| self.enter(false));
+        monitor::regain(self.request(site), &|| self.enter());
     }
 
     /// Takes it back after a wait, whose checks have covered that.
@@ -195,7 +198,7 @@ impl Mutex {
     }
 
     pub(super) fn release_unseen(&self) {
-        engine::released(self.object.id(), false);
+        engine::released(self.object.id());
         self.open();
     }
 
@@ -208,7 +211,7 @@ impl Mutex {
         let actor = fast::unhindered(&self.object).filter(|_| word & PENDING == 0);
         actor.is_some_and(|actor| self.take_quickly(actor, word, site)) || {
             self.prepare();
-            self.request(site).try_take(|| self.enter(false))
+            self.request(site).try_take(|| self.enter())
         }
     }
 

@@ -109,12 +109,7 @@ impl Once {
         if context::role() == Role::Observer && !is_ready(self.state()) {
             stage::skip_observation();
         }
-        monitor::pass(
-            actor,
-            &request.wait(),
-            &self.bell.gate(false, || is_ready(self.state())),
-            line_key(self.object.id()),
-        );
+        monitor::pass(actor, &request.wait(), &self.bell.gate(|| is_ready(self.state())), line_key(self.object.id()));
     }
 
     fn request(&self, site: Site) -> Request<'_> {

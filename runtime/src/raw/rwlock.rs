@@ -78,7 +78,7 @@ impl Gate for Entrance<'_> {
         self.0.admits(self.1)
     }
 
-    fn enter(&self, _others_asleep: bool) -> bool {
+    fn enter(&self) -> bool {
         self.0.enter(self.1)
     }
 

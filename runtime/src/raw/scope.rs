@@ -2,7 +2,7 @@
 
 use crate::base::{Site, locked};
 use crate::engine::context::internally;
-use crate::monitor::{self, Defaulting};
+use crate::monitor::{self, Defaulting, Rules};
 use crate::records::{ActorRef, Payload, Target, fresh_id};
 use std::collections::VecDeque;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
@@ -77,11 +77,10 @@ impl Scope {
         let mut breach = None;
         monitor::scope_is_closing(result.as_ref().err(), || {
             while let Some(child) = self.next_child() {
-                let join = |is_checked: bool| {
-                    let join = || monitor::join(actor, &child, Target::Scope(self.id), is_checked, self.site);
-                    catch_unwind(AssertUnwindSafe(join))
-                };
-                while let Err(payload) = join(result.is_ok() && breach.is_none()) {
+                loop {
+                    let rules = if result.is_ok() && breach.is_none() { Rules::Checked } else { Rules::Waived };
+                    let join = || monitor::join(actor, &child, Target::Scope(self.id), rules, self.site);
+                    let Err(payload) = catch_unwind(AssertUnwindSafe(join)) else { break };
                     breach.get_or_insert(payload);
                 }
             }

@@ -161,7 +161,7 @@ impl<T> Join<T> {
     pub fn join(self, site: Site) -> Result<T, Payload> {
         let me = monitor::current();
         let child = &self.thread.0;
-        monitor::join(me, child, Target::Join, true, site);
+        monitor::join(me, child, Target::Join, monitor::Rules::Checked, site);
         if let Some(native) = self.native {
             // Only the C library's own destructors are left to wait for.
             let _ = native.join();

@@ -55,6 +55,18 @@ pub(crate) fn take_running() -> Option<ActorRef> {
     Some(unsafe { Shared::from_raw(record) })
 }
 
+/// The running actor, unless it is a simulated one.
+#[inline]
+pub(crate) fn running_natively<'a>() -> Option<&'a Actor> {
+    running().filter(|actor| !actor.is_simulated())
+}
+
+/// The running actor, if it is a simulated one.
+#[inline]
+pub(crate) fn running_simulated<'a>() -> Option<&'a Actor> {
+    running().filter(|actor| actor.is_simulated())
+}
+
 pub(crate) fn add(actor: &ActorRef) {
     locked(&ACTORS).insert(actor.id, actor.clone());
 }
@@ -72,7 +84,7 @@ pub(crate) unsafe fn keep_only_own() -> Option<ActorRef> {
     // SAFETY: passed on to the caller.
     unsafe { reset_if_locked(&ACTORS, sys_map) };
     std::mem::forget(std::mem::replace(&mut *locked(&ACTORS), sys_map()));
-    let own = running().filter(|actor| !actor.is_simulated())?.share();
+    let own = running_natively()?.share();
     add(&own);
     Some(own)
 }

@@ -1,5 +1,6 @@
 //! What users can ask of a [`Report`].
 
+use super::model::Colour;
 use super::{Kind, Report, Trace};
 use std::fmt;
 
@@ -76,7 +77,7 @@ impl Report {
 
     /// The report as text, with no line break at its end.
     #[cfg_attr(not(feature = "monitor"), allow(unused_variables))]
-    pub(crate) fn render(&self, colour: bool) -> String {
+    pub(crate) fn render(&self, colour: Colour) -> String {
         cfg_select! {
             feature = "monitor" => super::text::render(&self.0, &Surroundings::of_process(), colour),
             _ => never_made(),
@@ -91,7 +92,7 @@ fn never_made() -> String {
 
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.render(false))
+        f.write_str(&self.render(Colour::Off))
     }
 }
 

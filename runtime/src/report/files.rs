@@ -9,16 +9,22 @@ use std::path::{Path, PathBuf};
 /// In characters, well inside every file system's limit.
 const LONGEST_STEM: usize = 100;
 
-/// Writes `TEST-KIND.json`, and with `html` a page of the same name beside it. Returns the JSON file's path.
-pub(crate) fn write(dir: &Path, report: &Report, html: bool) -> io::Result<PathBuf> {
-    let title = match &report.0.test {
+/// Writes `TEST-KIND.json`, and returns its path.
+pub(crate) fn write(dir: &Path, report: &Report) -> io::Result<PathBuf> {
+    publish(dir, &title_of(report), &[("json", report.to_json() + "\n")])
+}
+
+/// The same, with a page of that name beside it.
+pub(crate) fn write_with_page(dir: &Path, report: &Report) -> io::Result<PathBuf> {
+    // The page comes first, so that whoever sees the JSON finds the page too.
+    publish(dir, &title_of(report), &[("html", report.to_html()), ("json", report.to_json() + "\n")])
+}
+
+fn title_of(report: &Report) -> String {
+    match &report.0.test {
         Some(test) => format!("{}-{}", stem(test), report.kind()),
         None => report.kind().to_string(),
-    };
-    // The page comes first, so that whoever sees the JSON finds the page too.
-    let mut contents = Vec::from_iter(html.then(|| ("html", report.to_html())));
-    contents.push(("json", report.to_json() + "\n"));
-    publish(dir, &title, &contents)
+    }
 }
 
 /// Writes `TITLE-trace.html`, the page of a run that passed. Returns its path.

@@ -1,6 +1,7 @@
 //! The report as JSON. `docs/reports.md` has the schema: fields may be added to a version, never changed or removed.
 
 use super::frames::{self, Frame, Stack};
+use super::model::Colour;
 use super::surroundings::Surroundings;
 use super::value::{Value, object};
 use super::{Balance, Body, Caller, Edge, GaugeReading, Label, Note, Place, Step, ThreadRow, Trace, text};
@@ -33,7 +34,7 @@ pub(super) fn summary(body: &Body, stacks: &[Stack<'_>], surroundings: &Surround
         "threads": each(&body.threads, |row| thread(row, frames.get(&std::ptr::from_ref(row)).copied())),
         "edges": each(&body.edges, edge),
         "help": body.help,
-        "text": text::render_resolved(body, stacks, surroundings, false),
+        "text": text::render_resolved(body, stacks, surroundings, Colour::Off),
         "replay": body.schedule.as_ref().map(|schedule| object! {
             "token": schedule.token,
             "searched": schedule.searched,

@@ -38,7 +38,9 @@ struct Assertion {
 impl Assertion {
     fn new(holds: &[String], balances: &[Balance]) -> Assertion {
         let mut assertion = Assertion { holds: holds.to_vec(), sides: Vec::new() };
-        balances.iter().for_each(|balance| assertion.set(&balance.condvar, balance.amount));
+        for balance in balances {
+            assertion.set(&balance.condvar, balance.amount);
+        }
         assertion
     }
 
@@ -52,7 +54,8 @@ impl Assertion {
 
     fn set(&mut self, condvar: &str, balance: i64) {
         let (obligations, credits) = self.sides(condvar);
-        (*obligations, *credits) = (balance.min(0).unsigned_abs(), balance.max(0).unsigned_abs());
+        *obligations = balance.min(0).unsigned_abs();
+        *credits = balance.max(0).unsigned_abs();
     }
 
     fn run(&mut self, command: &str, condvar: &str, count: u64) {
@@ -95,9 +98,13 @@ pub(crate) fn lines(threads: &[String], step: &Step, inferences: &[Inference], r
     let mut after = Assertion::new(&step.holds, &step.balances);
     let mut before = after.clone();
     before.holds.extend(released);
-    inferences.iter().rev().for_each(|of| before.set(&of.condvar, of.balance));
+    for of in inferences.iter().rev() {
+        before.set(&of.condvar, of.balance);
+    }
     let unloads = || ghosts().filter(|(_, command, _)| *command == UNLOAD);
-    unloads().for_each(|(of, _, count)| after.run("g_loado", &of.condvar, count));
+    for (of, _, count) in unloads() {
+        after.run("g_loado", &of.condvar, count);
+    }
 
     let mut text: String =
         ghosts().filter(|(_, command, _)| *command != UNLOAD).map(|ghost| ghost_line(&mut before, ghost)).collect();

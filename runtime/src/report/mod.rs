@@ -46,4 +46,4 @@ pub(crate) use model::*;
 #[cfg(feature = "monitor")]
 pub(crate) use origin::Origin;
 #[cfg(feature = "monitor")]
-pub(crate) use surroundings::wants_colour;
+pub(crate) use surroundings::colour_of_stderr;

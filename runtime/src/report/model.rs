@@ -268,3 +268,10 @@ impl Report {
         self
     }
 }
+
+/// Whether a report's text has a terminal's colours.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Colour {
+    On,
+    Off,
+}

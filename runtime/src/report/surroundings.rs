@@ -1,5 +1,6 @@
 //! What the views learn from the process: where the sources are, and what the user asked to see.
 
+use super::model::Colour;
 use crate::base::sort_by;
 use std::env;
 use std::ffi::OsString;
@@ -63,8 +64,9 @@ pub(super) fn roots_above<'a>(starts: impl IntoIterator<Item = &'a PathBuf>) -> 
 }
 
 /// Whether a report on stderr should be in colour.
-pub(crate) fn wants_colour() -> bool {
-    colour_allowed(std::io::stderr().is_terminal(), env::var_os("NO_COLOR"), env::var_os("TERM"))
+pub(crate) fn colour_of_stderr() -> Colour {
+    let is_allowed = colour_allowed(std::io::stderr().is_terminal(), env::var_os("NO_COLOR"), env::var_os("TERM"));
+    if is_allowed { Colour::On } else { Colour::Off }
 }
 
 pub(super) fn colour_allowed(terminal: bool, no_color: Option<OsString>, term: Option<OsString>) -> bool {

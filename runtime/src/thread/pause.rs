@@ -16,7 +16,8 @@ use crate::raw::thread as raw;
 /// use obligo::sync::atomic::{AtomicBool, Ordering};
 /// use obligo::thread;
 ///
-/// let (go, me) = (AtomicBool::new(false), thread::current());
+/// let go = AtomicBool::new(false);
+/// let me = thread::current();
 /// thread::scope(|s| {
 ///     s.spawn(|| {
 ///         go.store(true, Ordering::Release);

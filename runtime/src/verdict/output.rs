@@ -25,7 +25,7 @@ pub(crate) fn is_captured() -> bool {
 }
 
 pub(crate) fn rendered(report: &Report) -> String {
-    format!("\n{}\n\n", report.render(report::wants_colour()))
+    format!("\n{}\n\n", report.render(report::colour_of_stderr()))
 }
 
 /// Prints into the capture of this thread's test, and says whether that worked. A new thread inherits the capture,
@@ -56,13 +56,13 @@ pub(crate) fn show_again(failure: &Failure) {
 pub(crate) fn keep_for_abort(session: usize, text: String) -> bool {
     let mut kept = locked(&KEPT);
     kept.push((session, text));
-    os::set_last_words(Some(joined(&kept)))
+    os::set_abort_message(Some(joined(&kept)))
 }
 
 pub(crate) fn retract(session: usize) {
     let mut kept = locked(&KEPT);
     if kept.extract_if(.., |(owner, _)| *owner == session).count() > 0 {
-        os::set_last_words(Some(joined(&kept)));
+        os::set_abort_message(Some(joined(&kept)));
     }
 }
 
@@ -70,7 +70,7 @@ pub(crate) fn retract(session: usize) {
 pub(crate) fn show_kept() {
     let kept: Vec<(usize, String)> = std::mem::take(&mut locked(&KEPT));
     if !kept.is_empty() {
-        os::set_last_words(None);
+        os::set_abort_message(None);
         os::write_stderr(&joined(&kept));
     }
 }
@@ -116,10 +116,10 @@ pub(crate) fn save(report: &Report, expected: Expected) {
     }
     let config = config::get();
     if let Some(dir) = &config.report_dir {
-        complain(dir, files::write(dir, report, true));
+        complain(dir, files::write_with_page(dir, report));
     }
     if let Some(dir) = config.summary_dir.as_ref().filter(|_| expected == Expected::No) {
-        complain(dir, files::write(dir, report, false));
+        complain(dir, files::write(dir, report));
     }
 }
 

@@ -65,7 +65,8 @@ mod tests {
     #[test]
     fn a_place_matches_by_whole_path_components() {
         let site = std::panic::Location::caller();
-        let (line, column) = (site.line(), site.column());
+        let line = site.line();
+        let column = site.column();
         assert!(is_at(&format!("allow.rs:{line}"), site));
         assert!(is_at(&format!("./order\\allow.rs:{line}:{column}"), site));
         assert!(!is_at(&format!("low.rs:{line}"), site));

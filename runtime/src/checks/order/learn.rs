@@ -267,7 +267,7 @@ pub(crate) fn forget(lock: &Object) {
     if lock.has(LISTED) {
         locked(&GRAPH).remove(lock.id());
     }
-    if let Some(actor) = registry::running().filter(|actor| actor.is_simulated()) {
+    if let Some(actor) = registry::running_simulated() {
         with_graph(actor, |graph| graph.remove(lock.id()));
     }
 }

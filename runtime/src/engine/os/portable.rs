@@ -82,7 +82,7 @@ pub(crate) fn write_stderr(text: &str) {
     };
 }
 
-pub(crate) fn set_last_words(_text: Option<String>) -> bool {
+pub(crate) fn set_abort_message(_text: Option<String>) -> bool {
     false
 }
 

@@ -206,9 +206,14 @@ impl World {
     }
 
     #[inline]
-    pub fn released(&self, object: u64, shared: bool) {
+    pub fn released(&self, object: u64) {
         let scheduler = &self.scheduler.borrow();
-        scheduler.observe(Event::Released { thread: scheduler.running, object, shared });
+        scheduler.observe(Event::Released { thread: scheduler.running, object, shared: false });
+    }
+
+    pub fn released_shared(&self, object: u64) {
+        let scheduler = &self.scheduler.borrow();
+        scheduler.observe(Event::Released { thread: scheduler.running, object, shared: true });
     }
 
     /// Whether a use of `condvar` under `mutex` needs no step of its own, since that mutex has ordered all of them.

@@ -184,10 +184,13 @@ impl Graph {
                 continue;
             }
             for earlier in self.nodes[&lock].dependencies.values() {
-                self.sources(earlier).for_each(|(source, node)| match node.height >= height {
-                    true => open.push(source),
-                    false => floor = floor.max(node.height),
-                });
+                for (source, node) in self.sources(earlier) {
+                    if node.height >= height {
+                        open.push(source);
+                    } else {
+                        floor = floor.max(node.height);
+                    }
+                }
             }
         }
         let is_circular = region.contains_key(&id);

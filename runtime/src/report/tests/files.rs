@@ -30,8 +30,8 @@ fn a_bare_report_has_every_field_of_a_full_one() {
 fn a_failure_leaves_its_json_and_its_page_in_a_new_directory() {
     let root = tempfile::tempdir().unwrap();
     let dir = root.path().join("a/b");
-    let path = files::write(&dir, &missing_credit(), true).unwrap();
-    files::write(&dir, &circle(2), false).unwrap();
+    let path = files::write_with_page(&dir, &missing_credit()).unwrap();
+    files::write(&dir, &circle(2)).unwrap();
     assert_eq!(path, dir.join("queue-two_consumers-missing-credit.json"));
     assert_eq!(
         names(&dir),
@@ -44,7 +44,7 @@ fn parallel_writers_get_a_name_each_and_a_reader_sees_only_whole_files() {
     let dir = tempfile::tempdir().unwrap();
     let report = circle(20);
     std::thread::scope(|scope| {
-        let write = || (0..10).for_each(|_| drop(files::write(dir.path(), &report, false).unwrap()));
+        let write = || (0..10).for_each(|_| drop(files::write(dir.path(), &report).unwrap()));
         let writers: Vec<_> = (0..4).map(|_| scope.spawn(write)).collect();
         while !writers.iter().all(|writer| writer.is_finished()) {
             for name in names(dir.path()).iter().filter(|name| name.ends_with(".json")) {
@@ -70,7 +70,7 @@ fn any_title_makes_a_short_name_inside_the_directory() {
 #[test]
 fn a_directory_that_cannot_be_made_is_an_error() {
     let file = tempfile::NamedTempFile::new().unwrap();
-    assert!(files::write(file.path(), &circle(2), true).is_err());
+    assert!(files::write_with_page(file.path(), &circle(2)).is_err());
 }
 
 #[test]

@@ -1,4 +1,5 @@
 use super::samples::{place, row};
+use crate::report::Colour;
 use crate::report::frames::{self, Frame, Stack};
 use crate::report::surroundings::Surroundings;
 use crate::report::*;
@@ -62,7 +63,7 @@ fn a_wait_in_a_dependency_is_traced_to_the_users_own_code() {
         let surroundings = in_workspace(backtraces);
         let frames = frames::trimmed(files.map(|file| frame("f", Some(file))).into(), &surroundings);
         let stacks = [Stack { threads: report.0.threads.iter().collect(), frames }];
-        let text = text::render_resolved(&report.0, &stacks, &surroundings, false);
+        let text = text::render_resolved(&report.0, &stacks, &surroundings, Colour::Off);
         assert!(text.contains("note: `t`, `u` got there from your code here\n  --> src/inner.rs:7:9"), "{text}");
         assert_eq!(text.matches("backtrace of `t`, `u`, `own`").count(), usize::from(backtraces), "{text}");
         assert_eq!(text.contains("at src/outer.rs:7:9"), backtraces, "{text}");

@@ -1,5 +1,6 @@
 //! Reports about the program in `fixtures/queue.txt`.
 
+use crate::report::Colour;
 use crate::report::surroundings::Surroundings;
 use crate::report::*;
 use std::path::Path;
@@ -11,7 +12,7 @@ pub fn surroundings() -> Surroundings {
 }
 
 pub fn plain(report: &Report) -> String {
-    text::render(&report.0, &surroundings(), false)
+    text::render(&report.0, &surroundings(), Colour::Off)
 }
 
 pub fn place(file: &str, line: u32, column: u32) -> Place {

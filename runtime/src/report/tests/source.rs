@@ -1,4 +1,5 @@
 use super::samples::place;
+use crate::report::Colour;
 use crate::report::surroundings::{Surroundings, roots_above};
 use crate::report::*;
 use std::fs;
@@ -9,8 +10,11 @@ fn rendered_if_built(contents: &[u8], column: u32, built: Option<SystemTime>) ->
     let dir = tempfile::tempdir().unwrap();
     fs::write(dir.path().join("a.rs"), contents).unwrap();
     let report = Report::new(Kind::Deadlock, "x").at(place("a.rs", 1, column), "label");
-    let text =
-        text::render(&report.0, &Surroundings { roots: vec![dir.path().into()], built, ..Default::default() }, false);
+    let text = text::render(
+        &report.0,
+        &Surroundings { roots: vec![dir.path().into()], built, ..Default::default() },
+        Colour::Off,
+    );
     assert!(text.contains(&format!("--> {}", place("a.rs", 1, column))) && text.contains("label"), "{text}");
     text
 }

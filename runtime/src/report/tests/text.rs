@@ -1,4 +1,5 @@
 use super::samples::*;
+use crate::report::Colour;
 use crate::report::surroundings::colour_allowed;
 use crate::report::*;
 
@@ -139,7 +140,7 @@ fn a_line_break_in_a_name_cannot_start_a_report() {
 #[test]
 fn colour_adds_nothing_but_escapes() {
     let report = explored(missing_credit());
-    let coloured = text::render(&report.0, &surroundings(), true);
+    let coloured = text::render(&report.0, &surroundings(), Colour::On);
     let stripped: String = coloured.split('\x1b').filter_map(|part| Some(part.split_once('m')?.1)).collect();
     assert_eq!(stripped, plain(&report));
 }
@@ -165,7 +166,8 @@ fn a_program_is_replayed_by_running_it_with_its_arguments() {
         ("target/debug/deps/queue-0a1b", &["--nocapture"], "cargo test\n"),
     ] {
         let run_arguments = surroundings::run_arguments(program.as_ref(), arguments.iter().map(Into::into));
-        let text = text::render(&report.0, &surroundings::Surroundings { run_arguments, ..Default::default() }, false);
+        let text =
+            text::render(&report.0, &surroundings::Surroundings { run_arguments, ..Default::default() }, Colour::Off);
         assert!(text.contains(&format!("OBLIGO_REPLAY=1.a3f {command}")), "{text}");
     }
 }

@@ -8,6 +8,7 @@ mod threads;
 pub(super) use schedule::replay_command;
 
 use super::frames::{self, Stack};
+use super::model::Colour;
 use super::surroundings::Surroundings;
 use super::{Body, words};
 use annotate_snippets::renderer::{AnsiColor, Style};
@@ -23,16 +24,16 @@ const MOST_PARAGRAPH_LINES: usize = 40;
 /// Whether to use colour, and the few styles that are not annotate-snippets' own.
 #[derive(Clone, Copy)]
 struct Pen {
-    colour: bool,
+    colour: Colour,
 }
 
 impl Pen {
     fn renderer(self) -> Renderer {
-        if self.colour { Renderer::styled() } else { Renderer::plain() }
+        if self.colour == Colour::On { Renderer::styled() } else { Renderer::plain() }
     }
 
     fn heading(self, text: &str) -> String {
-        let style = if self.colour { AnsiColor::BrightBlue.on_default().bold() } else { Style::new() };
+        let style = if self.colour == Colour::On { AnsiColor::BrightBlue.on_default().bold() } else { Style::new() };
         format!("{style}{text}{style:#}")
     }
 
@@ -42,13 +43,18 @@ impl Pen {
     }
 }
 
-pub(super) fn render(body: &Body, surroundings: &Surroundings, colour: bool) -> String {
+pub(super) fn render(body: &Body, surroundings: &Surroundings, colour: Colour) -> String {
     let stacks = frames::stacks(body, surroundings);
     render_resolved(body, &stacks, surroundings, colour)
 }
 
 /// [`render`], for a caller that has resolved the backtraces already.
-pub(super) fn render_resolved(body: &Body, stacks: &[Stack<'_>], surroundings: &Surroundings, colour: bool) -> String {
+pub(super) fn render_resolved(
+    body: &Body,
+    stacks: &[Stack<'_>],
+    surroundings: &Surroundings,
+    colour: Colour,
+) -> String {
     let pen = Pen { colour };
     let notes = frames::notes(body, stacks, surroundings);
     let mut parts = vec![snippets::render(body, &notes, surroundings, pen)];

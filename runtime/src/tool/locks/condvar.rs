@@ -88,7 +88,7 @@ impl Condvar {
             let others = if whom == Whom::All { line.call_all() } else { 0 };
             (usize::from(first.is_some()) + others, first)
         });
-        engine::released(id, false);
+        engine::released(id);
         woken
     }
 

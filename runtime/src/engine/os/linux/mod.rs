@@ -163,15 +163,15 @@ pub(crate) fn write_stderr(text: &str) {
     }
 }
 
-static LAST_WORDS: AtomicPtr<String> = AtomicPtr::new(null_mut());
+static ABORT_MESSAGE: AtomicPtr<String> = AtomicPtr::new(null_mut());
 
 /// Prints `text` if the process aborts, as it does on a double panic: a captured report would be lost with it.
 /// Returns false where the program handles `SIGABRT` itself.
-pub(crate) fn set_last_words(text: Option<String>) -> bool {
+pub(crate) fn set_abort_message(text: Option<String>) -> bool {
     extern "C" fn speak(signal: c_int) {
         // SAFETY: whoever swaps the pointer out owns the string. The handler was reset on entry, so the signal kills.
         unsafe {
-            if let Some(text) = LAST_WORDS.swap(null_mut(), Ordering::AcqRel).as_ref() {
+            if let Some(text) = ABORT_MESSAGE.swap(null_mut(), Ordering::AcqRel).as_ref() {
                 write_stderr(text);
             }
             libc::raise(signal);
@@ -180,7 +180,7 @@ pub(crate) fn set_last_words(text: Option<String>) -> bool {
 
     static INSTALLED: OnceLock<bool> = OnceLock::new();
     let new: *mut String = text.map_or(null_mut(), |text| Box::into_raw(Box::new(text)));
-    let old: *mut String = LAST_WORDS.swap(new, Ordering::AcqRel);
+    let old: *mut String = ABORT_MESSAGE.swap(new, Ordering::AcqRel);
     if !old.is_null() {
         // SAFETY: it came from `Box::into_raw`, and the swap made it ours.
         drop(unsafe { Box::from_raw(old) });
