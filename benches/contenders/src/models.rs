@@ -3,11 +3,10 @@
 #[path = "work/hangs.rs"]
 mod hangs;
 
-use crate::api::{Condvar, Mutex, MutexGuard, guard, thread, wait};
+use crate::api::{Condvar, Mutex, guard, thread, wait};
 use contenders::{Order, answer, wall_time};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::time::Duration;
 
 /// Counted by the program itself, so that all explorers count alike.
 static SCHEDULES: AtomicU64 = AtomicU64::new(0);
@@ -15,7 +14,7 @@ static SCHEDULES: AtomicU64 = AtomicU64::new(0);
 /// Runs the ordered model under all schedules or, if its name starts with `random-`, under as many as are ordered.
 pub fn main() {
     let Order { work, operations, .. } = Order::from_arguments();
-    let name = work.leak();
+    let name: &str = work.leak();
     let time = wall_time(|| match name.strip_prefix("random-") {
         Some(name) => crate::random(operations as usize, move || run(name)),
         None => crate::exhaust(move || run(name)),

@@ -4,7 +4,7 @@
 use super::trace;
 use crate::base::Relax;
 use crate::base::{Noun, Shared, Site};
-use crate::checks::order::{self, context_of, is_known};
+use crate::checks::order::{self, context_of, is_known, is_old_news};
 use crate::records::holds::FRESH;
 use crate::records::object::{ANNOTATED, ID, PENDING, SIMULATED, UNUSED};
 use crate::records::order::{First, Occasion};
@@ -57,28 +57,52 @@ pub(super) fn is_plain(actor: &Actor, lock: &Object, word: u64, mode: Mode, noun
     }
 }
 
+/// [`take`] again, for a lock that is taken under very many sets of others: it looks closer, and learns what is plain.
+#[inline]
+pub(crate) fn take_after_all(lock: &Object, mode: Mode, noun: Noun, site: Site, enter: impl FnOnce() -> bool) -> bool {
+    let word = lock.word.get();
+    if let Some(actor) = unhindered(lock)
+        && lock.label.rank == 0
+        && word & (UNUSED | SIMULATED | PENDING) == 0
+        && actor.holds.has_room()
+        && let Some(context) = context_of(actor, mode, noun)
+        && (is_old_news(actor, word & ID, mode, context)
+            || order::learn_plain_pair(actor, word & ID, mode, site, context))
+        && enter()
+    {
+        // SAFETY: the room was just checked.
+        unsafe { actor.holds.push_unchecked(word & ID, mode, 0, site, &lock.label) };
+        return true;
+    }
+    false
+}
+
 /// Whether nothing but the operation itself has to be done.
 #[inline(always)]
 pub(crate) fn is_unobserved(actor: &Actor) -> bool {
     !actor.is_observed() && !trace::has_subscriber()
 }
 
-/// True if there is nothing left to do but open the lock.
+/// True if the lock is the newest that the thread holds, and there is nothing left to do but open it.
 #[inline(always)]
 pub(crate) fn release(lock: &Object, mode: Mode) -> bool {
     let Some(actor) = registry::running() else { return false };
-    // No plain hold has the bit of `ANNOTATED`.
-    let key = lock.word.get() & (ID | PENDING | ANNOTATED);
-    actor.holds.pop_if(key, mode, 0) || {
-        cold_path();
-        release_out_of_turn(actor, key, mode)
-    }
+    actor.holds.pop_if(plain_key(lock), mode, 0)
 }
 
-#[inline(never)]
-fn release_out_of_turn(actor: &Actor, key: u64, mode: Mode) -> bool {
+/// The same for a lock that is released before a few newer ones.
+#[inline(always)]
+pub(crate) fn release_out_of_turn(lock: &Object, mode: Mode) -> bool {
+    let Some(actor) = registry::running() else { return false };
+    let key = plain_key(lock);
     // A lock that has no id yet would match a gap.
     key != 0 && actor.holds.remove_near_top(key, mode, actor.order.spare.carrier.get())
+}
+
+/// The key that the lock's hold has if its release is plain. No hold has the bit of `ANNOTATED`.
+#[inline(always)]
+fn plain_key(lock: &Object) -> u64 {
+    lock.word.get() & (ID | PENDING | ANNOTATED)
 }
 
 /// A lock's first use, which `enter` takes only if it is new. If that has a dependency, it is left in `slot`.

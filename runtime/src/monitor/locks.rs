@@ -5,7 +5,7 @@ use super::{balances, emergency, fast, running, stage, trace, wait, watchdog};
 use crate::base::config::{self, OnViolation, UNDER_TOOL};
 use crate::base::{Noun, Site};
 use crate::checks::levels::Wanted;
-use crate::checks::order::{self, Circle, Learned, context_of, is_known};
+use crate::checks::order::{self, Circle, Learned, context_of, is_old_news};
 use crate::checks::{self, Blocking, Due, Misuse, Problem};
 use crate::diagnose;
 use crate::engine::context::{self, Role, internally};
@@ -100,7 +100,7 @@ impl Request<'_> {
         let Some(context) = context_of(actor, mode, lock.label.noun) else { return };
         // A schedule learns its own order, and uses `seen` for something else.
         let has_caches = !actor.is_simulated();
-        if has_caches && is_known(actor, lock, id, context) {
+        if has_caches && (lock.seen.load(Ordering::Relaxed) == context || is_old_news(actor, id, mode, context)) {
             return;
         }
         let builds_on_own = matches!(mode, Mode::Upgrade | Mode::RecursiveRead);

@@ -11,6 +11,7 @@ use crate::monitor::{self, Annotations, Locked, Request, fast};
 use crate::records::Mode;
 use crate::records::object::{ANNOTATED, LISTED, PENDING, SIMULATED, UNUSED};
 use crate::records::{Actor, Object, registry};
+use std::hint::cold_path;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::ptr::null_mut;
 use std::sync::atomic::{AtomicPtr, AtomicU8, Ordering};
@@ -111,6 +112,7 @@ impl Mutex {
         {
             return;
         }
+        cold_path();
         self.lock_slowly(site);
     }
 
@@ -128,9 +130,11 @@ impl Mutex {
         )
     }
 
-    #[cold]
     #[inline(never)]
     fn lock_slowly(&self, site: Site) {
+        if fast::take_after_all(&self.object, Mode::Write, Noun::Mutex, site, || self.take_from(0)) {
+            return;
+        }
         let regain = || {
             if self.flavour == Flavour::ParkingLot && is_relock(site) {
                 self.regain(site);
@@ -241,9 +245,22 @@ impl Mutex {
             self.open();
         } else {
             // SAFETY: passed on to the caller.
-            unsafe { self.unlock_slowly(data) };
+            unsafe { self.unlock_out_of_turn(data) };
         }
         delay::after_release(key);
+    }
+
+    /// # Safety
+    /// As for `unlock`.
+    #[cold]
+    #[inline(never)]
+    unsafe fn unlock_out_of_turn(&self, data: *const ()) {
+        if fast::release_out_of_turn(&self.object, Mode::Write) {
+            self.open();
+        } else {
+            // SAFETY: passed on to the caller.
+            unsafe { self.unlock_slowly(data) };
+        }
     }
 
     /// # Safety

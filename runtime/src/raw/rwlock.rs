@@ -174,6 +174,7 @@ impl RwLock {
         let site = frames::with_nearest_callers(site);
         delay::before_lock(self.key(), site);
         if !self.take_quickly(mode, site) && !self.take_new(mode, site) {
+            cold_path();
             self.lock_slowly(mode, site);
         }
     }
@@ -192,9 +193,11 @@ impl RwLock {
         self.state.compare_exchange(NEW, state, Ordering::Acquire, Ordering::Relaxed).is_ok()
     }
 
-    #[cold]
     #[inline(never)]
     fn lock_slowly(&self, mode: Mode, site: Site) {
+        if fast::take_after_all(&self.object, mode, Noun::RwLock, site, || self.enter(mode)) {
+            return;
+        }
         let regain = || {
             if self.flavour == Flavour::ParkingLot && is_relock(site) {
                 self.regain(mode, site);
@@ -274,9 +277,19 @@ impl RwLock {
         if fast::release(&self.object, mode) {
             self.give_up(share(mode));
         } else {
-            self.unlock_slowly(mode, share(mode));
+            self.unlock_out_of_turn(mode);
         }
         delay::after_release(key);
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn unlock_out_of_turn(&self, mode: Mode) {
+        if fast::release_out_of_turn(&self.object, mode) {
+            self.give_up(share(mode));
+        } else {
+            self.unlock_slowly(mode, share(mode));
+        }
     }
 
     #[cold]

@@ -292,16 +292,17 @@ impl Holds {
         (0..self.depth()).rev().find_map(|position| Some((position, self.get(position)?)))
     }
 
+    /// The hold, if the stack has just one slot.
+    #[inline]
+    pub fn only(&self) -> Option<Hold> {
+        if self.depth() == 1 { self.get(0) } else { None }
+    }
+
     /// Newest first.
     #[inline]
     pub fn ids_and_modes(&self) -> impl Iterator<Item = (u64, Mode)> {
         let keys = self.stack().iter().rev().map(|slot| slot.key.get());
         keys.filter(|key| key & ID != 0).map(|key| (key & ID, mode_of(key)))
-    }
-
-    #[inline]
-    pub fn has_several(&self) -> bool {
-        self.depth() > 1 && self.ids_and_modes().nth(1).is_some()
     }
 
     #[inline]

@@ -5,7 +5,7 @@ mod work;
 
 mod api {
     pub use contenders::parking_lot_shape::*;
-    pub use deloxide::{Condvar, Mutex, MutexGuard, RwLock, thread};
+    pub use deloxide::{Condvar, Mutex, RwLock, thread};
     pub use std::sync::{atomic::AtomicBool, mpsc};
 }
 

@@ -5,7 +5,7 @@ mod models;
 
 mod api {
     pub use contenders::std_shape::*;
-    pub use loom::sync::{Condvar, Mutex, MutexGuard, RwLock, atomic::AtomicBool, mpsc};
+    pub use loom::sync::{Condvar, Mutex, RwLock, atomic::AtomicBool, mpsc};
     pub use loom::thread;
 }
 

@@ -5,7 +5,7 @@ mod work;
 
 mod api {
     pub use contenders::parking_lot_shape::*;
-    pub use parking_lot::{Condvar, Mutex, MutexGuard, RwLock};
+    pub use parking_lot::{Condvar, Mutex, RwLock};
     pub use std::sync::{atomic::AtomicBool, mpsc};
     pub use std::thread;
 }

@@ -7,7 +7,7 @@ mod api {
     pub use contenders::std_shape::*;
     pub use std::sync::{atomic::AtomicBool, mpsc};
     pub use std::thread;
-    pub use tracing_mutex::stdsync::tracing::{Condvar, Mutex, MutexGuard, RwLock};
+    pub use tracing_mutex::stdsync::tracing::{Condvar, Mutex, RwLock};
 }
 
 fn buffer(operations: u64) -> std::time::Duration {

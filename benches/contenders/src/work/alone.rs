@@ -7,7 +7,7 @@ use std::time::Duration;
 
 #[inline(never)]
 pub fn uncontended(operations: u64) -> Duration {
-    let counter = &Mutex::new(0);
+    let counter = &Mutex::new(0_u64);
     cpu_time(|| {
         for _ in 0..operations {
             *guard!(black_box(counter).lock()) += 1;
@@ -17,8 +17,8 @@ pub fn uncontended(operations: u64) -> Duration {
 
 #[inline(never)]
 pub fn nested(operations: u64) -> Duration {
-    let outer = &Mutex::new(0);
-    let inner = &Mutex::new(0);
+    let outer = &Mutex::new(0_u64);
+    let inner = &Mutex::new(0_u64);
     cpu_time(|| {
         for _ in 0..operations {
             let step = guard!(black_box(outer).lock());
@@ -29,7 +29,7 @@ pub fn nested(operations: u64) -> Duration {
 
 #[inline(never)]
 pub fn read(operations: u64) -> Duration {
-    let setting = &RwLock::new(0);
+    let setting = &RwLock::new(0_u64);
     cpu_time(|| {
         for _ in 0..operations {
             black_box(*guard!(black_box(setting).read()));

@@ -17,8 +17,8 @@ fn draw(state: &mut u64, count: usize) -> usize {
 
 #[inline(never)]
 pub fn outer_first(operations: u64) -> Duration {
-    let outer = &Mutex::new(0);
-    let inner = &Mutex::new(0);
+    let outer = &Mutex::new(0_u64);
+    let inner = &Mutex::new(0_u64);
     cpu_time(|| {
         for _ in 0..operations {
             let first = guard!(black_box(outer).lock());
@@ -98,7 +98,7 @@ pub fn new_under_new(operations: u64) -> Duration {
 
 #[inline(never)]
 pub fn new_outer_first(operations: u64) -> Duration {
-    let outer = &Mutex::new(0);
+    let outer = &Mutex::new(0_u64);
     cpu_time(|| {
         for value in 0..operations {
             let inner = Mutex::new(value);

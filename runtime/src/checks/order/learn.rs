@@ -18,7 +18,7 @@ use std::sync::atomic::{AtomicPtr, Ordering};
 static GRAPH: Mutex<Graph> = Mutex::new(Graph::new());
 
 pub(crate) enum Learned {
-    /// The graph had it.
+    /// The graph may have had it.
     Nothing,
     /// The graph has what it would tell, from other sets of held locks.
     Covered,
@@ -56,8 +56,16 @@ pub(crate) fn context_of(actor: &Actor, mode: Mode, noun: Noun) -> Option<u64> {
 pub(crate) fn is_known(actor: &Actor, lock: &Object, id: u64, context: u64) -> bool {
     lock.seen.get() == context || {
         cold_path();
-        actor.order.known.contains(context, id)
+        actor.order.known.has_at_hand(context, id)
     }
+}
+
+/// Whether there is nothing to learn from this acquisition, as far as the actor's cache can tell by a closer look.
+#[inline]
+pub(crate) fn is_old_news(actor: &Actor, id: u64, mode: Mode, context: u64) -> bool {
+    let known = &actor.order.known;
+    let is_settled = |(held, held_mode)| known.contains(settled_context(actor, held, held_mode, mode), id);
+    known.contains(context, id) || (actor.holds.depth() > 1 && actor.holds.ids_and_modes().all(is_settled))
 }
 
 /// What the actor's cache calls the fact that there is nothing more to learn about taking a lock under `held`.
@@ -66,34 +74,44 @@ fn settled_context(actor: &Actor, held: u64, held_mode: Mode, mode: Mode) -> u64
     actor.order.context(pair_key(held, held_mode, mode))
 }
 
+/// Learns that the lock `id` is wanted now, if a single lock is held and nothing can be wrong. Returns whether it did.
+#[inline]
+pub(crate) fn learn_plain_pair(actor: &Actor, id: u64, mode: Mode, site: Site, context: u64) -> bool {
+    let Some(held) = actor.holds.only().filter(|held| held.flags & FRESH == 0) else { return false };
+    let recent = &mut actor.order.recent.borrow_mut();
+    let is_learned = locked(&GRAPH).append(id, remember(actor, recent, Some(held.into()), 0, mode, site));
+    if is_learned {
+        actor.order.known.count_miss();
+        actor.order.known.insert(context, id);
+    }
+    is_learned
+}
+
 /// Learns that `lock` is wanted now.
 pub(crate) fn learn(actor: &Actor, lock: &Object, mode: Mode, site: Site) -> Learned {
     let id = lock.id();
     let known = &actor.order.known;
-    let is_settled = |(held, held_mode)| known.contains(settled_context(actor, held, held_mode, mode), id);
-    if actor.holds.has_several() && actor.holds.ids_and_modes().all(is_settled) {
-        return Learned::Covered;
-    }
     if !actor.is_simulated() {
         lock.set(LISTED);
     }
     let recent = &mut actor.order.recent.borrow_mut();
     with_graph(actor, |graph| {
         let dependency = dependency(actor, recent, graph, mode, site);
-        match graph.add(id, lock.label, dependency) {
-            Addition::Known => Learned::Nothing,
-            Addition::Covered => {
-                for held in graph.settled(id, dependency) {
-                    known.insert(settled_context(actor, held.id, held.mode, mode), id);
-                    known.count_miss();
-                }
-                Learned::Covered
-            }
+        let learned = match graph.add(id, lock.label, dependency) {
+            Addition::Known => return Learned::Nothing,
+            Addition::Covered => Learned::Covered,
             Addition::Added(added) if added.may_close_circle || added.may_block_reads => {
-                judge(actor, graph, id, dependency, &added)
+                return judge(actor, graph, id, dependency, &added);
             }
             Addition::Added(_) => Learned::New,
+        };
+        if dependency.below.is_some() {
+            for held in graph.settled(id, dependency) {
+                known.insert(settled_context(actor, held.id, held.mode, mode), id);
+                known.count_miss();
+            }
         }
+        learned
     })
 }
 
@@ -182,7 +200,7 @@ fn add_first(actor: &Actor, recent: &mut Recent, graph: &mut Graph, position: us
         let below = newest.map_or(0, |(under, _)| under);
         remember(actor, recent, newest.map(|(_, hold)| hold.into()), below, hold.mode, hold.site).clone()
     });
-    graph.add(hold.id, hold.label, &first);
+    graph.add_first(hold.id, hold.label, &first);
 }
 
 /// Enters the holds of the first `count` slots in the graph, and brings the chain up to date with them.
@@ -233,7 +251,13 @@ pub(crate) fn before_spawn_or_join(actor: &Actor) {
 /// locks in the graph may have changed.
 pub(crate) fn first_dependency(actor: &Actor, id: u64, mode: Mode, noun: Noun, site: Site) -> (Shared<First>, u64) {
     let recent = &mut actor.order.recent.borrow_mut();
-    let dependency = with_graph(actor, |graph| dependency(actor, recent, graph, mode, site));
+    let dependency = match actor.holds.newest() {
+        // The newest hold can stay out of the graph, so a new lock under another new one never gets there.
+        Some((position, newest)) if newest.flags & FRESH == 0 && actor.holds.linked() >= position => {
+            remember(actor, recent, Some(newest.into()), position, mode, site)
+        }
+        _ => with_graph(actor, |graph| dependency(actor, recent, graph, mode, site)),
+    };
     let context = context_of(actor, mode, noun).unwrap_or(0);
     let occasion = Occasion::new(context, site, actor.holds.top_site());
     (actor.order.spare.make(occasion, id, dependency), context)
@@ -246,7 +270,7 @@ pub(crate) fn publish(lock: &Object, slot: &AtomicPtr<()>) {
     if lock.has(PENDING) {
         // SAFETY: while `PENDING` is set, the slot owns a count of a `First`, and it is cleared under this lock.
         let first: Shared<First> = unsafe { Shared::from_raw(slot.swap(ptr::null_mut(), Ordering::AcqRel).cast()) };
-        graph.add(lock.id(), lock.label, &first.dependency());
+        graph.add_first(lock.id(), lock.label, &first.dependency());
         lock.set(LISTED);
         lock.clear(PENDING);
     }

@@ -5,7 +5,7 @@
 //! that is kept really happened, so leaving one out can hide an inversion but never invent one.
 
 use super::dependency::{Dependency, Held};
-use crate::base::{Map, sys_map};
+use crate::base::{Map, fold, sys_map};
 use crate::records::holds::Mode;
 
 /// How many witnesses a pair keeps. As many again may come from other threads or stretches.
@@ -26,7 +26,7 @@ struct Pair {
 /// A key for taking some lock in `mode` under the lock `held`. The low byte of an id is free.
 #[inline]
 pub(crate) fn pair_key(held: u64, held_mode: Mode, mode: Mode) -> u64 {
-    !(held | (held_mode as u64) << 4 | mode as u64).swap_bytes()
+    fold(0, (held | (held_mode as u64) << 4 | mode as u64).rotate_right(8))
 }
 
 fn bloom(held: &Held) -> u64 {
@@ -43,6 +43,11 @@ impl Pair {
 impl Crowd {
     pub const fn new() -> Crowd {
         Crowd { pairs: sys_map() }
+    }
+
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.pairs.is_empty()
     }
 
     /// Whether `dependency` is worth keeping. If so, it is counted.

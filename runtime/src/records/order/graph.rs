@@ -3,19 +3,21 @@
 //! Each lock has a height that is above all the locks that it was taken under, so a dependency that agrees with the
 //! heights cannot close a circle and needs no search. Locks on a harmless circle are tangled, and may be level.
 //!
+//! A new lock's first dependency may name a held lock that was never entered, and that nobody will take out when it is
+//! dropped. That one gets a *stand-in* node, which lasts while such a dependency does, or until the lock is entered.
+//!
 //! The process has one graph, and each schedule its own. All of it is read and written under the graph's one mutex,
 //! which is never held while the user's code or the global allocator runs.
 
 use super::crowd::Crowd;
+use super::dependencies::Dependencies;
 use super::dependency::{Dependency, Held};
-use crate::base::config::UNDER_TOOL;
-use crate::base::{Label, Map, Noun, fold, sort_by, sys_map, sys_vec};
-use crate::records::holds::Hold;
+use crate::base::{Label, Map, Noun, sort_by, sys_map, sys_vec};
+use crate::records::holds::{Hold, Mode};
+use std::num::NonZeroU64;
 
 /// Room between new heights, so that moving one lock seldom moves the rest.
 const SPACING: i64 = 1 << 28;
-/// A read waits for a read only behind a third thread's write, so three threads per dependency tell all.
-const WITNESSES: u64 = 3;
 /// A lock keeps every set that it is taken under, up to this many. After that its [`Crowd`] chooses.
 const MANY_SETS: usize = 64;
 /// Sets of more locks than this share most of their memory, and are all kept.
@@ -27,12 +29,33 @@ pub(crate) struct Node {
     /// Other locks have been taken under it.
     is_source: bool,
     pub tangled: bool,
-    pub dependencies: Map<Dependency>,
+    pub dependencies: Dependencies,
     crowd: Crowd,
     /// The size at which the dependencies on dropped locks are next cleared out.
     sweep_at: u32,
     /// `Graph::dropped` at the last sweep.
     swept: u32,
+    /// In a stand-in, how many nodes lean on it. Otherwise 0.
+    leaned_on_by: u32,
+    /// The id of the stand-in that its first dependency names.
+    leans_on: Option<NonZeroU64>,
+}
+
+impl Node {
+    fn new(label: Label, height: i64, swept: u32) -> Node {
+        Node {
+            label,
+            height,
+            is_source: false,
+            tangled: false,
+            dependencies: Dependencies::new(),
+            crowd: Crowd::new(),
+            sweep_at: 16,
+            swept,
+            leaned_on_by: 0,
+            leans_on: None,
+        }
+    }
 }
 
 pub(crate) struct Graph {
@@ -43,6 +66,7 @@ pub(crate) struct Graph {
 }
 
 pub(crate) enum Addition {
+    /// The graph had it, or has taken it without looking because it agrees with the heights.
     Known,
     /// It is new, but other sets have told all that it would.
     Covered,
@@ -57,30 +81,6 @@ pub(crate) struct Added {
     pub may_block_reads: bool,
 }
 
-/// Where `dependency`, whose set has this `hash`, belongs among a lock's; `None` if it adds nothing.
-#[inline]
-fn vacancy(known: &Map<Dependency>, label: Label, hash: u64, dependency: &Dependency) -> Option<u64> {
-    let thread_matters = UNDER_TOOL || label.noun == Noun::RwLock || dependency.holds_any_shared();
-    let who = &dependency.who;
-    let mut replaceable = None;
-    for witness in 0..if thread_matters { WITNESSES } else { 1 } {
-        let key = fold(hash, witness << 3 | dependency.mode as u64);
-        let Some(old) = known.get(&key) else { return Some(key) };
-        if !thread_matters {
-            break;
-        }
-        // Whatever can still overlap with an earlier witness can overlap with this one too.
-        let is_earlier = UNDER_TOOL && old.who.precedes(who);
-        if old.who.id == who.id {
-            return is_earlier.then_some(key);
-        }
-        if is_earlier {
-            replaceable = Some(key);
-        }
-    }
-    replaceable
-}
-
 /// The next height beyond all others. After a billion, new ones lie close together, and cost more reordering.
 fn reach_further(reach: &mut i64) -> i64 {
     *reach += if *reach < SPACING << 30 { SPACING } else { 1 };
@@ -92,48 +92,89 @@ impl Graph {
         Graph { nodes: sys_map(), reach: 0, dropped: 0 }
     }
 
-    /// The lock's node. One with no dependencies yet is lowest of all.
+    /// The node of a lock whose drop will remove it. One with no dependencies yet is lowest of all.
     #[inline]
     fn node(&mut self, id: u64, label: Label) -> &mut Node {
-        self.nodes.entry(id).or_insert_with(|| Node {
-            label,
-            height: -reach_further(&mut self.reach),
-            is_source: false,
-            tangled: false,
-            dependencies: sys_map(),
-            crowd: Crowd::new(),
-            sweep_at: 16,
-            swept: self.dropped,
-        })
+        let node =
+            self.nodes.entry(id).or_insert_with(|| Node::new(label, -reach_further(&mut self.reach), self.dropped));
+        if node.leaned_on_by != 0 {
+            node.leaned_on_by = 0;
+            node.label = label;
+        }
+        node
     }
 
     pub fn remove(&mut self, id: u64) {
-        if self.nodes.remove(&id).is_some() {
-            self.dropped = self.dropped.wrapping_add(1);
+        let Some(node) = self.nodes.remove(&id) else { return };
+        self.dropped = self.dropped.wrapping_add(1);
+        if let Some(id) = node.leans_on
+            && let Some(stand_in) = self.nodes.get_mut(&id.get()).filter(|node| node.leaned_on_by != 0)
+        {
+            stand_in.leaned_on_by -= 1;
+            if stand_in.leaned_on_by == 0 {
+                self.nodes.remove(&id.get());
+            }
         }
+    }
+
+    /// Adds the dependency that the lock `id` was first taken with. Its newest hold need not have been entered.
+    pub fn add_first(&mut self, id: u64, label: Label, first: &Dependency) {
+        let held = first.newest.filter(|&(mode, _)| mode != Mode::Init).and(NonZeroU64::new(first.newest_id));
+        if let Some(held) = held
+            && self.nodes.get(&held.get()).is_none_or(|node| node.leaned_on_by != 0)
+            && self.node(id, label).leans_on.replace(held).is_none()
+        {
+            let stand_in = || Node::new(Label::new(Noun::Mutex, None), -reach_further(&mut self.reach), self.dropped);
+            self.nodes.entry(held.get()).or_insert_with(stand_in).leaned_on_by += 1;
+        }
+        if let Some(source) = held.and_then(|held| self.nodes.get_mut(&held.get())) {
+            source.is_source = true;
+        }
+        self.add(id, label, first);
     }
 
     /// Enters a lock under which another is taken. Returns whether that is the first time.
     #[inline]
     pub fn add_source(&mut self, hold: &Hold) -> bool {
-        !std::mem::replace(&mut self.node(hold.id, hold.label).is_source, true)
+        if self.nodes.get(&hold.id).is_some_and(|node| node.is_source && node.leaned_on_by == 0) {
+            return false;
+        }
+        self.node(hold.id, hold.label).is_source = true;
+        true
+    }
+
+    /// Adds a dependency of the lock `id` without a look at the others, if that lock has many already, and this one
+    /// holds a single lock and agrees with the heights. Returns whether it did.
+    #[inline]
+    pub fn append(&mut self, id: u64, dependency: &Dependency) -> bool {
+        let is_entered = |held: &&Node| held.is_source && held.leaned_on_by == 0;
+        let Some(&Node { height, .. }) = self.nodes.get(&dependency.newest_id).filter(is_entered) else { return false };
+        let Some(node) = self.nodes.get_mut(&id).filter(|node| node.height > height && !node.tangled) else {
+            return false;
+        };
+        let is_taken = node.dependencies.append(dependency);
+        if is_taken && node.dependencies.len() >= node.sweep_at as usize {
+            self.sweep(id);
+        }
+        is_taken
     }
 
     /// Adds a dependency of the lock `id`. Every lock that it holds has been entered as a source.
     pub fn add(&mut self, id: u64, label: Label, dependency: &Dependency) -> Addition {
+        if self.append(id, dependency) {
+            return Addition::Known;
+        }
         let mut node = self.node(id, label);
         if node.dependencies.len() >= node.sweep_at as usize {
             self.sweep(id);
             node = self.node(id, label);
         }
-        let Some(key) = vacancy(&node.dependencies, label, dependency.hash(), dependency) else {
-            return Addition::Known;
-        };
+        let Some(key) = node.dependencies.vacancy(label, dependency) else { return Addition::Known };
         let is_crowded = dependency.below.is_some() && node.dependencies.len() >= MANY_SETS;
         if is_crowded && dependency.holds().nth(DEEP).is_none() && !node.crowd.admits(dependency) {
             return Addition::Covered;
         }
-        node.dependencies.insert(key, dependency.clone());
+        node.dependencies.insert(key, dependency);
         if !node.is_source {
             // Nothing has to be above it, so it can go above all that there is.
             let top = reach_further(&mut self.reach);
@@ -151,14 +192,14 @@ impl Graph {
 
     pub fn withdraw(&mut self, id: u64, added: &Added) {
         if let Some(node) = self.nodes.get_mut(&id) {
-            node.dependencies.remove(&added.key);
+            node.dependencies.remove(added.key);
         }
     }
 
-    /// The holds of a covered dependency of the lock `id` about which there is nothing more to learn.
+    /// The holds of a dependency of the lock `id` about which there is nothing more to learn.
     pub fn settled(&self, id: u64, dependency: &Dependency) -> impl Iterator<Item = Held> {
         let crowd = &self.nodes[&id].crowd;
-        dependency.holds().filter(move |held| crowd.is_settled(held, dependency))
+        dependency.holds().take_while(|_| !crowd.is_empty()).filter(move |held| crowd.is_settled(held, dependency))
     }
 
     /// The live locks that `dependency` holds.
@@ -240,28 +281,16 @@ impl Graph {
         }
     }
 
-    /// Drops the dependencies that say nothing more now that some of their locks are gone.
+    /// Drops the dependencies that say nothing more, now that some of their locks are gone or since they came twice.
     #[cold]
     fn sweep(&mut self, id: u64) {
         let Some(mut node) = self.nodes.remove(&id) else { return };
         let is_alive = |lock: u64| lock == id || self.nodes.contains_key(&lock);
         if node.swept != self.dropped {
-            let mut kept = sys_map();
-            for (_, dependency) in node.dependencies.drain() {
-                let live = || dependency.holds().filter(|held| is_alive(held.id));
-                let is_whole = live().count() == dependency.holds().count();
-                let is_writer = node.label.noun == Noun::RwLock && dependency.mode.writes();
-                // A remnant keeps its dropped locks as gates, so it must not stand in for the same set without them.
-                let hash = live().map(|held| held.hash()).fold(u64::from(!is_whole), u64::wrapping_add);
-                if (is_writer || live().next().is_some())
-                    && let Some(key) = vacancy(&kept, node.label, hash, &dependency)
-                {
-                    kept.insert(key, dependency);
-                }
-            }
-            node.dependencies = kept;
+            node.dependencies.forget_dropped(node.label, is_alive);
             node.crowd.forget_dropped(is_alive);
         }
+        node.dependencies.forget_repeats(node.label);
         node.swept = self.dropped;
         node.sweep_at = u32::try_from(2 * node.dependencies.len() + 16).unwrap_or(u32::MAX);
         self.nodes.insert(id, node);

@@ -6,6 +6,7 @@
 
 mod cache;
 mod crowd;
+mod dependencies;
 mod dependency;
 mod graph;
 mod history;

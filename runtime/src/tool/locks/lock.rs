@@ -181,7 +181,9 @@ impl Lock {
 
     #[inline(always)]
     fn let_go(&self, mode: Mode) -> bool {
-        fast::release(&self.0, mode.recorded()) || foreign::release(&self.0, mode.recorded())
+        fast::release(&self.0, mode.recorded())
+            || fast::release_out_of_turn(&self.0, mode.recorded())
+            || foreign::release(&self.0, mode.recorded())
     }
 
     #[inline(never)]
