@@ -3,7 +3,6 @@
 use crate::contender::{self, Profile, Program, Work};
 use crate::{Options, process, table};
 use anyhow::{Context, Result};
-use std::path::PathBuf;
 
 const OPERATIONS: u64 = 20_000;
 

@@ -1,6 +1,6 @@
 //! Time and memory at each tenfold step of live locks and of threads.
 
-use crate::contender::{self, Profile, Program, Sample, Work};
+use crate::contender::{self, Profile, Sample, Work};
 use crate::rounds::{self, Series, Spread};
 use crate::{Options, table};
 use anyhow::Result;

@@ -3,11 +3,11 @@
 //! | Command | Runs |
 //! |---|---|
 //! | `cargo run`, `cargo test [FILTER]` | The Rust block before it |
-//! | `cargo obligo ...` | The tool, in a package that has that block and no dependencies |
+//! | `cargo obligo ...` | The tool, in a package that has that block and at most tokio |
 //! | `cargo run --example NAME`, `cargo run -p exercises --bin NAME` | That program of this workspace |
 //!
 //! Words after `--` go to the program. `--release` is passed over, since it changes no report. The package's
-//! folder is shown as `.../demo`.
+//! folder is shown as `.../demo`, and each process id as 4170.
 
 use std::path::Path;
 
@@ -29,7 +29,10 @@ pub fn run(line: &str, program: Option<&Program>) -> Result<Output, String> {
             let mut tool = common::command(&WORKSPACE.executables["cargo-obligo"]);
             // The tool's own tests keep their build of the runtime here too.
             tool.env("XDG_CACHE_HOME", Path::new(env!("CARGO_TARGET_TMPDIR")).join("cache")).args(rest);
-            program.map(|program| tool.current_dir(&program.folder));
+            tool.env_remove("CARGO_TARGET_DIR");
+            if let Some(program) = program {
+                tool.current_dir(&program.folder);
+            }
             tool
         }
         (
@@ -45,7 +48,14 @@ pub fn run(line: &str, program: Option<&Program>) -> Result<Output, String> {
     if let Some(program) = program {
         output.text = output.text.replace(&*program.folder.to_string_lossy(), ".../demo");
     }
+    output.text = with_steady_pids(&output.text);
     Ok(output)
+}
+
+fn with_steady_pids(text: &str) -> String {
+    let mut parts = text.split("(pid ");
+    let start = parts.next().unwrap_or_default().to_owned();
+    parts.fold(start, |text, part| text + "(pid 4170" + part.trim_start_matches(|c: char| c.is_ascii_digit()))
 }
 
 fn with(mut command: std::process::Command, arguments: &[&str]) -> std::process::Command {

@@ -18,6 +18,8 @@ pub const PATIENCE: Duration = Duration::from_secs(600);
 const WATCH: Duration = Duration::from_secs(1);
 /// Cargo builds a block of tests as a library too, in which its imports are unused.
 const MANIFEST: &str = "[workspace]\n[package]\nname = 'demo'\nedition = '2024'\n[lints.rust]\nunused = 'allow'\n";
+/// For a block that uses tokio, which only `cargo obligo` can then build.
+const TOKIO: &str = "[dependencies]\ntokio = { version = '1', features = ['macros', 'rt', 'sync'] }\n";
 /// The crates that a block may use.
 const LIBRARIES: [&str; 4] = ["obligo", "parking_lot", "serial_test", "tracing"];
 
@@ -85,7 +87,8 @@ impl Program {
             fs::create_dir_all(program.folder.join("src")).unwrap();
             fs::write(program.folder.join(program.source()), code).unwrap();
         }
-        fs::write(program.folder.join("Cargo.toml"), MANIFEST).unwrap();
+        let dependencies = if block.text.contains("tokio::") { TOKIO } else { "" };
+        fs::write(program.folder.join("Cargo.toml"), [MANIFEST, dependencies].concat()).unwrap();
         Ok(program)
     }
 

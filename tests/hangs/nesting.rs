@@ -69,6 +69,40 @@ fn new_locks_at_one_line_each_remember_their_own_outer_lock() {
 }
 
 #[test]
+fn a_new_lock_remembers_a_new_outer_one_whatever_becomes_of_its_siblings() {
+    let (outer, inner, other) = (Mutex::new(()).named("outer"), Mutex::new(()), Mutex::new(()));
+    silent(|| {
+        let sibling = Mutex::new(());
+        for lock in [&sibling, &inner] {
+            drop((outer.lock(), lock.lock()));
+        }
+        elsewhere(|| drop((sibling.lock(), inner.lock())));
+        drop(sibling);
+        for _ in 0..100 {
+            drop((Mutex::new(()).lock(), inner.lock(), other.lock()));
+        }
+    });
+    let report = reported(Kind::LockOrder, || drop((other.lock(), outer.lock())));
+    assert!(report.contains("`outer` is taken here"), "{report}");
+}
+
+#[test]
+fn each_of_many_pairs_is_remembered_however_often_it_came() {
+    let accounts = locks(150);
+    silent(|| {
+        for round in 0..3 {
+            // Each thread starts with an empty cache, so the graph gets every pair again.
+            let pairs = (0..149).map(|low| (low * 7 + round) % 149).map(|low| (&accounts[low], &accounts[149]));
+            elsewhere(|| pairs.for_each(|(low, high)| drop((low.lock(), high.lock()))));
+            drop((accounts[149].lock(), Mutex::new(()).lock()));
+        }
+    });
+    for low in &accounts[..149] {
+        reported(Kind::LockOrder, || drop((accounts[149].lock(), low.lock())));
+    }
+}
+
+#[test]
 fn a_new_rwlock_remembers_its_first_write() {
     reported(Kind::LockOrder, || {
         let config = RwLock::new(());

@@ -123,3 +123,19 @@ fn new_locks_of_each_kind_leave_memory_flat_in_any_nesting() {
         _ => drop((table.write(), RwLock::new(()).read(), Mutex::new(()).lock())),
     });
 }
+
+#[test]
+fn a_new_lock_that_is_used_again_after_its_new_outer_one_leaves_memory_flat() {
+    assert_flat(50_000, |_| {
+        let (outer, inner) = (Mutex::new(()), Mutex::new(()));
+        drop((outer.lock(), inner.lock()));
+        drop(inner.lock());
+    });
+}
+
+#[test]
+fn pairs_that_new_threads_nest_again_and_again_leave_memory_flat() {
+    let (rows, index) = ((0..200).map(|_| Mutex::new(())).collect::<Vec<_>>(), Mutex::new(()));
+    let work = || rows.iter().for_each(|row| drop((row.lock(), index.lock())));
+    assert_flat(500, |_| thread::scope(|s| _ = s.spawn(work)));
+}

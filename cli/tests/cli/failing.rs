@@ -74,7 +74,7 @@ fn a_hang_satisfies_only_a_should_panic_that_names_it() {
         .passes("attributes::panics")
         .fails("attributes::returns_an_error")
         .says("its own error")
-        .fails("attributes::with_cases::one");
+        .fails("attributes::with_cases::test_case_1_one");
     APP.run("test --test cases attributes::expected").exits(0);
 }
 

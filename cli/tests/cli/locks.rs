@@ -151,7 +151,7 @@ fn the_explorer_schedules_threads_at_these_locks() {
         .file("src/lib.rs", include_str!("locks/explored.rs"))
         .file("src/any_parking_lot.rs", include_str!("locks/any_parking_lot.rs"));
     let run = project.run("test --explore --lib -- correct::");
-    run.exits(0).says("16 passed").never_says("stress").never_says("std's own atomics");
+    run.exits(0).says("16 passed").says("16 simulated, 0 stressed").never_says("std's own atomics");
     project.run("test --explore --lib -- lost_wake_up").exits(101).says("waits on `changed`").says("OBLIGO_REPLAY=");
 }
 

@@ -35,6 +35,7 @@ struct Bounds {
 std::thread_local!(static STACK: Bounds = const { Bounds { lowest: Plain::new(0), highest: Plain::new(0) } });
 
 /// `site` with enough callers to reach the user's code from a lock. It is cheap enough for a fast path.
+#[cfg_attr(not(obligo_tool), expect(dead_code))]
 #[inline(always)]
 pub(crate) fn with_nearest_callers(site: Site) -> Site {
     if !IS_SUPPORTED {

@@ -287,6 +287,7 @@ impl Condvar {
 
     #[inline]
     fn notify(&self, whom: Whom, site: Site) -> usize {
+        #[cfg(obligo_tool)]
         delay::point(Kind::Notify, std::ptr::from_ref(self).addr() as u64, site);
         if !self.object.has(SLEEPERS | ANNOTATED | SIMULATED) && registry::running().is_some_and(fast::is_unobserved) {
             self.note_notify(site, 0);

@@ -4,8 +4,7 @@ use super::flavour::Flavour;
 use super::poison::Poison;
 use super::unwinding::{is_relock, on_unwind};
 use crate::base::{Noun, Relax, Site};
-use crate::engine::delay;
-use crate::engine::{self, Gate, frames};
+use crate::engine::{self, Gate};
 use crate::monitor::Probe;
 use crate::monitor::{self, Annotations, Locked, Request, fast};
 use crate::records::Mode;
@@ -100,8 +99,8 @@ impl Mutex {
     // Unoptimised, a copy at each call would only add to the user's build time.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn lock(&self, site: Site) {
-        let site = frames::with_nearest_callers(site);
-        delay::before_lock(self.key(), site);
+        #[cfg(obligo_tool)]
+        let site = super::before_lock(self.key(), site);
         if let Some(actor) = fast::unhindered(&self.object)
             && let word = self.object.word.get()
             && (self.take_quickly(actor, word, site)
@@ -208,8 +207,8 @@ impl Mutex {
 
     #[inline]
     pub fn try_lock(&self, site: Site) -> bool {
-        let site = frames::with_nearest_callers(site);
-        delay::before_lock(self.key(), site);
+        #[cfg(obligo_tool)]
+        let site = super::before_lock(self.key(), site);
         // A `FRESH` hold would count as an acquisition that could have blocked.
         let word = self.object.word.get();
         let actor = fast::unhindered(&self.object).filter(|_| word & PENDING == 0);
@@ -240,6 +239,7 @@ impl Mutex {
     /// The thread holds the lock, and `data` is the value that its probes take, which nothing writes now.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub unsafe fn unlock(&self, data: *const ()) {
+        #[cfg(obligo_tool)]
         let key = self.key();
         if fast::release(&self.object, Mode::Write) {
             self.open();
@@ -247,7 +247,8 @@ impl Mutex {
             // SAFETY: passed on to the caller.
             unsafe { self.unlock_out_of_turn(data) };
         }
-        delay::after_release(key);
+        #[cfg(obligo_tool)]
+        engine::delay::after_release(key);
     }
 
     /// # Safety

@@ -4,8 +4,7 @@ use super::flavour::Flavour;
 use super::poison::Poison;
 use super::unwinding::{is_relock, on_unwind};
 use crate::base::{Noun, Relax, Site};
-use crate::engine::delay;
-use crate::engine::{self, Access, Gate, frames};
+use crate::engine::{self, Access, Gate};
 use crate::monitor::{self, Request, fast};
 use crate::records::Mode;
 use crate::records::object::{LISTED, PENDING, SIMULATED, UNUSED};
@@ -171,8 +170,8 @@ impl RwLock {
 
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn lock(&self, mode: Mode, site: Site) {
-        let site = frames::with_nearest_callers(site);
-        delay::before_lock(self.key(), site);
+        #[cfg(obligo_tool)]
+        let site = super::before_lock(self.key(), site);
         if !self.take_quickly(mode, site) && !self.take_new(mode, site) {
             cold_path();
             self.lock_slowly(mode, site);
@@ -242,8 +241,8 @@ impl RwLock {
 
     #[inline]
     pub fn try_lock(&self, mode: Mode, site: Site) -> bool {
-        let site = frames::with_nearest_callers(site);
-        delay::before_lock(self.key(), site);
+        #[cfg(obligo_tool)]
+        let site = super::before_lock(self.key(), site);
         // A `FRESH` hold would count as an acquisition that could have blocked.
         (!self.object.has(PENDING) && self.take_quickly(mode, site))
             || self.request(mode, site).try_take(|| self.enter(mode))
@@ -273,13 +272,15 @@ impl RwLock {
     /// The thread holds the lock in this mode.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub unsafe fn unlock(&self, mode: Mode) {
+        #[cfg(obligo_tool)]
         let key = self.key();
         if fast::release(&self.object, mode) {
             self.give_up(share(mode));
         } else {
             self.unlock_out_of_turn(mode);
         }
-        delay::after_release(key);
+        #[cfg(obligo_tool)]
+        engine::delay::after_release(key);
     }
 
     #[cold]

@@ -39,7 +39,7 @@ pub fn threads(operations: u64, size: usize) -> Duration {
     let all_there = Barrier::new(size);
     let work = || {
         let outer = &Mutex::new(1);
-        let inner = &Mutex::new(0);
+        let inner = &Mutex::new(0_u64);
         all_there.wait();
         let time = cpu_time(|| {
             for _ in 0..operations / size as u64 {

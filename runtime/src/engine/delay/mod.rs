@@ -40,32 +40,20 @@ pub(crate) fn point_at(kind: Kind, object: u64, file: &str, line: u32, column: u
 }
 
 /// The thread has released the lock `object`. The point goes by the place where it took that.
+#[cfg(obligo_tool)]
 #[inline(always)]
 pub(crate) fn after_release(object: u64) {
-    cfg_select! {
-        obligo_tool => {
-            if run::is_on() {
-                run::visit_release(object);
-            }
-        }
-        _ => {
-            let _ = object;
-        }
+    if run::is_on() {
+        run::visit_release(object);
     }
 }
 
 /// The thread is about to take the lock `object`.
+#[cfg(obligo_tool)]
 #[inline(always)]
 pub(crate) fn before_lock(object: u64, site: Site) {
-    cfg_select! {
-        obligo_tool => {
-            if run::is_on() {
-                run::visit_lock(object, site);
-            }
-        }
-        _ => {
-            let _ = (object, site);
-        }
+    if run::is_on() {
+        run::visit_lock(object, site);
     }
 }
 
