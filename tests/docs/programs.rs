@@ -78,7 +78,7 @@ impl Program {
         }
         let number = page.blocks.iter().take_while(|other| other.line < block.line).count();
         let name = format!("{}-{number}", page.path.replace(['/', '\\'], "-"));
-        let has_tests = block.text.contains("#[test]") || block.text.contains("#[obligo::test");
+        let has_tests = ["#[test]", "#[obligo::test", "#[tokio::test"].iter().any(|mark| block.text.contains(mark));
         let program = Program { folder: Path::new(env!("CARGO_TARGET_TMPDIR")).join("docs").join(name), has_tests };
         let is_whole = has_tests || block.text.contains("fn main(");
         let code = if is_whole { block.text.clone() } else { format!("fn main() {{ {}}}\n", block.text) };
