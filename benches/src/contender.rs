@@ -5,7 +5,6 @@ use crate::process::{self, Outcome};
 use anyhow::{Context, Result, ensure};
 use std::env::consts::EXE_SUFFIX;
 use std::path::PathBuf;
-use std::process::Command;
 use std::time::Duration;
 
 #[derive(Clone, Copy)]

@@ -3,6 +3,7 @@
 //! Each sample is a fresh process. A round takes one sample of each contender, and a ratio is taken within a round, so
 //! that a machine whose speed drifts moves both sides of it.
 
+mod builds;
 mod contender;
 mod explorer;
 mod hangs;
@@ -33,7 +34,7 @@ enum Section {
     Hangs,
     /// Real test suites under `cargo obligo test`
     Suites,
-    /// tokio's locks, channels, tasks and own tests under `cargo obligo`
+    /// tokio's locks, channels and tasks under `cargo obligo`
     Tasks,
     /// parking_lot and dashmap under `cargo obligo`
     Watched,
@@ -75,6 +76,6 @@ fn main() -> Result<()> {
         Section::Suites => suites::run(&options),
         Section::Tasks => tasks::run(&options),
         Section::Watched => watched::run(&options),
-        Section::Build => suites::build_time(&options),
+        Section::Build => builds::run(&options),
     })
 }

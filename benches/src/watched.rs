@@ -1,22 +1,18 @@
 //! What `cargo obligo` adds to the locks of other crates, with their callers' frames recorded.
 
 use crate::rounds::{self, Spread};
-use crate::{Options, process, table};
+use crate::{Options, process, suites, table};
 use anyhow::{Context, Result};
-use std::env::consts::EXE_SUFFIX;
 use std::process::Command;
 
 /// The title of each operation, and its nanoseconds.
 type Times = Vec<(String, f64)>;
 
 pub fn run(options: &Options) -> Result<()> {
-    let repository = process::root().join("..");
-    let tools = process::scratch("tools")?;
-    process::run(process::cargo(&repository).args(["build", "--package", "cargo-obligo", "--target-dir"]).arg(&tools))?;
-
+    let tool = suites::build_tool()?;
     let folder = process::root().join("watched");
     let mut plain = process::cargo(&folder);
-    let mut watched = process::command(tools.join(format!("debug/cargo-obligo{EXE_SUFFIX}")));
+    let mut watched = process::command(tool);
     watched.current_dir(&folder).arg("obligo");
     for command in [&mut plain, &mut watched] {
         command.env("CARGO_TARGET_DIR", process::scratch("watched")?).args(["run", "--release", "--quiet"]);

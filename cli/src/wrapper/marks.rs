@@ -24,7 +24,7 @@ const STD_ATOMICS: &str = "std-atomics";
 const SEEN_WHEN_ADAPTED: [&str; 2] = ["parking_lot", "dashmap"];
 const OUR_PACKAGES: [&str; 2] = ["obligo", "obligo-std"];
 
-/// [`write`], for a crate that is compiled with an adapter's calls in it.
+/// [`write()`], for a crate that is compiled with an adapter's calls in it.
 pub fn write_adapted(plan: &Plan, arguments: &[OsString], std: Std) -> Result<()> {
     write(plan, arguments, std)?;
     match output_stem(arguments) {
