@@ -7,7 +7,7 @@ mod correct;
 mod deadlocks;
 mod histories;
 mod inversions;
-#[cfg(all(target_os = "linux", not(obligo_portable)))]
 mod nesting;
+#[cfg(all(target_os = "linux", not(obligo_portable)))]
 mod orphans;
 mod parking_lot;
