@@ -85,13 +85,14 @@ causes! {
     block_on_in_a_task: "deadlock" ["is ready to run", "help: await the future instead of calling `block_on`"];
     blocking_call_in_a_task: "orphaned-wait" ["is ready to run", "help: move the blocking call to `spawn_blocking`"];
     granted_and_never_polled: "deadlock" ["is not polled any more", "help: drop a future that will not be polled again"];
+    buffered_and_never_polled: "deadlock" ["is not polled any more"];
     no_waker: "orphaned-wait" ["kept no waker", "help: before a future returns `Pending`"];
     read_behind_a_writer: "deadlock" ["behind the writer", "help: a read waits behind a queued writer"];
     sender_kept: "orphaned-wait" ["1 Sender is still alive", "Receiver::recv`", "help: drop each Sender"];
     exhausted_pool: "deadlock" ["blocking pool", "`max_blocking_threads`"];
     forgotten_permit: "orphaned-wait" ["`Semaphore::acquire`", "help: keep the permit"];
     guard_outlives_its_task: "orphaned-wait" ["which has ended"];
-    task_and_thread: "deadlock" ["`thread-", "`job#1`", "in a circle"];
+    task_and_thread: "deadlock" ["`thread-", "`job#1`", "in a circle", "`Mutex::blocking_lock`"];
     join_set_under_a_lock: "deadlock" ["`JoinSet::join_next`"];
     local_set_under_a_lock: "deadlock" ["wait for each other"];
     full_mailboxes: "orphaned-wait" ["Sender::send`", "help: receive"];

@@ -20,7 +20,7 @@ on_both_flavours! {
     parking_lot_guard_across_await, block_on_in_a_task, blocking_call_in_a_task, granted_and_never_polled, no_waker,
     read_behind_a_writer, sender_kept, forgotten_permit, guard_outlives_its_task, task_and_thread, join_set_under_a_lock,
     local_set_under_a_lock, full_mailboxes, after_cancelled_timers, dropped_branch,
-    dashmap_guard_across_await, pipe_read_in_a_task, silent_socket, ten_thousand,
+    dashmap_guard_across_await, pipe_read_in_a_task, silent_socket, ten_thousand, buffered_and_never_polled,
 }
 
 mod crossed_locks {
@@ -165,6 +165,23 @@ mod granted_and_never_polled {
             () = async {} => drop(held),
         }
         *journal.lock().await += 1; // <-
+    }
+}
+
+mod buffered_and_never_polled {
+    use super::*;
+    use futures::StreamExt;
+
+    pub async fn run() {
+        let journal = Mutex::new(0);
+        let append = async |_| {
+            let _journal = journal.lock().await; // <-
+            tokio::task::yield_now().await;
+        };
+        let mut appends = futures::stream::iter(0..4).map(append).buffered(3);
+        while appends.next().await.is_some() {
+            *journal.lock().await += 1; // <-
+        }
     }
 }
 

@@ -241,7 +241,12 @@ impl Builder<'_, '_, '_> {
         let waiters = lock.waiters();
         let holders = lock.holders();
         let mut objects: HashMap<Access, usize> = HashMap::new();
-        for waiter in &waiters {
+        // Behind a future that is no longer polled may stand more of its kind. What keeps them all waiting came last.
+        let mut in_order: Vec<&Waiter> = waiters.iter().collect();
+        if waiters.iter().any(|waiter| waiter.is_granted) {
+            in_order.reverse();
+        }
+        for waiter in in_order {
             let access = lock.access(waiter.claim.permits);
             let object = *objects.entry(access).or_insert_with(|| {
                 let blockers = self.async_blockers(lock, access, &holders, &waiters);

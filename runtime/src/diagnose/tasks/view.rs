@@ -153,6 +153,11 @@ impl<'a, 'b> View<'a, 'b> {
             return seen.unwrap_or_else(|| self.without_a_wait(node).0.to_owned());
         };
         let call = call(wait);
+        match (self.blocking_call(node, wait), self.what(wait)) {
+            (Some(call), What::AsyncLock(..)) => return format!("waits in `{call}` for `{}`", self.object(wait)),
+            (Some(call), What::Message(_) | What::Leaf(_)) => return format!("waits in `{call}`"),
+            _ => {}
+        }
         match self.what(wait) {
             What::AsyncLock(..) => format!("awaits `{call}` on `{}`", self.object(wait)),
             What::ThreadWait(thread) => self.scene.action(self.waiting(*thread)),
@@ -167,6 +172,12 @@ impl<'a, 'b> View<'a, 'b> {
             What::Leaf(Leaf::Other) if call == UNNAMED => "awaits a future that has kept its waker".to_owned(),
             What::Set | What::Message(_) | What::Leaf(_) => format!("awaits `{call}`"),
         }
+    }
+
+    /// `Mutex::blocking_lock` or the like, if the user called that and awaited nothing.
+    fn blocking_call(&self, node: usize, wait: &Wait) -> Option<&'a str> {
+        let call = self.node(node).block_on.as_ref()?.call.as_deref()?;
+        (call.contains("::blocking_") && wait.trail.as_ref()?.places.is_empty()).then_some(call)
     }
 
     /// The words for a sentence, and those for the table.
