@@ -65,7 +65,7 @@ pub fn wait(child: Child, report_folder: Option<&Path>) -> io::Result<ExitStatus
             if let Some(folder) = report_folder {
                 let_threads_be_shown(folder);
             }
-            family.end(signal)?;
+            family.end(signal, report_folder)?;
         }
         if let Some(status) = family.status {
             return Ok(status);
@@ -79,12 +79,15 @@ fn let_threads_be_shown(folder: &Path) {
     if fs::write(folder.join("interrupted"), "").is_err() {
         return;
     }
-    let is_notice = |entry: fs::DirEntry| entry.file_name().as_encoded_bytes().starts_with(b"showing-");
-    let any_is_showing = || fs::read_dir(folder).is_ok_and(|entries| entries.flatten().any(is_notice));
     let start = Instant::now();
-    while start.elapsed() < TO_NOTICE || (start.elapsed() < TO_SHOW && any_is_showing()) {
+    while start.elapsed() < TO_NOTICE || (start.elapsed() < TO_SHOW && any_is_showing(folder)) {
         thread::sleep(POLL);
     }
+}
+
+fn any_is_showing(folder: &Path) -> bool {
+    let is_notice = |entry: fs::DirEntry| entry.file_name().as_encoded_bytes().starts_with(b"showing-");
+    fs::read_dir(folder).is_ok_and(|entries| entries.flatten().any(is_notice))
 }
 
 struct Family {
@@ -108,14 +111,19 @@ impl Family {
         }
     }
 
-    fn end(&mut self, signal: Signal) -> io::Result<()> {
+    fn end(&mut self, signal: Signal, report_folder: Option<&Path>) -> io::Result<()> {
         // The terminal has told the whole group already, and many programs take a second Ctrl-C as "stop at once".
         if signal != Signal::INT || rustix::termios::tcgetpgrp(io::stdin()) != Ok(system::getpgrp()) {
             self.signal(signal);
         }
-        let start = Instant::now();
+        let signalled = Instant::now();
+        let mut start = signalled;
         // The second limit is for a process that cannot be killed, such as another user's.
         while !self.members().is_empty() && start.elapsed() < 2 * GRACE {
+            // A watchdog that was late to notice gets its time all the same.
+            if signalled.elapsed() < TO_SHOW && report_folder.is_some_and(any_is_showing) {
+                start = Instant::now();
+            }
             if start.elapsed() > GRACE {
                 self.signal(Signal::KILL);
             }

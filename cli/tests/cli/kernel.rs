@@ -183,7 +183,10 @@ fn an_interrupted_run_shows_where_its_test_is() {
         assert_eq!(child.wait().unwrap().signal(), Some(signal.as_raw()));
         let text = reader.join().unwrap().unwrap();
         let headline = format!("warning[obligo::stalled]: `{name}` ");
-        assert!(text.contains(&headline) && text.contains("when the run was interrupted"), "{text}");
+        assert!(
+            text.contains(&headline) && text.contains("when the run was interrupted"),
+            "{name}, {signal:?}:\n{text}"
+        );
         cites(&text, "slow", SLOW, name);
     });
 }

@@ -55,6 +55,8 @@ pub(super) fn hurry() {
 #[cfg(obligo_tool)]
 pub(crate) fn watch_main() {
     supervision::watch_main();
+    // On a busy machine a test may hang, and be interrupted, before the watchdog has had its first turn.
+    internally(interruption::hold);
     ensure_running();
 }
 

@@ -8,7 +8,7 @@
 //! `HELD` is 0, then perhaps the signal that was held back, and `SHOWN` from when none may be held back any more.
 
 use super::process::{own_pid, parent_pid};
-use super::signals::{handler_of, set_handler};
+use super::signals::{handler_of, is_pending, set_handler};
 use crate::base::{SysVec, sys_vec};
 use crate::engine::os::Pid;
 use crate::engine::os::system::name_of;
@@ -38,7 +38,7 @@ static WATCHED: AtomicI32 = AtomicI32::new(0);
 /// A parent whose signals mean to end this process alone, as a test ends its helper; or 0.
 static PARENT: AtomicI32 = AtomicI32::new(0);
 
-/// For the watchdog, as it starts. A signal that the program handles or ignores is left to it.
+/// For the watchdog, before it starts its rounds. A signal that the program handles or ignores is left to it.
 pub(crate) fn hold_interruptions(folder: &Path) {
     MARKER.get_or_init(|| {
         // SAFETY: it is a plain function that does not unwind.
@@ -62,8 +62,8 @@ pub(crate) fn hold_interruptions(folder: &Path) {
 
 /// The signal may end a child that a test waits for, and so let the tests finish before they have been shown.
 extern "C" fn wait_until_shown() {
-    let is_pending = || WATCHED.load(Ordering::Acquire) == own_pid() && HELD.load(Ordering::Acquire) > 0;
-    for _ in (0..PAUSES_AT_EXIT).take_while(|_| is_pending()) {
+    let is_held = || WATCHED.load(Ordering::Acquire) == own_pid() && HELD.load(Ordering::Acquire) > 0;
+    for _ in (0..PAUSES_AT_EXIT).take_while(|_| is_held()) {
         std::thread::sleep(PAUSE);
     }
 }
@@ -95,7 +95,8 @@ pub(crate) struct Interruption {
 impl Interruption {
     /// Whether the signal has come already, and so has reached this process's children too.
     pub fn has_signalled() -> bool {
-        SIGNALLED.load(Ordering::Acquire)
+        // On a busy machine a child may be dead before any thread here has got to the handler.
+        SIGNALS.into_iter().any(is_pending) || SIGNALLED.load(Ordering::Acquire)
     }
 
     /// `Some` once, when the run that has this `folder` has been interrupted.

@@ -24,3 +24,10 @@ pub(super) fn set_handler(signal: c_int, handler: libc::sighandler_t) {
         libc::sigaction(signal, &action, null_mut());
     }
 }
+
+/// Whether `signal` has been sent to the process, and no thread has taken it yet. This thread must block it.
+pub(super) fn is_pending(signal: c_int) -> bool {
+    let mut pending = std::mem::MaybeUninit::zeroed();
+    // SAFETY: the set is read only after the first call has filled it.
+    unsafe { libc::sigpending(pending.as_mut_ptr()) == 0 && libc::sigismember(pending.as_ptr(), signal) == 1 }
+}
