@@ -121,9 +121,9 @@ fn sleeps_on(actor: &Actor, wait: &Wait<'_>, wake: Wake) -> bool {
     }
     if actor.wait.answer_backtrace_request() {
         let is_unparked = is_park && actor.life.token.load(Ordering::Acquire);
-        return !actor.wait.has_command() && !is_unparked;
+        return !actor.wait.is_told_to_stop() && !is_unparked;
     }
-    wake == Wake::Interrupted && !actor.is_simulated() && !actor.wait.has_command()
+    wake == Wake::Interrupted && !actor.is_simulated() && !actor.wait.is_told_to_stop()
 }
 
 /// Waits at `gate`, which is woken under `key`. Returns false if the deadline passes.
@@ -187,4 +187,46 @@ pub(crate) fn step(actor: Option<&Actor>, object: u64, access: Access, site: Sit
 #[inline]
 pub(crate) fn step_anyway(object: u64, access: Access, site: Site) {
     engine::step(Op { object, access, site });
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::running;
+    use super::*;
+    use crate::base::{Label, Noun};
+    use crate::engine::Bell;
+    use std::panic::Location;
+    use std::sync::atomic::AtomicBool;
+    use std::sync::mpsc;
+
+    #[test]
+    fn requests_for_a_backtrace_that_overlap_leave_the_sleeper_in_its_wait() {
+        let bell = Bell::new();
+        let is_open = AtomicBool::new(false);
+        let key = std::ptr::from_ref(&bell).addr() as u64;
+        let (introduce, introduced) = mpsc::channel();
+        std::thread::scope(|s| {
+            let sleeper = s.spawn(|| {
+                let actor = running::current().unwrap();
+                introduce.send(actor.share()).unwrap();
+                let label = Label::new(Noun::Barrier, None);
+                let wait = Wait::new(Target::Barrier, key, Access::Follow, label, Location::caller());
+                pass(Some(actor), &wait, &bell.gate(|| is_open.load(Ordering::Acquire)), key)
+            });
+            let actor = introduced.recv().unwrap();
+            // The sleeper takes the first request, and cannot leave its answer until the second has come.
+            let answer = crate::base::locked(&actor.wait.backtrace);
+            for _ in 0..2 {
+                while !actor.wait.sleep().is_some_and(|sleep| actor.send(sleep.epoch, Command::Backtrace)) {
+                    std::thread::yield_now();
+                }
+                std::thread::sleep(Duration::from_millis(100));
+            }
+            drop(answer);
+            std::thread::sleep(Duration::from_millis(100));
+            is_open.store(true, Ordering::Release);
+            bell.ring(key);
+            assert!(sleeper.join().unwrap());
+        });
+    }
 }

@@ -87,8 +87,9 @@ impl WaitSlot {
         request.is_some()
     }
 
-    pub fn has_command(&self) -> bool {
-        locked(&self.command).is_some()
+    /// A request for a backtrace does not count: one may follow another at any moment.
+    pub fn is_told_to_stop(&self) -> bool {
+        matches!(*locked(&self.command), Some(Command::Fail(_) | Command::Follow(_)))
     }
 
     /// Runs `look` on the wait, with its epoch, if the actor is asleep.
