@@ -49,7 +49,7 @@ fn cells(group: &[&ThreadRow]) -> [String; 7] {
 }
 
 /// A downloaded dependency's place starts at its package. The whole path would make every row wrap.
-fn brief(place: &Place) -> String {
+pub(super) fn brief(place: &Place) -> String {
     let whole = place.to_string();
     let registry = whole.replace('\\', "/").find("/registry/src/").map(|at| at + "/registry/src/".len());
     registry.and_then(|start| Some(whole[start..].split_once(['/', '\\'])?.1.to_owned())).unwrap_or(whole)
