@@ -70,22 +70,41 @@ impl Entry {
 /// `site`, with the addresses of the calls that led to it, innermost first. It never uses the global allocator.
 #[inline(always)]
 pub(crate) fn attach(site: Site, addresses: &[usize]) -> Site {
-    let mut hash = std::ptr::from_ref(site).addr() as u64;
+    let key = key_of(site, addresses);
+    TABLE[first_index(key)].site_if_keyed(key).unwrap_or_else(|| find_or_add(key, site, addresses))
+}
+
+/// The same for a few addresses, which can stay in registers: only a copy of them is ever lent out.
+#[inline(always)]
+pub(crate) fn attach_few<const COUNT: usize>(site: Site, addresses: [usize; COUNT]) -> Site {
+    let key = key_of(site, &addresses);
+    match TABLE[first_index(key)].site_if_keyed(key) {
+        Some(known) => known,
+        None => find_or_add(key, site, &{ addresses }),
+    }
+}
+
+#[inline(always)]
+fn key_of(site: Site, addresses: &[usize]) -> u64 {
+    // No multiplication waits for another, so they run side by side.
+    let spread = |address: usize| (address as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+    let mut hash = spread(std::ptr::from_ref(site).addr());
     for &address in addresses {
-        hash = (hash.rotate_left(23) ^ address as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        hash = hash.rotate_left(23).wrapping_add(spread(address));
     }
     // An odd key is neither `FREE` nor `FILLING`.
-    let key = hash | 1;
-    let index = (hash >> (u64::BITS - INDEX_BITS)) as usize;
-    match TABLE[index].site_if_keyed(key) {
-        Some(known) => known,
-        None => find_or_add(index, key, site, addresses),
-    }
+    hash | 1
+}
+
+#[inline(always)]
+fn first_index(key: u64) -> usize {
+    (key >> (u64::BITS - INDEX_BITS)) as usize
 }
 
 #[cold]
 #[inline(never)]
-fn find_or_add(index: usize, key: u64, site: Site, addresses: &[usize]) -> Site {
+fn find_or_add(key: u64, site: Site, addresses: &[usize]) -> Site {
+    let index = first_index(key);
     for probe in index..index + MOST_PROBES {
         let entry = &TABLE[probe % TABLE.len()];
         if entry.key.load(Ordering::Relaxed) == FREE {

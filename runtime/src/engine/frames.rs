@@ -15,6 +15,9 @@ const DEPENDENCY_DEPTH: usize = 24;
 /// A thread pool's wait lies under dozens of the pool's own frames.
 const WAIT_DEPTH: usize = 64;
 
+/// tokio takes this mutex in almost every call, and never hands out its guard, so nobody needs a holder's callers.
+const TOKIOS_MUTEX: &str = "/src/loom/std/mutex.rs";
+
 const IS_SUPPORTED: bool =
     cfg!(all(obligo_tool, target_os = "linux", any(target_arch = "x86_64", target_arch = "aarch64")));
 
@@ -49,7 +52,7 @@ pub(crate) fn with_nearest_callers(site: Site) -> Site {
         addresses[0] = program_counter();
         // SAFETY: `frame` is this function's own, and is in the stack that ends at `highest`.
         unsafe { walk(frame, highest, &mut addresses[1..]) };
-        return callers::attach(site, &addresses);
+        return callers::attach_few(site, addresses);
     }
     with_unoptimised_callers(site)
 }
@@ -57,10 +60,12 @@ pub(crate) fn with_nearest_callers(site: Site) -> Site {
 #[inline(never)]
 fn with_unoptimised_callers(site: Site) -> Site {
     // Cargo names a workspace's own files by relative paths.
-    if site.file().starts_with('/') {
-        with_frames::<DEPENDENCY_DEPTH>(site)
-    } else {
+    if !site.file().starts_with('/') {
         with_frames::<OWN_SITE_DEPTH>(site)
+    } else if site.file().ends_with(TOKIOS_MUTEX) {
+        site
+    } else {
+        with_frames::<DEPENDENCY_DEPTH>(site)
     }
 }
 
@@ -131,7 +136,8 @@ unsafe fn walk(mut frame: usize, highest: usize, addresses: &mut [usize]) -> usi
         // SAFETY: `frame` only rises, and not past `highest`.
         let record = unsafe { std::ptr::with_exposed_provenance::<FrameRecord>(frame).read_unaligned() };
         *address = record.return_address;
-        if record.parent <= frame || record.parent > highest {
+        // One comparison says that it is above `frame`, and not above `highest`.
+        if highest.wrapping_sub(record.parent) >= highest.saturating_sub(frame) {
             return index + 1;
         }
         frame = record.parent;

@@ -181,9 +181,13 @@ impl Lock {
 
     #[inline(always)]
     fn let_go(&self, mode: Mode) -> bool {
-        fast::release(&self.0, mode.recorded())
-            || fast::release_out_of_turn(&self.0, mode.recorded())
-            || foreign::release(&self.0, mode.recorded())
+        fast::release(&self.0, mode.recorded()) || self.let_go_out_of_turn(mode)
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn let_go_out_of_turn(&self, mode: Mode) -> bool {
+        fast::release_out_of_turn(&self.0, mode.recorded()) || foreign::release(&self.0, mode.recorded())
     }
 
     #[inline(never)]
