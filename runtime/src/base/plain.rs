@@ -4,7 +4,7 @@
 
 use std::cell::UnsafeCell;
 use std::mem::transmute;
-use std::sync::atomic::{AtomicPtr, AtomicU64};
+use std::sync::atomic::{AtomicPtr, AtomicU8, AtomicU64};
 
 /// A `Cell`.
 #[repr(transparent)]
@@ -35,21 +35,21 @@ pub(crate) trait Relax<T> {
 }
 
 macro_rules! relax {
-    ($atomic:ty, $value:ty $(, $parameter:ident)?) => {
+    ($atomic:ty, $value:ty, $register:ident $(, $parameter:ident)?) => {
         #[cfg(all(debug_assertions, target_arch = "x86_64", target_pointer_width = "64", not(miri)))]
         impl<$($parameter)?> Relax<$value> for $atomic {
             #[inline(always)]
             fn get(&self) -> $value {
                 let value: $value;
-                // SAFETY: an aligned `mov` of one word is atomic, and is what the optimiser makes of a relaxed load.
-                unsafe { std::arch::asm!("mov {}, [{}]", lateout(reg) value, in(reg) self, options(nostack)) };
+                // SAFETY: an aligned `mov` of at most a word is atomic, and is what the optimiser makes of a relaxed load.
+                unsafe { std::arch::asm!("mov {}, [{}]", lateout($register) value, in(reg) self, options(nostack)) };
                 value
             }
 
             #[inline(always)]
             fn set(&self, value: $value) {
                 // SAFETY: as in `get`.
-                unsafe { std::arch::asm!("mov [{}], {}", in(reg) self, in(reg) value, options(nostack)) };
+                unsafe { std::arch::asm!("mov [{}], {}", in(reg) self, in($register) value, options(nostack)) };
             }
         }
 
@@ -68,5 +68,6 @@ macro_rules! relax {
     };
 }
 
-relax!(AtomicU64, u64);
-relax!(AtomicPtr<T>, *mut T, T);
+relax!(AtomicU8, u8, reg_byte);
+relax!(AtomicU64, u64, reg);
+relax!(AtomicPtr<T>, *mut T, reg, T);

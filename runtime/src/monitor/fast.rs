@@ -12,6 +12,9 @@ use crate::records::{Actor, Mode, Object, fresh_id, ready_id, registry};
 use std::hint::cold_path;
 use std::sync::atomic::{AtomicPtr, Ordering};
 
+/// The bits of a lock's word that are its hold's key if its release is plain. No hold has the bit of `ANNOTATED`.
+const PLAIN_KEY: u64 = ID | PENDING | ANNOTATED;
+
 /// This thread, if nothing but the locks that it holds can make it wrong to take `lock`. Each fast path starts here.
 #[inline(always)]
 pub(crate) fn unhindered<'a>(lock: &Object) -> Option<&'a Actor> {
@@ -87,22 +90,16 @@ pub(crate) fn is_unobserved(actor: &Actor) -> bool {
 #[inline(always)]
 pub(crate) fn release(lock: &Object, mode: Mode) -> bool {
     let Some(actor) = registry::running() else { return false };
-    actor.holds.pop_if(plain_key(lock), mode, 0)
+    actor.holds.pop_if(lock.word.get() & PLAIN_KEY, mode, 0)
 }
 
 /// The same for a lock that is released before a few newer ones.
 #[inline(always)]
 pub(crate) fn release_out_of_turn(lock: &Object, mode: Mode) -> bool {
     let Some(actor) = registry::running() else { return false };
-    let key = plain_key(lock);
+    let key = lock.word.get() & PLAIN_KEY;
     // A lock that has no id yet would match a gap.
     key != 0 && actor.holds.remove_near_top(key, mode, actor.order.spare.carrier.get())
-}
-
-/// The key that the lock's hold has if its release is plain. No hold has the bit of `ANNOTATED`.
-#[inline(always)]
-fn plain_key(lock: &Object) -> u64 {
-    lock.word.get() & (ID | PENDING | ANNOTATED)
 }
 
 /// A lock's first use, which `enter` takes only if it is new. If that has a dependency, it is left in `slot`.

@@ -285,7 +285,7 @@ impl Condvar {
         self.notify(Whom::All, site)
     }
 
-    #[inline]
+    #[inline(always)]
     fn notify(&self, whom: Whom, site: Site) -> usize {
         #[cfg(obligo_tool)]
         delay::point(Kind::Notify, std::ptr::from_ref(self).addr() as u64, site);

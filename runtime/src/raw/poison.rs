@@ -1,11 +1,12 @@
 //! std's poison flag.
 
+use crate::base::Relax;
 use crate::engine;
 use crate::engine::context::{self, Role};
 use crate::monitor;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::AtomicU8;
 
-pub(crate) struct Poison(AtomicBool);
+pub(crate) struct Poison(AtomicU8);
 
 /// A destructor that runs after a report is not shown the poison: its `unwrap` would abort the process.
 #[cold]
@@ -15,17 +16,17 @@ fn is_shown() -> bool {
 
 impl Poison {
     pub const fn new() -> Poison {
-        Poison(AtomicBool::new(false))
+        Poison(AtomicU8::new(0))
     }
 
     /// The fast paths ask before they make their guard, which would otherwise be kept in memory in case this unwinds.
     #[inline(always)]
     pub fn get(&self) -> bool {
-        self.0.load(Ordering::Relaxed) && is_shown()
+        self.0.get() != 0 && is_shown()
     }
 
     pub fn clear(&self) {
-        self.0.store(false, Ordering::Relaxed);
+        self.0.set(0);
     }
 
     /// A guard is made. Returns what `leave` needs.
@@ -45,7 +46,7 @@ impl Poison {
     #[cold]
     fn set(&self) {
         if engine::panicking() && context::role() != Role::Observer && !engine::schedule_is_over() {
-            self.0.store(true, Ordering::Relaxed);
+            self.0.set(1);
         }
     }
 }
