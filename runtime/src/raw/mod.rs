@@ -14,6 +14,8 @@ mod poison;
 mod rwlock;
 mod scope;
 pub(crate) mod thread;
+#[cfg(obligo_tool)]
+mod under_tool;
 mod unwinding;
 
 pub(crate) use crate::base::{Noun, Site};
@@ -34,14 +36,4 @@ use crate::engine::sim;
 /// A simulated thread's own value for `key`; `None` once it has been destroyed.
 pub(crate) fn simulated_local<T: 'static>(key: *const (), init: impl FnOnce() -> T) -> Option<*const T> {
     sim::current()?.local(key, init)
-}
-
-/// What `cargo obligo` adds to the taking of a lock: a place for a delay, and the callers of `site`. Its calls are under
-/// `cfg` too, because an unoptimised build pays even for an empty function.
-#[cfg(obligo_tool)]
-#[inline(always)]
-fn before_lock(key: u64, site: crate::base::Site) -> crate::base::Site {
-    let site = crate::engine::frames::with_nearest_callers(site);
-    crate::engine::delay::before_lock(key, site);
-    site
 }

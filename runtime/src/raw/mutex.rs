@@ -100,7 +100,7 @@ impl Mutex {
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn lock(&self, site: Site) {
         #[cfg(obligo_tool)]
-        let site = super::before_lock(self.key(), site);
+        let site = super::under_tool::before_lock(self.key(), site);
         if let Some(actor) = fast::unhindered(&self.object)
             && let word = self.object.word.get()
             && (self.take_quickly(actor, word, site)
@@ -208,7 +208,7 @@ impl Mutex {
     #[inline]
     pub fn try_lock(&self, site: Site) -> bool {
         #[cfg(obligo_tool)]
-        let site = super::before_lock(self.key(), site);
+        let site = super::under_tool::before_lock(self.key(), site);
         // A `FRESH` hold would count as an acquisition that could have blocked.
         let word = self.object.word.get();
         let actor = fast::unhindered(&self.object).filter(|_| word & PENDING == 0);

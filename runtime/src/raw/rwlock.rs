@@ -171,7 +171,7 @@ impl RwLock {
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn lock(&self, mode: Mode, site: Site) {
         #[cfg(obligo_tool)]
-        let site = super::before_lock(self.key(), site);
+        let site = super::under_tool::before_lock(self.key(), site);
         if !self.take_quickly(mode, site) && !self.take_new(mode, site) {
             cold_path();
             self.lock_slowly(mode, site);
@@ -242,7 +242,7 @@ impl RwLock {
     #[inline]
     pub fn try_lock(&self, mode: Mode, site: Site) -> bool {
         #[cfg(obligo_tool)]
-        let site = super::before_lock(self.key(), site);
+        let site = super::under_tool::before_lock(self.key(), site);
         // A `FRESH` hold would count as an acquisition that could have blocked.
         (!self.object.has(PENDING) && self.take_quickly(mode, site))
             || self.request(mode, site).try_take(|| self.enter(mode))
