@@ -190,6 +190,15 @@ impl From<Place> for Label {
     }
 }
 
+impl Place {
+    /// A downloaded dependency's place starts at its package. The whole path would make every row wrap.
+    pub(super) fn brief(&self) -> String {
+        let whole = self.to_string();
+        let registry = whole.replace('\\', "/").find("/registry/src/").map(|at| at + "/registry/src/".len());
+        registry.and_then(|start| Some(whole[start..].split_once(['/', '\\'])?.1.to_owned())).unwrap_or(whole)
+    }
+}
+
 impl fmt::Display for Place {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.column {

@@ -3,7 +3,7 @@
 use super::table::{self, cell};
 use super::{Pen, left_out};
 use crate::report::surroundings::Surroundings;
-use crate::report::{Body, Schedule, Trace, words};
+use crate::report::{Body, Place, Schedule, Trace, words};
 
 const FIRST_STEPS: usize = 40;
 /// More than at the start, because the failure is at the end.
@@ -39,7 +39,7 @@ fn steps(trace: &Trace, pen: Pen) -> Vec<String> {
                 format!("{:>4}", trace.omitted.saturating_add(index as u64 + 1)),
                 cell(trace.thread(step.thread)),
                 cell(&step.action),
-                step.place.as_ref().map(super::threads::brief).unwrap_or_default(),
+                step.place.as_ref().map(Place::brief).unwrap_or_default(),
             ]
         })
         .collect();

@@ -43,16 +43,9 @@ fn cells(group: &[&ThreadRow]) -> [String; 7] {
         cell(&words::listed(&row.holds, MOST_OBJECTS)),
         amounts(row.balances.iter().filter(|balance| balance.amount < 0)),
         amounts(row.balances.iter().filter(|balance| balance.amount > 0)),
-        row.place.as_ref().map(brief).unwrap_or_default(),
-        row.spawned.as_ref().map(brief).unwrap_or_default(),
+        row.place.as_ref().map(Place::brief).unwrap_or_default(),
+        row.spawned.as_ref().map(Place::brief).unwrap_or_default(),
     ]
-}
-
-/// A downloaded dependency's place starts at its package. The whole path would make every row wrap.
-pub(super) fn brief(place: &Place) -> String {
-    let whole = place.to_string();
-    let registry = whole.replace('\\', "/").find("/registry/src/").map(|at| at + "/registry/src/".len());
-    registry.and_then(|start| Some(whole[start..].split_once(['/', '\\'])?.1.to_owned())).unwrap_or(whole)
 }
 
 fn amounts<'a>(balances: impl Iterator<Item = &'a Balance>) -> String {
