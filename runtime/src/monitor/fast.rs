@@ -102,20 +102,17 @@ pub(crate) fn release_out_of_turn(lock: &Object, mode: Mode) -> bool {
     key != 0 && actor.holds.remove_near_top(key, mode, actor.order.spare.carrier.get())
 }
 
-/// A lock's first use, which `enter` takes only if it is new. If that has a dependency, it is left in `slot`.
+/// A lock's first use, which `enter` takes only if it is new, where that has no dependency.
 #[inline(always)]
-pub(crate) fn take_new(
+pub(crate) fn take_new_alone(
     actor: &Actor,
     lock: &Object,
-    slot: &AtomicPtr<()>,
     mode: Mode,
     noun: Noun,
     site: Site,
     enter: impl FnOnce() -> bool,
 ) -> bool {
-    if let Some(context) = context_of(actor, mode, noun) {
-        return lock.label.rank == 0 && take_new_under(actor, lock, slot, mode, context, site, enter);
-    }
+    let None = context_of(actor, mode, noun) else { return false };
     if let Some(id) = ready_id()
         && enter()
     {
@@ -127,23 +124,28 @@ pub(crate) fn take_new(
     false
 }
 
-#[inline(never)]
-fn take_new_under(
+/// The same where it has a dependency, which is left in `slot`. It is long, so a lock calls it out of line.
+#[inline(always)]
+pub(crate) fn take_new_under(
     actor: &Actor,
     lock: &Object,
     slot: &AtomicPtr<()>,
     mode: Mode,
-    context: u64,
+    noun: Noun,
     site: Site,
     enter: impl FnOnce() -> bool,
 ) -> bool {
+    let Some(context) = context_of(actor, mode, noun) else { return false };
+    if lock.label.rank != 0 {
+        return false;
+    }
     let (id, first, context) = if let Some(id) = ready_id()
         && actor.holds.has_room()
         && let Some(first) = actor.order.spare.take(Occasion::new(context, site, actor.holds.top_site()), id)
     {
         (id, first, context)
     } else {
-        start_afresh(actor, mode, lock.label.noun, site)
+        start_afresh(actor, mode, noun, site)
     };
     if !enter() {
         return false;
@@ -167,7 +169,7 @@ fn start_afresh(actor: &Actor, mode: Mode, noun: Noun, site: Site) -> (u64, Shar
 }
 
 /// Readies a lock for a slow path: gives it an id, and empties `slot`. Only one thread's `leave_new` succeeds, here or
-/// in `take_new`, and the others wait for the id that it gives.
+/// in a fast path, and the others wait for the id that it gives.
 #[inline]
 pub(crate) fn prepare(lock: &Object, slot: &AtomicPtr<()>, leave_new: impl Fn() -> bool) {
     while lock.has(UNUSED) {
@@ -180,7 +182,7 @@ pub(crate) fn prepare(lock: &Object, slot: &AtomicPtr<()>, leave_new: impl Fn() 
     vacate(lock, slot);
 }
 
-/// Moves the dependency that `take_new` left in `slot`, if it is still there, to the order graph.
+/// Moves the dependency that `take_new_under` left in `slot`, if it is still there, to the order graph.
 #[inline]
 pub(crate) fn vacate(lock: &Object, slot: &AtomicPtr<()>) {
     if lock.has(PENDING) {
@@ -188,13 +190,13 @@ pub(crate) fn vacate(lock: &Object, slot: &AtomicPtr<()>) {
     }
 }
 
-/// Frees the dependency that `take_new` left.
+/// Frees the dependency that `take_new_under` left.
 ///
 /// # Safety
 /// `slot` belonged to a lock that was `PENDING` as it was dropped.
 #[inline(never)]
 pub(crate) unsafe fn discard(slot: *mut ()) {
-    // SAFETY: `take_new` put a count there.
+    // SAFETY: `take_new_under` put a count there.
     let first = unsafe { Shared::from_raw(slot as *const First) };
     if let Some(actor) = registry::running() {
         actor.order.spare.give_back(first);

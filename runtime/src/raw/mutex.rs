@@ -13,14 +13,14 @@ use crate::records::{Actor, Object, registry};
 use std::hint::cold_path;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::ptr::null_mut;
-use std::sync::atomic::{AtomicPtr, AtomicU8, Ordering};
+use std::sync::atomic::{AtomicPtr, AtomicU16, Ordering};
 use std::time::Duration;
 
-const LOCKED: u8 = 1;
+const LOCKED: u16 = 1;
 /// Threads sleep in its line. A release clears it, and the thread that is woken sets it again for the rest.
-const PARKED: u8 = 2;
+const PARKED: u16 = 2;
 /// It has never been used. Whoever ends that state gives it its id.
-const NEW: u8 = 4;
+const NEW: u16 = 4;
 
 /// With `object` first, the fast paths need one address for both.
 #[repr(C)]
@@ -28,7 +28,8 @@ pub(crate) struct Mutex {
     pub(super) object: Object,
     /// Its first order dependency while it is `PENDING`, or its `Annotations` once it is `ANNOTATED`.
     extra: AtomicPtr<()>,
-    state: AtomicU8,
+    /// Two bytes, since x86 cannot test and set a bit of one.
+    state: AtomicU16,
     pub poison: Poison,
     pub(super) flavour: Flavour,
 }
@@ -40,7 +41,7 @@ impl Gate for Mutex {
 
     #[inline]
     fn enter(&self) -> bool {
-        self.is_open() && self.state.fetch_or(LOCKED, Ordering::Acquire) & LOCKED == 0
+        self.is_open() && self.seize()
     }
 
     #[inline]
@@ -49,7 +50,7 @@ impl Gate for Mutex {
     }
 
     fn before_sleep(&self) -> bool {
-        let mark = |state: u8| (state & LOCKED != 0).then_some(state | PARKED);
+        let mark = |state: u16| (state & LOCKED != 0).then_some(state | PARKED);
         self.state.fetch_update(Ordering::Relaxed, Ordering::Relaxed, mark).is_ok()
     }
 
@@ -71,7 +72,7 @@ impl Mutex {
     #[inline]
     pub const fn new(made: Option<Site>, flavour: Flavour) -> Mutex {
         let extra = AtomicPtr::new(null_mut());
-        let state = AtomicU8::new(NEW);
+        let state = AtomicU16::new(NEW);
         Mutex { object: Object::new(Noun::Mutex, made), extra, state, poison: Poison::new(), flavour }
     }
 
@@ -91,9 +92,15 @@ impl Mutex {
         unsafe { self.annotate() }.invariant = Some((check, site));
     }
 
+    /// For a mutex that has an id.
     #[inline(always)]
-    fn take_from(&self, state: u8) -> bool {
-        matches!(self.state.compare_exchange(state, LOCKED, Ordering::Acquire, Ordering::Relaxed), Ok(_found))
+    fn seize(&self) -> bool {
+        self.state.fetch_or(LOCKED, Ordering::Acquire) & LOCKED == 0
+    }
+
+    #[inline(always)]
+    fn leave_new(&self, state: u16) -> bool {
+        matches!(self.state.compare_exchange(NEW, state, Ordering::Acquire, Ordering::Relaxed), Ok(_found))
     }
 
     // Unoptimised, a copy at each call would only add to the user's build time.
@@ -103,11 +110,7 @@ impl Mutex {
         let site = super::under_tool::before_lock(self.key(), site);
         if let Some(actor) = fast::unhindered(&self.object)
             && let word = self.object.word.get()
-            && (self.take_quickly(actor, word, site)
-                || (word == UNUSED
-                    && fast::take_new(actor, &self.object, &self.extra, Mode::Write, Noun::Mutex, site, || {
-                        self.take_from(NEW)
-                    })))
+            && (self.take_quickly(actor, word, site) || (word == UNUSED && self.take_new(actor, site)))
         {
             return;
         }
@@ -125,13 +128,34 @@ impl Mutex {
             Noun::Mutex,
             site,
             #[inline(always)]
-            || self.take_from(0),
+            || self.seize(),
         )
+    }
+
+    #[inline(always)]
+    fn take_new(&self, actor: &Actor, site: Site) -> bool {
+        let is_taken = fast::take_new_alone(
+            actor,
+            &self.object,
+            Mode::Write,
+            Noun::Mutex,
+            site,
+            #[inline(always)]
+            || self.leave_new(LOCKED),
+        );
+        is_taken || self.take_new_under(actor, site)
+    }
+
+    #[inline(never)]
+    fn take_new_under(&self, actor: &Actor, site: Site) -> bool {
+        fast::take_new_under(actor, &self.object, &self.extra, Mode::Write, Noun::Mutex, site, || {
+            self.leave_new(LOCKED)
+        })
     }
 
     #[inline(never)]
     fn lock_slowly(&self, site: Site) {
-        if fast::take_after_all(&self.object, Mode::Write, Noun::Mutex, site, || self.take_from(0)) {
+        if fast::take_after_all(&self.object, Mode::Write, Noun::Mutex, site, || self.seize()) {
             return;
         }
         let regain = || {
@@ -310,8 +334,7 @@ impl Mutex {
     /// Gives it an id, and frees `extra`. Each slow path starts with this.
     #[inline]
     pub(super) fn prepare(&self) {
-        let leave_new = || self.state.compare_exchange(NEW, 0, Ordering::Acquire, Ordering::Relaxed).is_ok();
-        fast::prepare(&self.object, &self.extra, leave_new);
+        fast::prepare(&self.object, &self.extra, || self.leave_new(0));
     }
 
     /// # Safety

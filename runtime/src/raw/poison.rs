@@ -15,6 +15,7 @@ fn is_shown() -> bool {
 }
 
 impl Poison {
+    #[inline(always)]
     pub const fn new() -> Poison {
         Poison(AtomicU8::new(0))
     }

@@ -180,11 +180,23 @@ impl RwLock {
 
     #[inline(never)]
     fn take_new(&self, mode: Mode, site: Site) -> bool {
-        let is_new = self.object.word.get() == UNUSED && matches!(mode, Mode::Read | Mode::Write);
+        if self.object.word.get() != UNUSED {
+            return false;
+        }
+        let Some(actor) = fast::unhindered(&self.object) else { return false };
+        // Each arm is compiled for its own mode.
+        match mode {
+            Mode::Read => self.take_new_as(Mode::Read, actor, site),
+            Mode::Write => self.take_new_as(Mode::Write, actor, site),
+            _ => false,
+        }
+    }
+
+    #[inline(always)]
+    fn take_new_as(&self, mode: Mode, actor: &Actor, site: Site) -> bool {
         let enter = || self.leave_new(share(mode));
-        is_new
-            && fast::unhindered(&self.object)
-                .is_some_and(|actor| fast::take_new(actor, &self.object, &self.first, mode, Noun::RwLock, site, enter))
+        fast::take_new_alone(actor, &self.object, mode, Noun::RwLock, site, enter)
+            || fast::take_new_under(actor, &self.object, &self.first, mode, Noun::RwLock, site, enter)
     }
 
     #[inline(always)]

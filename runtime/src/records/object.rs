@@ -42,6 +42,7 @@ pub(crate) struct Tag {
 }
 
 impl Object {
+    #[inline(always)]
     pub const fn new(noun: Noun, made: Option<Site>) -> Object {
         Object { word: AtomicU64::new(UNUSED), seen: AtomicU64::new(0), label: Label::new(noun, made) }
     }
