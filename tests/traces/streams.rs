@@ -4,18 +4,22 @@ use std::collections::HashMap;
 
 use serde_json::Value;
 
-use crate::common::{example, run};
+use crate::common::{assert_mentions, example, run};
 
 #[test]
 fn the_ledger_follows_a_debt_from_the_carry_to_the_accept() {
     let run = run(example("actor").env("OBLIGO_TRACE", "ledger"));
-    run.assert_clean().assert_prints(&[
+    run.assert_clean();
+    // Each client makes a condvar for its reply, and either of the first two may reach the mailbox first.
+    let ledger = run.stderr.replace("replied#2", "replied");
+    let steps = [
         "carry replied x1 on has_mail",
         "| items(has_mail) = 1 (open) | queued(replied) = -1 |",
         "accept replied x1",
         "| queued(replied) = 0 |",
         "| items(has_mail) = 0 (closed) |",
-    ]);
+    ];
+    assert_mentions(&ledger, &steps);
 }
 
 fn amounts(balances: &Value) -> HashMap<&str, i64> {
