@@ -95,6 +95,12 @@ fn stress_finds_a_rare_deadlock_and_its_command_brings_it_back() {
 }
 
 #[test]
+fn stress_catches_a_thread_that_signals_before_its_work_is_done() {
+    let run = APP.run("test --stress 500 --test stressed too_early::").exits(101).says("0 passed; 2 failed");
+    run.says("the worker still has its copy");
+}
+
+#[test]
 fn a_program_is_stressed_with_its_arguments() {
     APP.run("run --stress 20").exits(0).says("stopped").says("20 runs passed, which is not a proof");
     let run = APP.run("run --stress 2000 -- careless").exits(101).says("error[obligo::orphaned-wait]");

@@ -18,8 +18,14 @@ pub(crate) fn atomic<T, R>(value: *mut T, usage: Use, site: Site, operation: imp
     if let Some(world) = sim::current() {
         return simulate(world, value, usage, site, operation);
     }
-    delay::point(if matches!(usage, Use::Load) { Kind::Load } else { Kind::Store }, value.addr() as u64, site);
-    operation()
+    if matches!(usage, Use::Load) {
+        delay::point(Kind::Load, value.addr() as u64, site);
+        return operation();
+    }
+    delay::point(Kind::Store, value.addr() as u64, site);
+    let result = operation();
+    delay::point(Kind::Stored, value.addr() as u64, site);
+    result
 }
 
 #[cold]

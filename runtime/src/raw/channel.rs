@@ -275,6 +275,7 @@ impl<T> Sender<T> {
         if actor.is_some_and(Actor::is_observed) {
             engine::released(object.id());
         }
+        self.channel.core.delay(Kind::Sent, site);
         Ok(number)
     }
 

@@ -315,6 +315,7 @@ impl Condvar {
             if all || !self.object.has(SLEEPERS) { 0 } else { engine::choose(|| Line::of(line_key(id)).len()) };
         let woken = trace::notifies(actor, &self.object, all, site, || self.wake(actor, all, position, site));
         engine::released(id);
+        delay::point(Kind::Notified, std::ptr::from_ref(self).addr() as u64, site);
         woken
     }
 

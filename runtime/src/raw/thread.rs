@@ -69,6 +69,7 @@ impl Handle {
         if let Some(native) = self.0.life.native.get() {
             native.unpark();
         }
+        delay::point(Kind::Notified, self.0.token_key(), site);
     }
 }
 

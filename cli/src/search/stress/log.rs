@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 /// By the runtime's number for the kind of a point: when the thread is delayed.
-const MOMENTS: [&str; 13] = [
+const MOMENTS: [&str; 16] = [
     "before it takes the lock",
     "after it releases the lock",
     "before it waits",
@@ -19,6 +19,9 @@ const MOMENTS: [&str; 13] = [
     "as it starts",
     "before it polls the task",
     "before it initialises",
+    "after it sends",
+    "after it notifies",
+    "after it writes the atomic",
 ];
 const LOAD: usize = 5;
 

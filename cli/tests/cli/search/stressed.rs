@@ -73,3 +73,40 @@ fn joins_under_a_lock() {
     let _total = total.lock().unwrap();
     child.join().unwrap();
 }
+
+/// Nothing that obligo sees comes after the signal, so only a delay just there reverses the race.
+mod too_early {
+    use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+    use std::sync::{Arc, mpsc};
+    use std::thread;
+    use std::time::Duration;
+
+    fn race(signal: impl FnOnce() + Send + 'static, wait: impl FnOnce()) {
+        let data = Arc::new(());
+        let copy = data.clone();
+        thread::spawn(move || {
+            signal();
+            drop(copy);
+        });
+        wait();
+        thread::sleep(Duration::from_millis(1));
+        Arc::into_inner(data).expect("the worker still has its copy");
+    }
+
+    #[test]
+    fn by_a_message() {
+        let (sender, receiver) = mpsc::channel();
+        race(move || sender.send(()).unwrap(), || receiver.recv().unwrap());
+    }
+
+    #[test]
+    fn by_a_flag() {
+        static DONE: AtomicBool = AtomicBool::new(false);
+        let wait = || {
+            while !DONE.load(SeqCst) {
+                thread::yield_now();
+            }
+        };
+        race(|| DONE.store(true, SeqCst), wait);
+    }
+}

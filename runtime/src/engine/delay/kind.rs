@@ -23,4 +23,8 @@ pub(crate) enum Kind {
     Poll = 11,
     /// It may run an initialiser.
     Initialise = 12,
+    /// It has sent a message. This and the next two catch a thread that signals before its work is done.
+    Sent = 13,
+    Notified = 14,
+    Stored = 15,
 }

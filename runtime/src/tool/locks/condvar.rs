@@ -67,6 +67,7 @@ impl Condvar {
         self.last_found_waiter.store(woken > 0, Ordering::Relaxed);
         if woken > 0 {
             self.wake_ups.fetch_add(1, Ordering::Relaxed);
+            delay::point(Kind::Notified, ptr::from_ref(self).addr() as u64, site);
         }
         woken
     }
