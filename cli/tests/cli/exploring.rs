@@ -101,6 +101,11 @@ fn stress_catches_a_thread_that_signals_before_its_work_is_done() {
 }
 
 #[test]
+fn stress_catches_a_check_whose_act_is_out_of_sight() {
+    APP.run("test --stress 500 --test stressed acts_on_a_stale_check").exits(101).says("it has closed");
+}
+
+#[test]
 fn a_program_is_stressed_with_its_arguments() {
     APP.run("run --stress 20").exits(0).says("stopped").says("20 runs passed, which is not a proof");
     let run = APP.run("run --stress 2000 -- careless").exits(101).says("error[obligo::orphaned-wait]");

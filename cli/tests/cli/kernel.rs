@@ -70,6 +70,7 @@ fn a_wait_that_no_process_can_end_fails_with_its_line_and_its_other_end() {
                 "drop its input first",
             ],
         ),
+        ("child_handles_every_fatal_signal", &["`sort` (pid ", "is blocked reading from its stdin"]),
         (
             "both_pipes_are_full",
             &["the stdin of `cat`", "is blocked writing to its stdout, a full pipe that only this process can read"],

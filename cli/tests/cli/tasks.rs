@@ -82,6 +82,9 @@ causes! {
     dashmap_guard_across_await: "deadlock" ["across this `.await`", "help: drop the guard of"];
     pipe_read_in_a_task: "orphaned-wait" ["pipe", "is ready to run", "help: move the blocking call to `spawn_blocking`"];
     silent_socket: "orphaned-wait" ["UnixStream", "help: whoever has the other end"];
+    child_fills_its_pipe: "orphaned-wait" ["`yes` (pid ", "is blocked writing to its stdout", "help: read each"];
+    watch_sent_under_a_borrow: "deadlock" ["`latest` is taken for reading here", "Sender::send`"];
+    full_duplex: "orphaned-wait" ["help: whoever has the other end"];
     block_on_in_a_task: "deadlock" ["is ready to run", "help: await the future instead of calling `block_on`"];
     blocking_call_in_a_task: "orphaned-wait" ["is ready to run", "help: move the blocking call to `spawn_blocking`"];
     granted_and_never_polled: "deadlock" ["is not polled any more", "help: drop a future that will not be polled again"];
@@ -154,6 +157,7 @@ fn opposite_orders_in_tasks_that_overlap_are_an_error() {
 fn other_executors_show_their_tasks() {
     let cases = [
         ("on_smol", "awaits `Mutex::lock` on `TOTAL`"),
+        ("in_smols_channel", "awaits `Send`"),
         ("on_a_local_pool", "oneshot::Receiver"),
         ("on_futures_block_on", "which it took itself"),
         ("on_pollster", "oneshot::Receiver"),

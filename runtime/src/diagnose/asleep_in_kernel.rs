@@ -37,13 +37,18 @@ pub(crate) fn report(process: &Asleep, offender: usize) -> Report {
         None => orphan::wait(snapshot, offender),
     };
     report = threads.add_notes(report, culprit.map_or(0, |index| snapshot[index].actor.tid()), "stuck too");
+    report = tasks::hang(threads.add_rows(report), snapshot, offender);
+    // A circle of tasks needs no more explaining, whatever other processes wait for.
+    if report.kind() == Kind::Deadlock {
+        return report;
+    }
     report = other_processes(report, &process.proof);
     let advice = kernel_words::advice(&process.proof).into_iter().map(str::to_owned);
     report.0.help.splice(..0, advice);
     if report.0.help.is_empty() {
         report = report.help("no thread can run, so look among their lines for the one that should have ended this wait, or that holds what it waits for");
     }
-    tasks::hang(threads.add_rows(report), snapshot, offender)
+    report
 }
 
 /// The report about `involved[0]`, which has published no wait.

@@ -18,13 +18,10 @@ pub(crate) fn atomic<T, R>(value: *mut T, usage: Use, site: Site, operation: imp
     if let Some(world) = sim::current() {
         return simulate(world, value, usage, site, operation);
     }
-    if matches!(usage, Use::Load) {
-        delay::point(Kind::Load, value.addr() as u64, site);
-        return operation();
-    }
-    delay::point(Kind::Store, value.addr() as u64, site);
+    let is_load = matches!(usage, Use::Load);
+    delay::point(if is_load { Kind::Load } else { Kind::Store }, value.addr() as u64, site);
     let result = operation();
-    delay::point(Kind::Stored, value.addr() as u64, site);
+    delay::point(if is_load { Kind::Loaded } else { Kind::Stored }, value.addr() as u64, site);
     result
 }
 

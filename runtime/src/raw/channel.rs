@@ -365,6 +365,7 @@ impl<T> Receiver<T> {
         core.step(actor, site);
         let received = self.pop(IfEarly::GiveUp);
         core.record(actor, if received.is_ok() { "receive from" } else { "find nothing in" }, site);
+        core.delay(Kind::Received, site);
         received
     }
 
@@ -397,6 +398,7 @@ impl<T> Receiver<T> {
             self.in_step.set((left > 0 || !waits) && left < AMPLE && !engine::is_simulated());
         }
         core.record(actor, if received.is_ok() { "receive from" } else { "find nothing in" }, site);
+        core.delay(Kind::Received, site);
         received
     }
 }

@@ -58,7 +58,7 @@ fn expressions(label: Label, sites: &[Site]) -> Vec<String> {
     let methods: &[&str] = match label.noun {
         _ if label.name().is_some() => return Vec::new(),
         _ if label.shard().is_some() => &[""],
-        Noun::Mutex | Noun::RwLock => &["lock", "read", "write"],
+        Noun::Mutex | Noun::RwLock => &["lock", "read", "write", "borrow"],
         Noun::Condvar => &["wait", "notify"],
         Noun::Once | Noun::OnceLock | Noun::LazyLock => &["call_once", "get_or_", "wait"],
         _ => return Vec::new(),

@@ -189,6 +189,11 @@ pub(super) fn is_plumbing(file: &str) -> bool {
     is_toolchain(file) || is_obligo(file) || PLUMBING.iter().any(|name| is_release_of(name, file))
 }
 
+/// Whether `file` has the thread locks inside one of tokio's types, such as the one that a `watch` channel lends out.
+pub(super) fn has_tokios_inner_locks(file: &str) -> bool {
+    is_release_of("tokio", file) && (file.contains("/src/loom/") || file.contains("/src/sync/"))
+}
+
 /// The package that a file of a dependency or of the toolchain belongs to.
 pub(super) fn package_of(file: &str) -> Option<&str> {
     if is_toolchain(file) {

@@ -58,7 +58,7 @@ impl Origin {
             return Origin { place: site, call: None, callers: Vec::new() };
         };
         // The inside of a channel or a lock tells the reader nothing. In any other library the fault may be there.
-        if !frames::is_plumbing(&site.file) {
+        if !frames::is_plumbing(&site.file) && !frames::has_tokios_inner_locks(&site.file) {
             let callee = own.call.as_ref().map(|call| call.name.clone());
             own.callers.insert(0, Caller { place: own.place, callee });
             own.callers.truncate(MOST_CALLERS);

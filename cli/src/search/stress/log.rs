@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 /// By the runtime's number for the kind of a point: when the thread is delayed.
-const MOMENTS: [&str; 16] = [
+const MOMENTS: [&str; 18] = [
     "before it takes the lock",
     "after it releases the lock",
     "before it waits",
@@ -22,8 +22,10 @@ const MOMENTS: [&str; 16] = [
     "after it sends",
     "after it notifies",
     "after it writes the atomic",
+    "after it reads the atomic",
+    "after it receives, or tries to",
 ];
-const LOAD: usize = 5;
+const LOADS: [usize; 2] = [5, 16];
 
 #[derive(Clone)]
 pub struct Point {
@@ -93,7 +95,7 @@ impl Log {
                 let column = number()? as u32;
                 let file = fields.next()?;
                 self.points.entry(spot.point).or_insert_with(|| Point { kind, file: file.to_owned(), line, column });
-                self.visits.push(Visit { spot, object, microseconds, only_reads: kind == LOAD });
+                self.visits.push(Visit { spot, object, microseconds, only_reads: LOADS.contains(&kind) });
             }
             _ => return None,
         }

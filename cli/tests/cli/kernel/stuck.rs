@@ -37,6 +37,12 @@ fn child_awaits_the_end_of_its_input() {
 }
 
 #[test]
+fn child_handles_every_fatal_signal() {
+    let mut child = shell("exec sort").spawn().unwrap();
+    child.stdout.as_mut().unwrap().read_to_end(&mut Vec::new()).unwrap(); // <-
+}
+
+#[test]
 fn both_pipes_are_full() {
     let mut child = cat();
     child.stdin.as_mut().unwrap().write_all(&vec![0; 1 << 20]).unwrap(); // <-

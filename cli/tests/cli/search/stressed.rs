@@ -3,6 +3,7 @@
 use std::io::{Read, Write};
 use std::os::unix::net::UnixStream;
 use std::os::unix::thread::JoinHandleExt;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 use std::{env, fs, thread};
@@ -76,10 +77,8 @@ fn joins_under_a_lock() {
 
 /// Nothing that obligo sees comes after the signal, so only a delay just there reverses the race.
 mod too_early {
-    use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
-    use std::sync::{Arc, mpsc};
-    use std::thread;
-    use std::time::Duration;
+    use super::*;
+    use std::sync::mpsc;
 
     fn race(signal: impl FnOnce() + Send + 'static, wait: impl FnOnce()) {
         let data = Arc::new(());
@@ -109,4 +108,20 @@ mod too_early {
         };
         race(|| DONE.store(true, SeqCst), wait);
     }
+}
+
+#[test]
+fn acts_on_a_stale_check() {
+    static IS_OPEN: AtomicBool = AtomicBool::new(true);
+    let resource = Arc::new(());
+    let handle = Arc::downgrade(&resource);
+    let user = thread::spawn(move || {
+        if IS_OPEN.load(SeqCst) {
+            handle.upgrade().expect("it has closed");
+        }
+    });
+    thread::sleep(Duration::from_millis(2));
+    IS_OPEN.store(false, SeqCst);
+    drop(resource);
+    user.join().unwrap();
 }

@@ -21,6 +21,7 @@ on_both_flavours! {
     read_behind_a_writer, sender_kept, forgotten_permit, guard_outlives_its_task, task_and_thread, join_set_under_a_lock,
     local_set_under_a_lock, full_mailboxes, after_cancelled_timers, dropped_branch,
     dashmap_guard_across_await, pipe_read_in_a_task, silent_socket, ten_thousand, buffered_and_never_polled,
+    child_fills_its_pipe, full_duplex, watch_sent_under_a_borrow,
 }
 
 mod crossed_locks {
@@ -127,6 +128,31 @@ mod silent_socket {
     pub async fn run() {
         let (mut ours, _theirs) = tokio::net::UnixStream::pair().unwrap();
         ours.read_u8().await.unwrap(); // <-
+    }
+}
+
+mod child_fills_its_pipe {
+    pub async fn run() {
+        let mut yes = tokio::process::Command::new("yes");
+        let mut child = yes.stdout(std::process::Stdio::piped()).spawn().unwrap();
+        child.wait().await.unwrap(); // <-
+    }
+}
+
+mod watch_sent_under_a_borrow {
+    pub async fn run() {
+        let (sender, latest) = tokio::sync::watch::channel(0);
+        let value = latest.borrow(); // <-
+        sender.send(*value + 1).unwrap(); // <-
+    }
+}
+
+mod full_duplex {
+    use tokio::io::AsyncWriteExt;
+
+    pub async fn run() {
+        let (mut ours, _theirs) = tokio::io::duplex(1);
+        ours.write_all(b"too long").await.unwrap(); // <-
     }
 }
 

@@ -13,6 +13,17 @@ mod on_smol {
     }
 }
 
+mod in_smols_channel {
+    #[test]
+    fn a_future_sends_too_much() {
+        let (sender, _receiver) = smol::channel::bounded(1);
+        smol::block_on(async {
+            sender.send(1).await.unwrap();
+            sender.send(2).await.unwrap(); // <-
+        });
+    }
+}
+
 mod on_a_local_pool {
     use futures::task::LocalSpawnExt;
 

@@ -24,13 +24,14 @@ pub(crate) enum Leaf {
 }
 
 /// Parts of the paths of libraries' files. The outermost call that has one decides.
-const LEAVES: [(&str, Leaf); 25] = [
+const LEAVES: [(&str, Leaf); 26] = [
     ("/src/task/yield_now.rs", Leaf::Yield),
     ("/src/time/sleep.rs", Leaf::Timer),
     ("/src/time/interval.rs", Leaf::Timer),
     ("/src/net/", Leaf::Io),
     ("/src/process/", Leaf::Io),
     ("/src/runtime/io/", Leaf::Io),
+    ("/src/io/util/mem.rs", Leaf::Io),
     ("/src/reactor.rs", Leaf::Io),
     ("/src/sync/mutex.rs", Leaf::Lock),
     ("/src/sync/rwlock.rs", Leaf::Lock),
@@ -147,7 +148,7 @@ impl<'a, 'b> Trails<'a, 'b> {
         let place = inwards.iter().find(says_something).filter(|place| !is_plumbing(place)).or(inwards.first())?;
         match PUBLIC_NAMES.iter().find(|(file, _)| place.file.contains("/async-lock-") && place.file.contains(file)) {
             Some((_, name)) => Some((*name).to_owned()),
-            None => self.resolver.qualified_function(place),
+            None => self.resolver.qualified_function(place).map(without_inner),
         }
     }
 
@@ -176,6 +177,11 @@ impl<'a, 'b> Trails<'a, 'b> {
         let is_plain = |call: &Call| is_in(&call.place, &CARRIERS) || self.resolver.is_await(&call.place);
         stack.is_whole() && !trail.places.is_empty() && outer.all(is_plain)
     }
+}
+
+/// smol's future `Send` does its work in `SendInner::poll_with_strategy`, and so do its siblings.
+fn without_inner(function: String) -> String {
+    function.replace("Inner::poll_with_strategy", "")
 }
 
 fn leaf(inwards: &[&Place]) -> Leaf {

@@ -106,7 +106,7 @@ pub(crate) fn stall(
             report = report.note(causes::circle_headline(view) + "; only a timeout or an abort could end that", []);
             report = causes::explain(view, report, &view.shown[..view.circle.len()]);
         }
-        report.0.notes.extend(notes::of_participants(view));
+        report = with_participants(view, report, node);
         report.0.help.extend(before.0.help.iter().cloned());
         (report, None)
     })
@@ -158,16 +158,20 @@ fn orphaned_wait(view: &View<'_, '_>) -> (Report, Option<usize>) {
         _ => "this wait can never end",
     };
     report.0.primary = view.cite_wait(culprit, view.waits(culprit).next(), label);
-    let mut report = causes::explain(view, report, &[culprit]);
-    let subject = format!("`{}` ", view.name(culprit));
-    // The headline and its label have said all of a note that has only that label.
+    let report = causes::explain(view, report, &[culprit]);
+    (with_participants(view, report, culprit), Some(culprit))
+}
+
+/// Adds a note for each that takes part, unless it would repeat what the headline and its label say of `subject`.
+fn with_participants(view: &View<'_, '_>, mut report: Report, subject: usize) -> Report {
+    let subject = format!("`{}` ", view.name(subject));
     let is_said = |note: &Note| {
         let is_primary = |label: &Label| report.0.primary.as_ref().is_some_and(|primary| primary.place == label.place);
         note.text.starts_with(&subject) && note.labels.len() <= 1 && note.labels.iter().all(is_primary)
     };
     let others: Vec<_> = notes::of_participants(view).into_iter().filter(|note| !is_said(note)).collect();
     report.0.notes.extend(others);
-    (report, Some(culprit))
+    report
 }
 
 /// For a hang among plain threads: one of the session's tasks may be what should have ended it.

@@ -27,4 +27,8 @@ pub(crate) enum Kind {
     Sent = 13,
     Notified = 14,
     Stored = 15,
+    /// It has read an atomic. This and the next catch a check whose act is out of sight, or inside a dependency.
+    Loaded = 16,
+    /// It has received a message, or found that there is none.
+    Received = 17,
 }

@@ -58,6 +58,14 @@ fn only_others_can_end(call: &Call) -> bool {
     call.awaits_other_end() || matches!(call, Call::Ended | Call::Futex | Call::Join(_))
 }
 
+/// A program such as `sort` handles every fatal signal, to clean up, which is no sign that it has set an alarm. bash,
+/// whose `read -t` may set one, leaves out `SIGPROF`.
+fn expects_an_alarm(handled: u64) -> bool {
+    let handles = |signal| handled & signal_bit(signal) != 0;
+    let only_cleans_up = [libc::SIGPROF, libc::SIGVTALRM, libc::SIGXCPU, libc::SIGXFSZ].into_iter().all(handles);
+    handles(libc::SIGALRM) && !only_cleans_up
+}
+
 fn signals_handled_by(pid: Pid) -> Result<u64, Doubt> {
     let status = proc_files::read(format_args!("/proc/{pid}/status")).map_err(unreadable(pid))?;
     handled_signals(&status).ok_or(Doubt::Unreadable { pid, errno: libc::ENOSYS })
@@ -243,7 +251,7 @@ impl Search {
         }
         // Shells and most other programs handle some signals, which nobody is left to send but a timer.
         let has_timers = proc_files::read(format_args!("/proc/{pid}/timers")).is_ok_and(|list| !list.text().is_empty());
-        if has_timers || signals & signal_bit(libc::SIGALRM) != 0 {
+        if has_timers || expects_an_alarm(signals) {
             return Err(Doubt::Events(pid));
         }
         if !self.family.contains(&pid) {
