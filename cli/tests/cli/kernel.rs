@@ -92,7 +92,7 @@ fn a_wait_that_no_process_can_end_fails_with_its_line_and_its_other_end() {
         ("range_is_locked_twice", &["range.lock`, which is locked"]),
         ("c_mutex_is_locked_twice", &["on a futex that no thread is left to wake"]),
         ("bare_futex_is_never_woken", &["on a futex that no thread is left to wake"]),
-        ("stdin_lock_crosses_a_mutex", &["in `Stdin::lock`", "keeps a lock while it waits"]),
+        ("stdin_lock_crosses_a_mutex", &["in `Stdin::lock`", "keeps a lock while it waits", "has the guard from"]),
         ("epoll_on_an_event_and_a_pipe", &["an empty pipe that only this process can write to"]),
         ("hang_after_a_stop", &["no thread is left that could send"]),
         ("forked_child_hangs", &["no thread is left that could send", "the child has failed"]),

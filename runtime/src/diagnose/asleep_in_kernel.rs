@@ -5,7 +5,7 @@ use super::kernel_words;
 use super::orphan;
 use super::scene::Scene;
 use super::tasks;
-use super::unseen::{self, UnseenThreads};
+use super::unseen::{self, Unseen, UnseenThreads};
 use crate::checks::asleep::Asleep;
 use crate::checks::hangs::needed;
 use crate::engine::os::{Call, Proof};
@@ -68,10 +68,19 @@ fn unseen_wait(scene: &Scene<'_>, threads: &UnseenThreads, involved: &[usize]) -
     report = orphan::earlier_panics(scene, report, involved);
     report = orphan::other_waits(scene, report, involved, "is stuck too: it", "are stuck too: each");
     report = orphan::advise_release(scene, report, involved);
+    if thread.is_some_and(waits_for_a_standard_stream) {
+        report = report.help("another thread has the guard from `stdin`, `stdout` or `stderr`'s `lock`: drop it before that thread waits");
+    }
     report = scene.finish(report, involved, &[]);
     let object = thread.map_or("the kernel".to_owned(), |thread| thread.brief.clone());
     report.0.edges.push(Edge { waiter: name, object, holder: None, marked: true });
     report
+}
+
+/// The locks of the standard streams are inside std, so their holders are not known.
+fn waits_for_a_standard_stream(thread: &Unseen) -> bool {
+    let is_on_a_futex = thread.state.as_ref().is_some_and(|state| state.call == Call::Futex);
+    is_on_a_futex && ["`Stdin", "`Stdout", "`Stderr"].iter().any(|stream| thread.in_call().contains(stream))
 }
 
 fn other_processes(mut report: Report, proof: &Proof) -> Report {

@@ -106,11 +106,11 @@ impl Failure {
         };
         let milliseconds = f64::from(delay.microseconds) / 1000.0;
         let mut lines = vec![format!("  {milliseconds:.1} ms for {} {}{visit}", self.thread(delay), point.moment())];
-        // A task has no line, and goes by the type of its future.
-        if point.line == 0 {
-            lines[0] += &format!(": `{}`", point.file);
-        } else {
+        if point.line != 0 {
             lines.push(format!("    --> {}:{}:{}", point.file, point.line, point.column));
+        } else if !point.file.is_empty() {
+            // A task has no line, and goes by the type of its future if that is known.
+            lines[0] += &format!(": `{}`", point.file);
         }
         let root = std::env::var_os("OBLIGO_WORKSPACE").unwrap_or_default();
         let source = std::fs::read_to_string(std::path::Path::new(&root).join(&point.file)).unwrap_or_default();
