@@ -39,6 +39,7 @@ unsafe impl Send for Label {}
 unsafe impl Sync for Label {}
 
 impl Label {
+    #[inline(always)]
     pub const fn new(noun: Noun, made: Option<Site>) -> Label {
         let origin: *const u8 = match made {
             Some(site) => std::ptr::from_ref(site).cast(),

@@ -12,7 +12,7 @@ mod system;
 
 pub(crate) use hash::{fold, scramble};
 pub(crate) use label::{Label, Noun};
-pub(crate) use plain::{Plain, Relax};
+pub(crate) use plain::{Plain, Relax, with_local};
 pub(crate) use site::{Site, is_in_dependency};
 pub(crate) use sort::sort_by;
 pub(crate) use system::{Map, Shared, SysVec, sys_map, sys_vec};

@@ -5,6 +5,7 @@
 use std::cell::UnsafeCell;
 use std::mem::transmute;
 use std::sync::atomic::{AtomicPtr, AtomicU8, AtomicU64};
+use std::thread::LocalKey;
 
 /// A `Cell`.
 #[repr(transparent)]
@@ -25,6 +26,16 @@ impl<T: Copy> Plain<T> {
     pub fn set(&self, value: T) {
         // SAFETY: as in `get`.
         unsafe { *self.0.get() = value }
+    }
+}
+
+/// `key.with(work)`, for a value without a destructor. std's `with` is not `#[inline]`, so it stays an indirect call even
+/// in the tool's optimised runtime.
+#[inline(always)]
+pub(crate) fn with_local<T, R>(key: &'static LocalKey<T>, work: impl FnOnce(&T) -> R) -> R {
+    match key.try_with(work) {
+        Ok(result) => result,
+        Err(_) => panic!("a thread-local of obligo's is used after its destruction"),
     }
 }
 

@@ -1,6 +1,6 @@
 //! Which logical thread runs on this OS thread. The simulator swaps it at each switch.
 
-use crate::base::Plain;
+use crate::base::{Plain, with_local};
 use std::cell::Cell;
 use std::ptr::null;
 
@@ -32,7 +32,7 @@ std::thread_local! {
 
 #[inline(always)]
 pub(crate) fn record() -> *const () {
-    // `with` would be two more calls in an unoptimised build.
+    // On a system without native thread-locals, even this one can be gone while a thread exits.
     match CONTEXT.try_with(
         #[inline(always)]
         |context| context.record.get(),
@@ -43,13 +43,13 @@ pub(crate) fn record() -> *const () {
 }
 
 pub(crate) fn set_record(record: *const ()) {
-    CONTEXT.with(|context| context.record.set(record));
+    with_local(&CONTEXT, |context| context.record.set(record));
 }
 
 /// Makes this OS thread another logical one.
 #[inline]
 pub(super) fn switch(record: *const (), simulation: *const (), role: Role) {
-    CONTEXT.with(|context| {
+    with_local(&CONTEXT, |context| {
         context.record.set(record);
         context.simulation.set(simulation);
         context.role.set(role);
@@ -58,7 +58,7 @@ pub(super) fn switch(record: *const (), simulation: *const (), role: Role) {
 
 #[inline]
 pub(crate) fn role() -> Role {
-    CONTEXT.with(|context| context.role.get())
+    with_local(&CONTEXT, |context| context.role.get())
 }
 
 /// Steps out of the program until it is dropped.
@@ -67,7 +67,7 @@ pub(crate) struct Aside(*const (), *const (), Role);
 impl Aside {
     #[inline]
     pub fn new(role: Role) -> Aside {
-        CONTEXT.with(|now| {
+        with_local(&CONTEXT, |now| {
             let before = Aside(now.record.get(), now.simulation.replace(null()), now.role.replace(role));
             now.record.set(null());
             before
@@ -78,7 +78,7 @@ impl Aside {
 impl Drop for Aside {
     #[inline]
     fn drop(&mut self) {
-        CONTEXT.with(|context| {
+        with_local(&CONTEXT, |context| {
             context.record.set(self.0);
             context.simulation.set(self.1);
             context.role.set(self.2);

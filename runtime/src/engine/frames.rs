@@ -4,7 +4,7 @@
 //! only if it leads further up this thread's own stack. Without the tool, on another system or on a coroutine's stack,
 //! a site is returned as it is.
 
-use crate::base::{Plain, Site, callers, sys_vec};
+use crate::base::{Noun, Plain, Site, callers, sys_vec, with_local};
 
 /// Optimised code has inlined most calls, so a few frames reach the user's.
 const OPTIMISED_DEPTH: usize = 4;
@@ -15,8 +15,8 @@ const DEPENDENCY_DEPTH: usize = 24;
 /// A thread pool's wait lies under dozens of the pool's own frames.
 const WAIT_DEPTH: usize = 64;
 
-/// tokio takes this mutex in almost every call, and never hands out its guard, so nobody needs a holder's callers.
-const TOKIOS_MUTEX: &str = "/src/loom/std/mutex.rs";
+/// tokio takes a mutex here in almost every call, and never hands out its guard, so nobody needs a holder's callers.
+const TOKIOS_MUTEXES: [&str; 2] = ["/src/loom/std/mutex.rs", "/src/loom/std/parking_lot.rs"];
 
 const IS_SUPPORTED: bool =
     cfg!(all(obligo_tool, target_os = "linux", any(target_arch = "x86_64", target_arch = "aarch64")));
@@ -40,7 +40,7 @@ std::thread_local!(static STACK: Bounds = const { Bounds { lowest: Plain::new(0)
 /// `site` with enough callers to reach the user's code from a lock. It is cheap enough for a fast path.
 #[cfg_attr(not(obligo_tool), expect(dead_code))]
 #[inline(always)]
-pub(crate) fn with_nearest_callers(site: Site) -> Site {
+pub(crate) fn with_nearest_callers(site: Site, noun: Noun) -> Site {
     if !IS_SUPPORTED {
         return site;
     }
@@ -54,15 +54,16 @@ pub(crate) fn with_nearest_callers(site: Site) -> Site {
         unsafe { walk(frame, highest, &mut addresses[1..]) };
         return callers::attach_few(site, addresses);
     }
-    with_unoptimised_callers(site)
+    with_unoptimised_callers(site, noun)
 }
 
 #[inline(never)]
-fn with_unoptimised_callers(site: Site) -> Site {
+fn with_unoptimised_callers(site: Site, noun: Noun) -> Site {
+    let file = site.file().as_bytes();
     // Cargo names a workspace's own files by relative paths.
-    if !site.file().starts_with('/') {
+    if file.first() != Some(&b'/') {
         with_frames::<OWN_SITE_DEPTH>(site)
-    } else if site.file().ends_with(TOKIOS_MUTEX) {
+    } else if noun == Noun::Mutex && TOKIOS_MUTEXES.iter().any(|end| file.ends_with(end.as_bytes())) {
         site
     } else {
         with_frames::<DEPENDENCY_DEPTH>(site)
@@ -103,7 +104,7 @@ pub(crate) fn return_addresses(outermost: usize, buffer: &mut [usize]) -> usize 
     if !IS_SUPPORTED {
         return 0;
     }
-    if STACK.with(|stack| stack.lowest.get()) == 0 {
+    if with_local(&STACK, |stack| stack.lowest.get()) == 0 {
         measure_stack();
     }
     let frame = frame_pointer();
@@ -148,7 +149,7 @@ unsafe fn walk(mut frame: usize, highest: usize, addresses: &mut [usize]) -> usi
 /// `None` if `frame` is not in the thread's own stack, or that has not been measured yet.
 #[inline(always)]
 fn top_of_stack(frame: usize) -> Option<usize> {
-    STACK.with(|stack| {
+    with_local(&STACK, |stack| {
         let highest = stack.highest.get();
         (stack.lowest.get() <= frame && frame <= highest).then_some(highest)
     })
@@ -158,7 +159,7 @@ fn top_of_stack(frame: usize) -> Option<usize> {
 fn measure_stack() {
     // Bounds that no frame is within keep a thread from asking again.
     let bounds = stack_of_thread().unwrap_or(usize::MAX..size_of::<FrameRecord>());
-    STACK.with(|stack| {
+    with_local(&STACK, |stack| {
         stack.lowest.set(bounds.start);
         stack.highest.set(bounds.end - size_of::<FrameRecord>());
     });

@@ -136,7 +136,7 @@ pub(crate) fn wakes_spuriously() -> bool {
     sim::current().is_some_and(sim::World::wakes_spuriously)
 }
 
-#[inline(always)]
+#[cfg_attr(not(obligo_tool), inline(always))]
 pub(crate) fn is_simulated() -> bool {
     sim::current().is_some()
 }

@@ -39,7 +39,7 @@ pub(crate) fn for_event(mut attempt: impl FnMut() -> bool) -> bool {
 
 /// Leaves a queue with room for `capacity` messages to its other side, for a microsecond or two at most. Two threads that
 /// keep in step pass its cache lines to and fro with each message, which costs ten times what the message does.
-#[inline]
+#[cfg_attr(not(obligo_tool), inline)]
 pub(crate) fn fall_behind(capacity: usize) {
     pause((capacity / 4).min(64) as u32);
 }

@@ -10,7 +10,7 @@
 
 use super::locks::{self, Request, user_of};
 use super::{enforce, fast, running, stage, trace, wait, watchdog};
-use crate::base::{Plain, Relax, Site};
+use crate::base::{Plain, Relax, Site, with_local};
 use crate::checks::{Problem, order};
 use crate::engine::context::{self, Role, internally};
 use crate::engine::{self, Access, Detail, Op, Ticket, Wake, frames, sim};
@@ -91,7 +91,7 @@ fn before_taking_slowly<'a>(lock: &Object, mode: Mode, site: Site, is_open: &dyn
 
 #[inline(always)]
 fn note_request(mode: Mode, site: Site) {
-    REQUESTED.with(|requested| requested.set((mode, site)));
+    with_local(&REQUESTED, |requested| requested.set((mode, site)));
 }
 
 /// Comes before an acquisition that cannot block, and so has no order to keep.
@@ -262,7 +262,7 @@ pub(crate) fn downgrade(lock: &Object, from: Mode, to: Mode, site: Site) {
 
 /// The wait of a thread that parks for the lock which it has last asked for.
 pub(crate) fn requested_wait(lock: &Object) -> Wait<'static> {
-    let (mode, site) = REQUESTED.with(Plain::get);
+    let (mode, site) = with_local(&REQUESTED, Plain::get);
     request(lock, mode, frames::with_callers(site)).wait()
 }
 

@@ -23,7 +23,7 @@ use std::time::{Duration, Instant};
 const LINGER: Duration = Duration::from_millis(500);
 
 /// The thread that uses `object` at `site`, unless that use goes unchecked.
-#[inline]
+#[cfg_attr(not(obligo_tool), inline)]
 pub(crate) fn user_of<'a>(object: &Object, site: Site) -> Option<&'a Actor> {
     let Some(actor) = running::current() else {
         if context::role() == Role::Internal {

@@ -6,7 +6,7 @@
 
 use super::enforce;
 use crate::base::config::{self, OnViolation};
-use crate::base::{Shared, Site, SysVec, locked, sys_vec};
+use crate::base::{Shared, Site, SysVec, locked, sys_vec, with_local};
 use crate::checks::tasks::order::{Circle, circle_through, could_overlap, is_allowed, is_at_new_places};
 use crate::diagnose;
 use crate::engine::context::internally;
@@ -33,7 +33,7 @@ std::thread_local! {
 #[inline]
 pub(super) fn update_fast_paths() {
     let is_needed = Current::get().task().is_some_and(|task| task.has_async_locks.load(Relaxed));
-    if is_needed == IS_DIVERTED.get() {
+    if is_needed == with_local(&IS_DIVERTED, Cell::get) {
         return;
     }
     let Some(actor) = registry::running_natively().filter(|actor| !actor.is_traced()) else { return };

@@ -17,6 +17,8 @@ use std::time::{Duration, Instant};
 
 /// A batch of this many messages is worth the cache lines that it moves.
 const AMPLE: usize = 256;
+/// How many pauses a receiver leaves out after one in which nothing was sent, as when it is its own sender.
+const PAUSES_SKIPPED: u8 = 127;
 
 struct Queue<T> {
     messages: VecDeque<T>,
@@ -68,6 +70,7 @@ pub(crate) struct Receiver<T> {
     batch: RefCell<VecDeque<T>>,
     /// The last batch was small, though there was no wait for it: the receiver is on a busy sender's heels.
     in_step: Cell<bool>,
+    pauses_to_skip: Cell<u8>,
 }
 
 impl<T> Unpin for Receiver<T> {}
@@ -91,51 +94,62 @@ pub(crate) fn channel<T>(bound: Option<usize>, site: Site) -> (Sender<T>, Receiv
     let channel = Arc::new(Channel { core, queue: Apart(Mutex::new(queue)) });
     (
         Sender::new(Arc::clone(&channel), site),
-        Receiver { channel, batch: RefCell::default(), in_step: Cell::new(false) },
+        Receiver { channel, batch: RefCell::default(), in_step: Cell::new(false), pauses_to_skip: Cell::new(0) },
     )
 }
 
 impl Core {
-    #[inline]
+    #[cfg_attr(not(obligo_tool), inline)]
     fn taken(&self) -> u64 {
         self.taken.0.load(Ordering::Acquire)
     }
 
-    #[inline]
+    #[cfg_attr(not(obligo_tool), inline)]
     fn has_messages(&self) -> bool {
         self.counts.0.length.load(Ordering::Acquire) > 0
     }
 
     /// Whether one more message fits, once `taken` have been received.
-    #[inline]
+    #[cfg_attr(not(obligo_tool), inline)]
     fn has_room(&self, taken: u64) -> bool {
         self.counts.0.sent.load(Ordering::Acquire).saturating_sub(taken) < self.bound as u64
     }
 
-    #[inline]
+    #[cfg_attr(not(obligo_tool), inline)]
     fn is_closed(&self) -> bool {
         self.closed.load(Ordering::Acquire)
     }
 
-    #[inline]
+    /// Pauses unless `to_skip` is above 0, and returns its next value.
+    fn let_sender_ahead(&self, to_skip: u8) -> u8 {
+        if to_skip > 0 {
+            return to_skip - 1;
+        }
+        let sent = || self.counts.0.sent.load(Ordering::Relaxed);
+        let before = sent();
+        engine::spin::fall_behind(self.bound);
+        if sent() == before { PAUSES_SKIPPED } else { 0 }
+    }
+
+    #[cfg_attr(not(obligo_tool), inline)]
     fn has_senders(&self) -> bool {
         self.senders.load(Ordering::Acquire) > 0
     }
 
-    #[inline]
+    #[cfg_attr(not(obligo_tool), inline)]
     fn side(&self, target: Target) -> (&Bell, u64) {
         let key = line_key(self.object.id());
         if target == Target::Recv { (&self.receiver_bell, key) } else { (&self.sender_bell, key | 8) }
     }
 
     /// Wakes a thread that waits to do `target`.
-    #[inline]
+    #[cfg_attr(not(obligo_tool), inline)]
     fn ring(&self, target: Target) {
         let (bell, key) = self.side(target);
         bell.ring(key);
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(obligo_tool), inline(always))]
     fn delay(&self, kind: Kind, site: Site) {
         delay::point(kind, std::ptr::from_ref(self).addr() as u64, site);
     }
@@ -161,7 +175,7 @@ impl Core {
         monitor::pass(actor, &wait.until(deadline), &bell.gate_for_one(is_ready), key)
     }
 
-    #[inline]
+    #[cfg_attr(not(obligo_tool), inline)]
     fn record(&self, actor: Option<&Actor>, verb: &str, site: Site) {
         if let Some(actor) = actor.filter(|actor| actor.is_observed()) {
             engine::released(self.object.id());
@@ -382,7 +396,7 @@ impl<T> Receiver<T> {
         if core.bound == 0 {
             core.step(actor, site);
         } else if !has_batch && self.in_step.get() {
-            engine::spin::fall_behind(core.bound);
+            self.pauses_to_skip.set(core.let_sender_ahead(self.pauses_to_skip.get()));
         }
         let received = loop {
             let in_time = !waits || core.wait(actor, (Target::Recv, Access::AwaitWrite, site), deadline, &is_ready);

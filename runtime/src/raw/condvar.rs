@@ -275,12 +275,12 @@ impl Condvar {
         }
     }
 
-    #[inline]
+    #[cfg_attr(not(obligo_tool), inline)]
     pub fn notify_one(&self, site: Site) -> bool {
         self.notify(Whom::One, site) > 0
     }
 
-    #[inline]
+    #[cfg_attr(not(obligo_tool), inline)]
     pub fn notify_all(&self, site: Site) -> usize {
         self.notify(Whom::All, site)
     }

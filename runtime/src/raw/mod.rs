@@ -14,8 +14,6 @@ mod poison;
 mod rwlock;
 mod scope;
 pub(crate) mod thread;
-#[cfg(obligo_tool)]
-mod under_tool;
 mod unwinding;
 
 pub(crate) use crate::base::{Noun, Site};

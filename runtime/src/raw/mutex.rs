@@ -103,11 +103,18 @@ impl Mutex {
         matches!(self.state.compare_exchange(NEW, state, Ordering::Acquire, Ordering::Relaxed), Ok(_found))
     }
 
-    // Unoptimised, a copy at each call would only add to the user's build time.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[inline(always)]
     pub fn lock(&self, site: Site) {
         #[cfg(obligo_tool)]
-        let site = super::under_tool::before_lock(self.key(), site);
+        let site = engine::frames::with_nearest_callers(site, Noun::Mutex);
+        self.take(site);
+    }
+
+    // Unoptimised, a copy at each call would only add to the user's build time.
+    #[cfg_attr(not(any(debug_assertions, obligo_tool)), inline(always))]
+    fn take(&self, site: Site) {
+        #[cfg(obligo_tool)]
+        engine::delay::before_lock(self.key(), site);
         if let Some(actor) = fast::unhindered(&self.object)
             && let word = self.object.word.get()
             && (self.take_quickly(actor, word, site) || (word == UNUSED && self.take_new(actor, site)))
@@ -229,10 +236,17 @@ impl Mutex {
         self.open();
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn try_lock(&self, site: Site) -> bool {
         #[cfg(obligo_tool)]
-        let site = super::under_tool::before_lock(self.key(), site);
+        let site = engine::frames::with_nearest_callers(site, Noun::Mutex);
+        self.try_take(site)
+    }
+
+    #[cfg_attr(not(obligo_tool), inline)]
+    fn try_take(&self, site: Site) -> bool {
+        #[cfg(obligo_tool)]
+        engine::delay::before_lock(self.key(), site);
         // A `FRESH` hold would count as an acquisition that could have blocked.
         let word = self.object.word.get();
         let actor = fast::unhindered(&self.object).filter(|_| word & PENDING == 0);
@@ -261,7 +275,7 @@ impl Mutex {
 
     /// # Safety
     /// The thread holds the lock, and `data` is the value that its probes take, which nothing writes now.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(not(any(debug_assertions, obligo_tool)), inline(always))]
     pub unsafe fn unlock(&self, data: *const ()) {
         #[cfg(obligo_tool)]
         let key = self.key();

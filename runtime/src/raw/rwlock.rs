@@ -168,10 +168,17 @@ impl RwLock {
         )
     }
 
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[inline(always)]
     pub fn lock(&self, mode: Mode, site: Site) {
         #[cfg(obligo_tool)]
-        let site = super::under_tool::before_lock(self.key(), site);
+        let site = engine::frames::with_nearest_callers(site, Noun::RwLock);
+        self.take(mode, site);
+    }
+
+    #[cfg_attr(not(any(debug_assertions, obligo_tool)), inline(always))]
+    fn take(&self, mode: Mode, site: Site) {
+        #[cfg(obligo_tool)]
+        engine::delay::before_lock(self.key(), site);
         if !self.take_quickly(mode, site) && !self.take_new(mode, site) {
             cold_path();
             self.lock_slowly(mode, site);
@@ -251,10 +258,17 @@ impl RwLock {
         request.take(actor, &Entrance(self, request.mode), self.key(), deadline)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn try_lock(&self, mode: Mode, site: Site) -> bool {
         #[cfg(obligo_tool)]
-        let site = super::under_tool::before_lock(self.key(), site);
+        let site = engine::frames::with_nearest_callers(site, Noun::RwLock);
+        self.try_take(mode, site)
+    }
+
+    #[cfg_attr(not(obligo_tool), inline)]
+    fn try_take(&self, mode: Mode, site: Site) -> bool {
+        #[cfg(obligo_tool)]
+        engine::delay::before_lock(self.key(), site);
         // A `FRESH` hold would count as an acquisition that could have blocked.
         (!self.object.has(PENDING) && self.take_quickly(mode, site))
             || self.request(mode, site).try_take(|| self.enter(mode))
@@ -282,7 +296,7 @@ impl RwLock {
 
     /// # Safety
     /// The thread holds the lock in this mode.
-    #[cfg_attr(not(debug_assertions), inline(always))]
+    #[cfg_attr(not(any(debug_assertions, obligo_tool)), inline(always))]
     pub unsafe fn unlock(&self, mode: Mode) {
         #[cfg(obligo_tool)]
         let key = self.key();

@@ -3,7 +3,7 @@
 //! They are the states of one linear congruential generator, in the upper 56 bits of a word. Its low 16 bits come round
 //! every 65,536 steps, which cuts its cycle into blocks. Each thread takes a block that no other has had.
 
-use crate::base::Plain;
+use crate::base::{Plain, with_local};
 use std::sync::atomic::{AtomicU64, Ordering};
 
 /// With a multiplier of the form 8k + 5 and an odd increment, each run of low bits goes through all its values.
@@ -23,13 +23,13 @@ pub(crate) fn fresh_id() -> u64 {
 /// A fresh id, unless the thread's block has run out.
 #[inline(always)]
 pub(crate) fn ready_id() -> Option<u64> {
-    let id = NEXT.with(Plain::get);
+    let id = with_local(&NEXT, Plain::get);
     if id & PLACE == 0 { None } else { Some(use_up(id)) }
 }
 
 #[inline(always)]
 fn use_up(id: u64) -> u64 {
-    NEXT.with(|next| next.set(id.wrapping_mul(MULTIPLIER).wrapping_add(INCREMENT)));
+    with_local(&NEXT, |next| next.set(id.wrapping_mul(MULTIPLIER).wrapping_add(INCREMENT)));
     id
 }
 

@@ -339,9 +339,18 @@ impl<T: 'static> fmt::Debug for LocalKey<T> {
     }
 }
 
-#[inline]
+#[inline(always)]
 #[track_caller]
 fn expect_alive<R>(access: Result<R, AccessError>) -> R {
+    match access {
+        Ok(value) => value,
+        Err(error) => panic_as_destroyed(error),
+    }
+}
+
+#[cold]
+#[track_caller]
+fn panic_as_destroyed(error: AccessError) -> ! {
     // std's message, which `should_panic` tests match.
-    access.expect("cannot access a Thread Local Storage value during or after destruction")
+    panic!("cannot access a Thread Local Storage value during or after destruction: {error:?}")
 }

@@ -5,7 +5,7 @@ use super::driver::Coroutines;
 use super::fairness::Backoff;
 use super::scheduler::{Ready, Scheduler, Task};
 use super::settings::Detail;
-use crate::base::Site;
+use crate::base::{Site, with_local};
 use crate::engine::context::{self, CONTEXT};
 use crate::engine::op::{Access, Op, Wake};
 use corosensei::Yielder;
@@ -37,7 +37,7 @@ pub(crate) struct World {
 #[inline]
 pub(crate) fn current<'a>() -> Option<&'a World> {
     // SAFETY: the driver sets the pointer only while it runs a task, and the world outlives its tasks.
-    unsafe { CONTEXT.with(|context| context.simulation.get()).cast::<World>().as_ref() }
+    unsafe { with_local(&CONTEXT, |context| context.simulation.get()).cast::<World>().as_ref() }
 }
 
 impl World {

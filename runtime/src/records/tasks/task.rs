@@ -4,7 +4,7 @@ use super::channel::Channel;
 use super::lock::AsyncLock;
 use super::stack::Stack;
 use super::taking::Nesting;
-use crate::base::{Apart, Map, Shared, SysVec, locked, sort_by, sys_map, sys_vec};
+use crate::base::{Apart, Map, Shared, SysVec, locked, sort_by, sys_map, sys_vec, with_local};
 use std::cell::Cell;
 use std::ptr::null;
 use std::sync::Mutex;
@@ -139,7 +139,7 @@ impl Current {
 
     #[inline]
     pub fn get() -> Current {
-        CURRENT.get()
+        with_local(&CURRENT, Cell::get)
     }
 
     /// Makes `task` the current one, and returns the one before.
@@ -148,12 +148,12 @@ impl Current {
     /// That is restored before `task` is dropped.
     #[inline]
     pub unsafe fn enter(task: &TaskRef, frame: usize) -> Current {
-        CURRENT.replace(Current { task: Shared::as_ptr(task), frame })
+        with_local(&CURRENT, |current| current.replace(Current { task: Shared::as_ptr(task), frame }))
     }
 
     #[inline]
     pub fn restore(self) {
-        CURRENT.set(self);
+        with_local(&CURRENT, |current| current.set(self));
     }
 
     #[inline]

@@ -100,7 +100,7 @@ impl Lock {
     #[inline(always)]
     #[track_caller]
     pub fn acquire<R>(&self, mode: Mode, is_open: impl Fn() -> bool, take: impl FnOnce() -> R) -> R {
-        let site = frames::with_nearest_callers(Location::caller());
+        let site = frames::with_nearest_callers(Location::caller(), self.0.label.noun);
         let is_optimised = frames::is_optimised();
         let remaining =
             if is_optimised { self.ask(mode, site, &is_open) } else { self.ask_precompiled(mode, site, &is_open) };
@@ -138,7 +138,7 @@ impl Lock {
     #[inline(always)]
     #[track_caller]
     pub fn try_acquire<R: Attempt>(&self, mode: Mode, attempt: impl FnOnce() -> R) -> R {
-        let site = frames::with_nearest_callers(Location::caller());
+        let site = frames::with_nearest_callers(Location::caller(), self.0.label.noun);
         delay::before_lock(self.address(), site);
         let remaining = foreign::before_trying(&self.0, mode.recorded(), site);
         let result = attempt();
@@ -158,7 +158,7 @@ impl Lock {
         is_open: impl Fn() -> bool,
         attempt: impl FnOnce() -> R,
     ) -> Option<R> {
-        let site = frames::with_nearest_callers(Location::caller());
+        let site = frames::with_nearest_callers(Location::caller(), self.0.label.noun);
         delay::before_lock(self.address(), site);
         let remaining = foreign::before_trying_for(&self.0, mode.recorded(), site, timeout, &is_open)?;
         let result = attempt();
