@@ -26,9 +26,10 @@ impl Stack {
     pub fn recapture(&mut self, outermost: usize) {
         let mut buffer = [0; Stack::MOST_FRAMES];
         let count = frames::return_addresses(outermost, &mut buffer);
-        self.0.clear();
-        self.0.reserve_exact(count);
-        self.0.extend_from_slice(&buffer[..count]);
+        // This vector's `extend_from_slice` goes one item at a time.
+        self.0.reserve_exact(count.saturating_sub(self.0.len()));
+        self.0.resize(count, 0);
+        self.0.copy_from_slice(&buffer[..count]);
     }
 
     pub fn addresses(&self) -> &[usize] {
