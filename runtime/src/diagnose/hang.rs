@@ -1,5 +1,6 @@
 //! Reports for waits whose owners will never let go: circles, and leaked guards.
 
+use super::library;
 use super::phrases::label;
 use super::scene::{Doing, Scene, about, purpose, taken};
 use crate::base::Site;
@@ -13,7 +14,8 @@ pub(crate) fn relock(actor: &Actor, hold: &Hold, mode: Mode, site: Site) -> Repo
         let lock = scene.object(hold.tag());
         let wants = purpose(mode, hold.label.noun);
         edge = Some(Edge { waiter: me.to_owned(), object: lock.clone(), holder: Some(me.to_owned()), marked: true });
-        let report = own_hold(scene, me, &format!("waits {wants} `{lock}`"), hold, site);
+        let action = format!("waits {wants} `{lock}`{}", library::in_call(site));
+        let report = own_hold(scene, me, &action, hold, site);
         (report, Doing::new(format!("waiting {wants} {lock}"), site))
     });
     report.0.edges.extend(edge);

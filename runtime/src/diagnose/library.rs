@@ -1,11 +1,18 @@
 //! The words for a wait inside a library: the call that the user made, and what would end that call.
 
-use crate::base::is_in_dependency;
+use crate::base::{Site, is_in_dependency};
 use crate::records::{Target, Waiting};
 use crate::report::{Call, Origin, plumbing_library};
 
 /// Their calls are waits that the monitor knows in full.
 const SEEN_THROUGH: [&str; 3] = ["parking_lot", "lock_api", "std"];
+
+/// `` in `tokio::Sender::send` `` with a space before it, if `site` is inside such a call of the user's.
+pub(super) fn in_call(site: Site) -> String {
+    let is_telling = |call: &Call| is_in_dependency(site) && !SEEN_THROUGH.contains(&call.library.as_str());
+    let call = Origin::of_site(site).call.filter(is_telling);
+    call.map(|call| format!(" in `{}`", call.name)).unwrap_or_default()
+}
 
 /// A wait that is best told by the library around it.
 pub(super) struct LibraryWait {
