@@ -51,7 +51,7 @@ impl Sampler {
     pub fn sample(&mut self) -> SysVec<Sample> {
         let now = Instant::now();
         let mut samples = sys_vec();
-        for actor in registry::all() {
+        for actor in registry::PROCESS.all() {
             let sleep = actor.wait.sleep();
             let same = self.sleeps.get(&actor.id).filter(|(epoch, _)| sleep.is_some_and(|sleep| sleep.epoch == *epoch));
             samples.push(Sample { actor, sleep, since: same.map(|(_, since)| *since) });

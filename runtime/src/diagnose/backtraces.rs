@@ -1,4 +1,4 @@
-//! Asks sleeping actors for their backtraces. A simulated one has left its own already, if it was asked to.
+//! The backtraces of the sleeping actors in a report. In each function, `states` are the actors of the report's rows.
 
 use crate::base::config::{self, OnViolation, UNDER_TOOL};
 use crate::base::locked;
@@ -11,8 +11,13 @@ use std::time::{Duration, Instant};
 const MOST: usize = 16;
 const PATIENCE: Duration = Duration::from_millis(300);
 
-/// `states` are the actors of the report's rows.
-pub(super) fn add<'a>(report: &mut Report, states: impl Iterator<Item = &'a ActorState>) {
+pub(super) fn collect<'a>(report: &mut Report, states: impl Iterator<Item = &'a ActorState>) {
+    for (row, state) in report.0.threads.iter_mut().zip(states).take(MOST) {
+        row.backtrace = locked(&state.actor.wait.backtrace).take();
+    }
+}
+
+pub(super) fn ask_for<'a>(report: &mut Report, states: impl Iterator<Item = &'a ActorState>) {
     let goes_on = match report.kind() {
         Kind::Stalled => true,
         Kind::Deadlock | Kind::OrphanedWait => config::get().on_violation == OnViolation::Warn,
@@ -26,16 +31,11 @@ pub(super) fn add<'a>(report: &mut Report, states: impl Iterator<Item = &'a Acto
     for (row, (state, will_answer)) in report.0.threads.iter_mut().zip(asked) {
         if will_answer {
             row.backtrace = answer(state, deadline);
-        } else if state.actor.is_simulated() {
-            row.backtrace = locked(&state.actor.wait.backtrace).take();
         }
     }
 }
 
 fn ask(state: &ActorState) -> bool {
-    if state.actor.is_simulated() {
-        return false;
-    }
     locked(&state.actor.wait.backtrace).take();
     state.epoch().is_some_and(|epoch| state.actor.send(epoch, Command::Backtrace))
 }

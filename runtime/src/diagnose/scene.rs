@@ -4,7 +4,8 @@ use super::backtraces;
 use super::library::LibraryWait;
 use crate::base::{Noun, Site, locked, sort_by};
 use crate::records::{
-    Actor, ActorRef, ActorState, Hold, Mode, Names, Phase, Session, Snapshot, Tag, Target, Waiting, own_backtrace,
+    Actor, ActorRef, ActorState, Backtraces, Hold, Mode, Names, Phase, Session, Snapshot, Tag, Target, Waiting,
+    own_backtrace,
 };
 use crate::report::{Balance, Edge, Place, Report, ThreadRow, expression, words};
 use std::cell::RefCell;
@@ -48,7 +49,7 @@ pub(super) fn about(actor: &Actor, write: impl FnOnce(&Scene<'_>, &str) -> (Repo
     let row = &mut report.0.threads[0];
     row.state = doing.state;
     row.place = doing.site.map(Into::into);
-    row.backtrace = scene.session.backtraces.then(own_backtrace);
+    row.backtrace = (scene.session.backtraces != Backtraces::Off).then(own_backtrace);
     let waiter = row.name.clone();
     report.0.edges.extend(doing.in_vain.map(|tag| Edge {
         waiter,
@@ -251,8 +252,11 @@ impl<'a> Scene<'a> {
                 report.0.edges.push(edge(None));
             }
         }
-        if self.session.backtraces {
-            backtraces::add(&mut report, shown.iter().map(|&index| &actors[index]));
+        let states = shown.iter().map(|&index| &actors[index]);
+        match self.session.backtraces {
+            Backtraces::Off => {}
+            Backtraces::Ask => backtraces::ask_for(&mut report, states),
+            Backtraces::Collect => backtraces::collect(&mut report, states),
         }
         report
     }

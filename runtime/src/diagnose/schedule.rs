@@ -22,7 +22,7 @@ pub(crate) fn owned_hang(snapshot: &Snapshot) -> Option<Report> {
 pub(crate) fn stuck(snapshot: &Snapshot) -> Option<Report> {
     let wait = |index: usize| snapshot[index].blocked();
     let needs_outsider = |&index: &usize| match wait(index) {
-        Some(Waiting { clue: Clue::Channel { imported, .. }, .. }) => *imported,
+        Some(Waiting { clue: Clue::Channel { schedule, .. }, .. }) => *schedule == 0,
         Some(Waiting { target: Target::Lock { mode, .. }, .. }) => {
             *mode != Mode::Init && snapshot.blockers(index).is_empty()
         }

@@ -65,7 +65,7 @@ fn subject(session: &Arc<Session>) -> String {
 
 /// Shows what the session's first thread is waiting for.
 fn unfinished(session: &Arc<Session>, headline: &str) -> Report {
-    let snapshot = Snapshot::of(session.neighbours());
+    let snapshot = Snapshot::of(session.registry.all());
     let scene = Scene::new(&snapshot, Arc::clone(session));
     let Some(root) = snapshot.find(session.root) else {
         return scene.finish(Report::new(Kind::Stalled, headline), &[], &[]);

@@ -4,6 +4,8 @@
 //! only if it leads further up this thread's own stack. Without the tool, on another system or on a coroutine's stack,
 //! a site is returned as it is.
 
+use super::context::internally;
+use super::sim;
 use crate::base::{Noun, Plain, Site, callers, sys_vec, with_local};
 
 /// Optimised code has inlined most calls, so a few frames reach the user's.
@@ -84,17 +86,19 @@ pub(crate) fn with_callers(site: Site) -> Site {
     if IS_SUPPORTED { with_wait_frames(site) } else { site }
 }
 
-/// Like [`with_callers`], on any stack. It takes microseconds.
+/// `site` with its callers if this is a coroutine's stack, where only unwinding finds them. That takes microseconds.
 pub(crate) fn with_unwound_callers(site: Site) -> Site {
-    if !cfg!(obligo_tool) {
+    if !cfg!(obligo_tool) || sim::current().is_none() {
         return site;
     }
-    let mut addresses = sys_vec();
-    backtrace::trace(|frame| {
-        addresses.push(frame.ip().addr());
-        addresses.len() < WAIT_DEPTH
-    });
-    callers::attach(site, &addresses)
+    internally(|| {
+        let mut addresses = sys_vec();
+        backtrace::trace(|frame| {
+            addresses.push(frame.ip().addr());
+            addresses.len() < WAIT_DEPTH
+        });
+        callers::attach(site, &addresses)
+    })
 }
 
 /// Fills `buffer` with return addresses, innermost first, and says how many there were. It leaves out the frames at or

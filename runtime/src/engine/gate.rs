@@ -98,21 +98,34 @@ impl<F: Fn() -> bool + Sync> Gate for Condition<'_, F> {
 }
 
 /// Passes `gate`, calling `block` each time that the thread has to sleep.
+#[inline(always)]
 pub(crate) fn pass(gate: &impl Gate, key: u64, mut block: impl FnMut(&Ticket<'_>) -> Wake) -> Wake {
+    if sim::current().is_none() {
+        return if gate.enter() { Wake::Ready } else { pass_in_line(gate, key, block) };
+    }
+    // A simulated thread needs no line: the scheduler looks at the gate itself.
+    loop {
+        match block(&Ticket::new(0, None)) {
+            Wake::Interrupted => return Wake::Interrupted,
+            _ if gate.enter() => return Wake::Ready,
+            Wake::TimedOut => return Wake::TimedOut,
+            Wake::Ready => {}
+        }
+    }
+}
+
+#[inline(never)]
+fn pass_in_line(gate: &impl Gate, key: u64, mut block: impl FnMut(&Ticket<'_>) -> Wake) -> Wake {
     let worth_waking = || gate.is_worth_waking();
     let ticket = Ticket::new(key, Some((&worth_waking, gate.is_exclusive())));
     let enter = |others_asleep: bool| if others_asleep { gate.enter_ahead_of_sleepers() } else { gate.enter() };
     let mut others_asleep = false;
     loop {
-        let wake = if sim::current().is_some() {
-            block(&ticket)
-        } else if gate.spin(|| enter(others_asleep)) {
+        if gate.spin(|| enter(others_asleep)) {
             return Wake::Ready;
-        } else {
-            let wake = sleep(gate, &ticket, &mut block);
-            others_asleep |= ticket.was_not_last();
-            wake
-        };
+        }
+        let wake = sleep(gate, &ticket, &mut block);
+        others_asleep |= ticket.was_not_last();
         if wake != Wake::Interrupted && enter(others_asleep) {
             return Wake::Ready;
         }

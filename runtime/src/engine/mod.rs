@@ -3,23 +3,32 @@
 //! Natively a thread is an OS thread that sleeps in the kernel. In a simulation it is a coroutine, and a scheduler
 //! decides who takes each [`step`]. The engine knows nothing of levels, credits or reports.
 
+mod atomic;
 pub(crate) mod context;
 pub(crate) mod delay;
 pub(crate) mod frames;
 mod gate;
+mod initialiser;
 mod line;
+pub(crate) mod locals;
+pub(crate) mod observer;
 mod op;
 pub(crate) mod os;
+pub(crate) mod schedule;
 pub(crate) mod sim;
 pub(crate) mod spin;
 
+pub(crate) use atomic::{ANY_ATOMIC, atomic};
 pub(crate) use gate::{Bell, Gate, pass};
+pub(crate) use initialiser::Initialiser;
 pub(crate) use line::{Line, Ticket};
 pub(crate) use op::{Access, Op, Use, Wake};
+pub(crate) use schedule::panicking;
 pub(crate) use sim::Detail;
 
 use crate::base::Site;
 use std::io;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::{Duration, Instant};
 
 /// Added to a stack size that the user chose, so that the thread has room to write a report.
@@ -28,7 +37,10 @@ const REPORT_STACK: usize = 256 << 10;
 /// Lets a simulation run other threads before `op`, which cannot block.
 #[inline]
 pub(crate) fn step(op: Op) -> Wake {
-    sim::current().map_or(Wake::Ready, |world| world.point(op, None, None))
+    match sim::current() {
+        Some(world) if !world.is_busy() => world.point(op, None, None),
+        _ => Wake::Ready,
+    }
 }
 
 /// Blocks until `ticket` is called or, in a simulation, until `ready` holds and this thread is chosen.
@@ -103,6 +115,31 @@ pub(crate) unsafe fn spawn<'a>(
     Ok(Some(handle))
 }
 
+/// Comes first on each thread. Returns the id of the OS thread, if this thread has one to itself; then `on_exit` is
+/// called after the destructors of its thread-locals.
+pub(crate) fn begin_thread(on_exit: fn()) -> Option<os::Tid> {
+    if is_simulated() {
+        return None;
+    }
+    context::internally(|| os::at_thread_exit(on_exit));
+    Some(os::current_tid())
+}
+
+/// Comes last on a spawned thread. `before_locals` is called before any of its thread-locals is destroyed. A coroutine
+/// destroys them here, and then calls `on_exit`.
+pub(crate) fn end_thread(before_locals: impl FnOnce(), on_exit: impl FnOnce()) {
+    let Some(world) = sim::current() else { return before_locals() };
+    let mut locals = std::iter::from_fn(|| world.take_local()).peekable();
+    if locals.peek().is_some() {
+        before_locals();
+    }
+    for local in locals {
+        // Nothing may unwind at the base of a thread, and the panic hook has had its say.
+        let _ = catch_unwind(AssertUnwindSafe(|| drop(local)));
+    }
+    on_exit();
+}
+
 pub(crate) fn yield_now(site: Site) -> Wake {
     match sim::current() {
         Some(world) => world.yield_now(site),
@@ -124,6 +161,11 @@ pub(crate) fn deadline(timeout: Option<Duration>) -> Option<Instant> {
     timeout.and_then(|span| now().checked_add(span))
 }
 
+/// How much of `span` is worth waiting on the real clock, for other threads to move. In a simulation none would.
+pub(crate) fn patience(span: Duration) -> Duration {
+    if is_simulated() { Duration::ZERO } else { span }
+}
+
 /// Picks a number below `count`: natively 0, and in a simulation each in turn.
 #[inline]
 pub(crate) fn choose(count: impl FnOnce() -> usize) -> usize {
@@ -136,51 +178,8 @@ pub(crate) fn wakes_spuriously() -> bool {
     sim::current().is_some_and(sim::World::wakes_spuriously)
 }
 
+/// `docs/architecture.md` lists the few places outside the engine and the explorer that may ask this.
 #[cfg_attr(not(obligo_tool), inline(always))]
 pub(crate) fn is_simulated() -> bool {
     sim::current().is_some()
-}
-
-/// Whether this thread belongs to a schedule that has ended, and is only being unwound.
-#[inline]
-pub(crate) fn schedule_is_over() -> bool {
-    sim::current().is_some_and(sim::World::is_over)
-}
-
-/// Ends the schedule that this thread belongs to, if any.
-pub(crate) fn end_schedule() {
-    if let Some(world) = sim::current() {
-        world.stop();
-    }
-}
-
-/// Whether a simulation takes the finer steps of `detail`.
-#[inline]
-pub(crate) fn has_detail(detail: Detail) -> bool {
-    sim::current().is_some_and(|world| world.has_detail(detail))
-}
-
-/// The program does something that only the finer steps of `detail` can simulate.
-#[inline]
-pub(crate) fn want_detail(detail: Detail) {
-    if let Some(world) = sim::current() {
-        world.want_detail(detail);
-    }
-}
-
-/// Whether a use of `condvar`, under the mutex that `mutex` gives, has to be a step of its own.
-#[inline]
-pub(crate) fn needs_step(condvar: u64, mutex: impl FnOnce() -> Option<u64>) -> bool {
-    sim::current().is_some_and(|world| !world.is_guarded(condvar, mutex()))
-}
-
-/// Whether this logical thread is unwinding. std's answer is for the OS thread, which coroutines share.
-#[inline(always)]
-pub(crate) fn panicking() -> bool {
-    std::thread::panicking() && is_own_panic()
-}
-
-#[cold]
-fn is_own_panic() -> bool {
-    sim::current().is_none_or(sim::World::is_unwinding)
 }

@@ -2,7 +2,9 @@
 //!
 //! Staying awake pays while the thread that it waits for runs on another core, and is a loss when the two share one.
 //! So each thread goes by how its last tries went. It never yields: on a busy machine that costs a whole time slice.
+//! A simulated thread never spins, since no other runs meanwhile.
 
+use super::sim;
 use std::cell::Cell;
 use std::thread::LocalKey;
 use std::time::{Duration, Instant};
@@ -34,14 +36,16 @@ pub(crate) fn for_lock(mut attempt: impl FnMut() -> bool) -> bool {
 /// Looks often, for something that stays true once it has happened.
 #[inline]
 pub(crate) fn for_event(mut attempt: impl FnMut() -> bool) -> bool {
-    attempt() || spin(&AT_EVENTS, [4, 32], &mut attempt)
+    sim::current().is_none() && (attempt() || spin(&AT_EVENTS, [4, 32], &mut attempt))
 }
 
 /// Leaves a queue with room for `capacity` messages to its other side, for a microsecond or two at most. Two threads that
 /// keep in step pass its cache lines to and fro with each message, which costs ten times what the message does.
 #[cfg_attr(not(obligo_tool), inline)]
 pub(crate) fn fall_behind(capacity: usize) {
-    pause((capacity / 4).min(64) as u32);
+    if sim::current().is_none() {
+        pause((capacity / 4).min(64) as u32);
+    }
 }
 
 #[inline]

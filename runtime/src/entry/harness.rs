@@ -2,7 +2,7 @@
 
 use crate::base::config;
 use crate::records::{Purpose, Test};
-use crate::{explore, monitor, raw};
+use crate::{engine, explore, monitor};
 use std::panic::{Location, resume_unwind};
 use std::process::Termination;
 use std::time::Duration;
@@ -47,17 +47,20 @@ impl Options {
 /// Runs a test or `main`, and unwinds with the report if it fails.
 #[track_caller]
 pub fn run<T: Termination + 'static>(options: Options, body: fn() -> T) -> T {
+    // A test that is called by an explored one is part of that exploration.
+    if engine::is_simulated() {
+        return body();
+    }
     let site = Location::caller();
     let test = options.test.map(|path| path.split_once("::").map_or(path, |(_, name)| name));
     let purpose = Purpose::Attribute(test.map(|name| Test { name, expected: options.expected }));
-    // A test that is called by an explored one is part of that exploration.
-    let explores = (options.explore || explore::is_requested()) && !raw::is_simulated();
+    let explores = options.explore || explore::is_requested();
     let _turn = (explores && !options.explore).then(|| {
         monitor::stand_by();
         explore::take_turn()
     });
     let body = move || if explores { explore::explore_test(site, body) } else { body() };
-    let verdict = match options.timeout.or(test.and(config::get().timeout)).filter(|_| !raw::is_simulated()) {
+    let verdict = match options.timeout.or(test.and(config::get().timeout)) {
         Some(limit) => monitor::run_session_within(limit, purpose, site, body),
         None => monitor::run_session(purpose, site, body),
     };

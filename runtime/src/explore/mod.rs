@@ -19,6 +19,8 @@ mod launch;
 #[cfg(feature = "monitor")]
 mod blocked;
 #[cfg(feature = "monitor")]
+mod condition;
+#[cfg(feature = "monitor")]
 mod misuse;
 #[cfg(feature = "monitor")]
 mod pool;

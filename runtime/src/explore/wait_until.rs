@@ -18,7 +18,7 @@
 #[track_caller]
 pub fn wait_until(condition: impl Fn() -> bool) {
     cfg_select! {
-        feature = "monitor" => crate::raw::wait_until(std::panic::Location::caller(), &condition),
+        feature = "monitor" => super::condition::wait(std::panic::Location::caller(), &condition),
         _ => super::launch::poll(&condition),
     }
 }

@@ -3,6 +3,7 @@
 use super::watch::Watch;
 use crate::base::{Site, fold, scramble};
 use crate::engine::context::internally;
+use crate::engine::observer;
 use crate::engine::sim::{self, ThreadView, View};
 use crate::monitor::stage;
 use crate::records::panic_message;
@@ -92,7 +93,7 @@ fn fail(report: Report) {
 
 /// `Ok(None)` if the closure needs a lock that is held, and `Err` with the message if it panics.
 fn look<R>(closure: &dyn Fn() -> R) -> Result<Option<R>, String> {
-    catch_unwind(AssertUnwindSafe(|| stage::observe(closure))).map_err(|payload| panic_message(&*payload).to_owned())
+    catch_unwind(AssertUnwindSafe(|| observer::observe(closure))).map_err(|payload| panic_message(&*payload).to_owned())
 }
 
 /// Checks each invariant, and says whether the schedule may go on.

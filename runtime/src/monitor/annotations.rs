@@ -6,8 +6,8 @@ use super::{obligations, trace};
 use crate::base::Site;
 use crate::checks::{Finding, Misuse, Problem, Siblings};
 use crate::discipline::{Gauge, Reading, ghost, rules, streams};
-use crate::engine;
 use crate::engine::context::internally;
+use crate::engine::{self, schedule};
 use crate::records::{Account, Actor, Entries, Entry, Origin, Tag};
 use std::sync::Arc;
 
@@ -47,7 +47,7 @@ impl Annotations {
         let GaugeProbe { probe, is_stream } = gauge;
         let reading = probe.run(actor, locked, "gauge", locked.site)?;
 
-        let account = Account::new(condvar, locked.mutex, locked.site, actor.schedule());
+        let account = Account::new(condvar, locked.mutex, locked.site, schedule::number());
         let account = Arc::new(if is_stream { account.into_stream() } else { account });
         // The servers' standing credit.
         let shared = i64::from(is_stream);
@@ -66,7 +66,7 @@ impl Annotations {
 
     /// The thread releases the mutex, or waits: each gauge's change goes to its balance, and the invariant is checked.
     pub fn publish(&mut self, actor: &Actor, locked: Locked) -> Result<(), Breach> {
-        if engine::schedule_is_over() {
+        if schedule::is_over() {
             return Ok(());
         }
         self.forget_dropped();

@@ -32,7 +32,7 @@ pub(super) fn died(actor: &Actor, payload: &Payload, site: Site) {
             Some(fail_waiters(actor, &finding, debts.iter().map(|debt| &debt.account).chain(queued), None))
         });
         if let Some(failure) = failure.filter(|_| config::get().on_violation != OnViolation::Warn) {
-            enforce::adopt(actor, &session, failure);
+            enforce::adopt(&session, failure);
         }
     }
     internally(|| {
@@ -52,7 +52,7 @@ pub(super) fn root_exits(actor: &Actor, session: &Arc<Session>) {
     let panic = locked(&actor.fate.panic).clone();
     let failure = default_on(actor, &debts, panic.as_ref(), None);
     if panic.is_none() && config::get().on_violation != OnViolation::Warn {
-        enforce::adopt(actor, session, failure);
+        enforce::adopt(session, failure);
     }
 }
 
@@ -75,14 +75,14 @@ fn fail_waiters<'a>(
     let failure = fail::new_failure(&session, diagnose::finding(actor, finding));
     for account in accounts {
         account.set_broken(&failure, scope);
-        for other in session.neighbours() {
+        for other in session.registry.all() {
             if let Some((waiting, _)) = other.waiting().filter(|(waiting, _)| !waiting.timed)
                 && other.wait.is_on(account)
                 && let Some(failure) = account.broken_for(other.scope())
             {
                 if waiting.can_unwind {
                     other.send(waiting.epoch, Command::Follow(failure));
-                } else if !other.is_simulated() && !unwind::unwinds_to_fail(&other) {
+                } else if !unwind::unwinds_to_fail(&other) {
                     stuck::leave_with(&other, failure);
                 }
             }

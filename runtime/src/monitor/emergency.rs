@@ -18,7 +18,7 @@ type Leg<'a> = (&'a Actor, Option<Hold>, Option<Waiting>);
 #[cold]
 pub(super) fn take(request: &Request<'_>, gate: &impl Gate, key: u64) {
     while !wait::pass(None, &request.wait().until(Some(Instant::now() + PERIOD)), gate, key) {
-        let actors = registry::all();
+        let actors = registry::PROCESS.all();
         if let Some(legs) = circle(&actors, request) {
             report(request, &legs);
         }

@@ -4,11 +4,12 @@ use super::watchdog;
 use crate::base::Site;
 use crate::base::config::{self, OnViolation};
 use crate::checks::Finding;
+use crate::diagnose;
 use crate::engine::context::internally;
+use crate::engine::schedule;
 use crate::records::{Actor, Command, Failure, Session};
 use crate::report::Report;
 use crate::verdict::{blame, fail, stuck, unwind};
-use crate::{diagnose, engine};
 use std::sync::Arc;
 
 /// Acts on the result of a check. After a finding it returns only where the actor may go on.
@@ -27,7 +28,7 @@ pub(super) fn broken_rule(actor: &Actor, finding: &Finding) {
 /// `diagnosis` is called as obligo's own work.
 #[cold]
 pub(super) fn broken_rule_with(actor: &Actor, site: Site, diagnosis: &dyn Fn() -> Report) {
-    if engine::schedule_is_over() {
+    if schedule::is_over() {
         return;
     }
     if config::get().on_violation == OnViolation::Warn {
@@ -35,7 +36,7 @@ pub(super) fn broken_rule_with(actor: &Actor, site: Site, diagnosis: &dyn Fn() -
     }
     unwind::mark_caught(actor);
     let failed = blame::fail(actor, diagnosis);
-    after_failure(actor);
+    after_failure();
     if let Some((_, failure)) = failed
         && unwind::is_allowed(actor, site)
         && !actor.fate.is_in_foreign_call.get()
@@ -49,22 +50,22 @@ pub(super) fn broken_rule_with(actor: &Actor, site: Site, diagnosis: &dyn Fn() -
 #[cold]
 pub(super) fn endless_wait(actor: &Actor, finding: &Finding) {
     let diagnosis = || diagnose::finding(actor, finding);
-    if actor.is_simulated() || !config::UNDER_TOOL || unwind::is_allowed(actor, finding.site) {
+    if !unwind::must_stay(actor, finding.site) {
         fail_and_unwind(actor, &diagnosis);
     }
     stuck::leave(actor, &diagnosis);
-    after_failure(actor);
+    after_failure();
 }
 
 #[cold]
 pub(super) fn fail_and_unwind(actor: &Actor, diagnosis: &dyn Fn() -> Report) -> ! {
-    if engine::schedule_is_over() {
-        unwind::tear_down();
+    if schedule::is_over() {
+        schedule::tear_down();
     }
     unwind::mark_caught(actor);
     let session = actor.session();
     let failure = session.open_failure().unwrap_or_else(|| fail::raise(&session, internally(diagnosis)));
-    after_failure(actor);
+    after_failure();
     unwind::with(actor, &failure)
 }
 
@@ -73,19 +74,20 @@ pub(super) fn fail_and_unwind(actor: &Actor, diagnosis: &dyn Fn() -> Report) -> 
 pub(crate) fn obey(actor: &Actor, command: Option<Command>) -> ! {
     match command {
         Some(Command::Fail(report)) => fail_and_unwind(actor, &|| report.clone()),
-        Some(Command::Follow(failure)) => unwind::with(actor, &adopt(actor, &actor.session(), failure)),
-        Some(Command::Backtrace) | None => unwind::tear_down(),
+        Some(Command::Follow(failure)) => unwind::with(actor, &adopt(&actor.session(), failure)),
+        Some(Command::Backtrace) | None => schedule::tear_down(),
     }
 }
 
-/// Fails the actor's `session` with a failure that has been made already, and returns its first.
-pub(super) fn adopt(actor: &Actor, session: &Arc<Session>, failure: Arc<Failure>) -> Arc<Failure> {
+/// Fails the running actor's `session` with a failure that has been made already, and returns its first.
+pub(super) fn adopt(session: &Arc<Session>, failure: Arc<Failure>) -> Arc<Failure> {
     let first = fail::adopt(session, failure);
-    after_failure(actor);
+    after_failure();
     first
 }
 
 /// Sees to it that the failed session ends.
-pub(super) fn after_failure(actor: &Actor) {
-    if actor.is_simulated() { engine::end_schedule() } else { watchdog::hurry() }
+pub(super) fn after_failure() {
+    watchdog::hurry();
+    schedule::end();
 }

@@ -8,12 +8,13 @@
 //!   the watchdog, and a lock that another thread has been seen to release learns no more order.
 //! - **A simulated thread must not sleep** in the real code, so it waits here until that code would not have to.
 
-use super::locks::{self, Request, user_of};
-use super::{enforce, fast, running, stage, trace, wait, watchdog};
+use super::locks::{self, Request};
+use super::users::user_of;
+use super::{enforce, fast, running, trace, wait, watchdog};
 use crate::base::{Plain, Relax, Site, with_local};
 use crate::checks::{Problem, order};
-use crate::engine::context::{self, Role, internally};
-use crate::engine::{self, Access, Detail, Op, Ticket, Wake, frames, sim};
+use crate::engine::context::internally;
+use crate::engine::{self, Access, Detail, Ticket, Wake, frames, observer, schedule};
 use crate::records::object::ID;
 use crate::records::{Actor, Hold, Mode, Object, Published, Style, Wait, registry};
 use std::panic::Location;
@@ -75,9 +76,7 @@ pub(crate) fn before_taking<'a>(lock: &Object, mode: Mode, site: Site, is_open: 
 #[inline(never)]
 fn before_taking_slowly<'a>(lock: &Object, mode: Mode, site: Site, is_open: &dyn Fn() -> bool) -> Remaining<'a> {
     let Some(actor) = user_of(lock, site) else {
-        if context::role() == Role::Observer && !is_open() {
-            stage::skip_observation();
-        }
+        observer::before_wait(is_open);
         return Remaining::Nothing;
     };
     if !actor.is_simulated() {
@@ -85,7 +84,7 @@ fn before_taking_slowly<'a>(lock: &Object, mode: Mode, site: Site, is_open: &dyn
     }
     let request = request(lock, mode, site);
     check(actor, request);
-    await_turn(actor, &request.wait(), is_open);
+    await_turn(actor, &request.wait(), None, is_open);
     Remaining::Record(actor)
 }
 
@@ -100,7 +99,7 @@ pub(crate) fn before_trying<'a>(lock: &Object, mode: Mode, site: Site) -> Remain
         return Remaining::Push(actor);
     }
     let Some(actor) = user_of(lock, site) else { return Remaining::Nothing };
-    engine::want_detail(Detail::RELEASES);
+    schedule::want_detail(Detail::RELEASES);
     wait::step(Some(actor), lock.id(), Access::Write, site);
     Remaining::Record(actor)
 }
@@ -115,14 +114,8 @@ pub(crate) fn before_trying_for<'a>(
 ) -> Option<Remaining<'a>> {
     note_request(mode, site);
     let Some(actor) = user_of(lock, site) else { return Some(Remaining::Nothing) };
-    if actor.is_simulated() {
-        engine::want_detail(Detail::RELEASES);
-        await_turn(actor, &request(lock, mode, site).wait().until(engine::deadline(Some(timeout))), is_open);
-        if !is_open() {
-            return None;
-        }
-    }
-    Some(Remaining::Record(actor))
+    schedule::want_detail(Detail::RELEASES);
+    await_turn(actor, &request(lock, mode, site).wait(), Some(timeout), is_open).then_some(Remaining::Record(actor))
 }
 
 #[inline(always)]
@@ -161,13 +154,23 @@ fn without_unwinding(actor: &Actor, check: impl FnOnce()) {
     actor.fate.is_in_foreign_call.set(was_inside);
 }
 
-/// Blocks a simulated actor until `is_ready` holds or the wait's deadline has passed.
-pub(crate) fn await_turn(actor: &Actor, wait: &Wait<'_>, is_ready: &dyn Fn() -> bool) {
+/// Comes before code that would sleep until `is_ready` holds, and blocks a simulated actor in its place. Returns false if
+/// the time runs out meanwhile.
+pub(crate) fn await_turn(
+    actor: &Actor,
+    wait: &Wait<'_>,
+    timeout: Option<Duration>,
+    is_ready: &dyn Fn() -> bool,
+) -> bool {
+    if !actor.is_simulated() {
+        return true;
+    }
+    let wait = wait.until(engine::deadline(timeout));
     loop {
-        match wait::block(Some(actor), wait, &Ticket::new(0, None), is_ready) {
+        match wait::block(Some(actor), &wait, &Ticket::new(0, None), is_ready) {
             Ok(Wake::Ready) if !is_ready() => {}
-            Ok(_) => return,
-            Err(_) if takes_back_a_guard(wait.op.site) => stay_for_good(wait.op),
+            Ok(_) => return is_ready(),
+            Err(_) if takes_back_a_guard(wait.op.site) => schedule::abandon_thread(),
             Err(stop) => enforce::obey(actor, stop),
         }
     }
@@ -180,18 +183,11 @@ fn takes_back_a_guard(site: Site) -> bool {
     is_theirs && !file.ends_with("remutex.rs")
 }
 
-fn stay_for_good(op: Op) -> ! {
-    let world = sim::current().expect("only a simulated actor waits for its turn");
-    loop {
-        world.point(Op { access: Access::Follow, ..op }, Some(&|| false), None);
-    }
-}
-
-/// Waits for a `Once`, if the thread is simulated. Otherwise the `Once`'s own code may go on to park.
+/// Comes before a `Once`'s own code may wait until `is_ready` holds.
 pub(crate) fn await_initialiser(once: &Object, site: Site, is_ready: &dyn Fn() -> bool) {
     note_request(Mode::Init, site);
-    if let Some(actor) = user_of(once, site).filter(|actor| actor.is_simulated()) {
-        await_turn(actor, &request(once, Mode::Init, site).wait(), is_ready);
+    if let Some(actor) = user_of(once, site) {
+        await_turn(actor, &request(once, Mode::Init, site).wait(), None, is_ready);
     }
 }
 
@@ -233,9 +229,7 @@ pub(crate) fn own_hold(lock: &Object, mode: Mode) -> Option<Hold> {
 #[cold]
 #[inline(never)]
 pub(crate) fn release(lock: &Object, mode: Mode) -> bool {
-    if let Some(actor) = running::current()
-        && own_hold(lock, mode).is_none()
-    {
+    if running::current().is_some() && own_hold(lock, mode).is_none() {
         let was_held = locks::void_leaked(lock);
         if was_held {
             handed_over_slot(lock.id()).store(lock.id(), Ordering::Relaxed);
@@ -247,7 +241,7 @@ pub(crate) fn release(lock: &Object, mode: Mode) -> bool {
             engine::released_shared(lock.id())
         }
         // When a schedule is torn down, a guard is dropped even if its wait had let go of the lock.
-        return was_held || !(actor.is_simulated() && engine::schedule_is_over());
+        return was_held || !schedule::is_over();
     }
     locks::release(lock, as_held(mode), || ());
     true
@@ -273,7 +267,7 @@ pub(crate) fn retaking_wait(mutex: &Object, site: Site) -> Wait<'static> {
 
 /// Publishes `wait` while `park` runs. Whatever that does to a lock goes unseen.
 pub(crate) fn parked(wait: &Wait<'_>, park: &mut dyn FnMut()) {
-    let Some(actor) = running::current_natively() else { return internally(park) };
+    let Some(actor) = running::current() else { return internally(park) };
     if actor.is_traced() {
         trace::blocks(actor, wait);
     }

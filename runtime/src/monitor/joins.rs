@@ -7,7 +7,7 @@ use crate::base::{Label, Noun, Site, locked};
 use crate::checks::streams::{self, Blocked};
 use crate::checks::{self, Due, levels};
 use crate::engine::context::internally;
-use crate::engine::{self, Access, sim};
+use crate::engine::{self, Access};
 use crate::records::{Actor, Payload, Phase, Target, Wait, schedule};
 use crate::verdict::unwind;
 use std::sync::atomic::Ordering;
@@ -151,16 +151,10 @@ fn unit<T>() -> Option<T> {
 
 /// Runs `join_all` at the end of a scope, whose body may have left a `panic` that waits meanwhile.
 pub(crate) fn scope_is_closing(panic: Option<&Payload>, join_all: impl FnOnce()) {
-    // The scope's threads borrow from this one, so a schedule that ends has to unwind them first.
-    let world = sim::current();
-    let was_pinned = world.is_some_and(|world| world.pin(true));
     let unheard = i32::from(panic.is_some());
     schedule::count_unheard_panic(unheard);
-    join_all();
+    engine::schedule::while_lending(join_all);
     schedule::count_unheard_panic(-unheard);
-    if let Some(world) = world {
-        world.pin(was_pinned);
-    }
 }
 
 /// What a scope ends with, whose body returned `value` and whose threads or joins came to `report`.

@@ -1,7 +1,8 @@
 //! What the monitor does when a lock is taken and released, where the [fast paths](super::fast) do not apply.
 
 use super::enforce::{self, enforce};
-use super::{balances, emergency, fast, running, stage, trace, wait, watchdog};
+use super::users::user_of;
+use super::{balances, emergency, fast, trace, wait, watchdog};
 use crate::base::config::{self, OnViolation, UNDER_TOOL};
 use crate::base::{Noun, Site};
 use crate::checks::levels::Wanted;
@@ -9,9 +10,9 @@ use crate::checks::order::{self, Circle, Learned, context_of, is_old_news};
 use crate::checks::{self, Blocking, Due, Misuse, Problem};
 use crate::diagnose;
 use crate::engine::context::{self, Role, internally};
-use crate::engine::{self, Access, Detail, Gate, Op, sim};
+use crate::engine::{self, Access, Detail, Gate, observer, schedule};
 use crate::records::holds::{INSIDE, PHANTOM, SLOW, SOURCE};
-use crate::records::object::{INTERNAL, LISTED, SIMULATED};
+use crate::records::object::{INTERNAL, LISTED};
 #[cfg(obligo_tool)]
 use crate::records::tasks::carried::void as void_carried;
 use crate::records::{Actor, Hold, Mode, Object, Phase, Target, Wait, registry};
@@ -21,25 +22,6 @@ use std::time::{Duration, Instant};
 
 /// How long a thread that has inverted the order stays in its wait, in case that is a deadlock here and now.
 const LINGER: Duration = Duration::from_millis(500);
-
-/// The thread that uses `object` at `site`, unless that use goes unchecked.
-#[cfg_attr(not(obligo_tool), inline)]
-pub(crate) fn user_of<'a>(object: &Object, site: Site) -> Option<&'a Actor> {
-    let Some(actor) = running::current() else {
-        if context::role() == Role::Internal {
-            object.set(INTERNAL);
-        }
-        return None;
-    };
-    if actor.is_simulated() || object.has(SIMULATED) {
-        // The scheduler allocates, so the allocator's locks cannot be part of a schedule.
-        if actor.is_simulated() && object.has(INTERNAL) && matches!(object.label.noun, Noun::Mutex | Noun::RwLock) {
-            return None;
-        }
-        stage::touch(actor, object, site);
-    }
-    Some(actor)
-}
 
 /// A lock that a thread wants.
 #[derive(Clone, Copy)]
@@ -68,7 +50,7 @@ impl Request<'_> {
         let Request { lock, site, .. } = *self;
         trace::event(actor, "acquire", lock, site);
         #[cfg(obligo_tool)]
-        super::task_order::blocking_lock_requested(actor, lock, self.mode, site);
+        super::task_order::blocking_lock_requested(lock, self.mode, site);
         if actor.ledger.probing.get() == lock.id() {
             return enforce::endless_wait(actor, &Misuse::ProbeLocksItself(lock.tag()).at(site));
         }
@@ -98,9 +80,7 @@ impl Request<'_> {
             balances::check_debts(actor, wanted, None);
         }
         let Some(context) = context_of(actor, mode, lock.label.noun) else { return };
-        // A schedule learns its own order, and uses `seen` for something else.
-        let has_caches = !actor.is_simulated();
-        if has_caches && (lock.seen.load(Ordering::Relaxed) == context || is_old_news(actor, id, mode, context)) {
+        if lock.seen.load(Ordering::Relaxed) == context || is_old_news(actor, id, mode, context) {
             return;
         }
         let builds_on_own = matches!(mode, Mode::Upgrade | Mode::RecursiveRead);
@@ -109,7 +89,7 @@ impl Request<'_> {
             return;
         }
 
-        let learned = order::learn(actor, lock, mode, wait::with_simulated_callers(actor, site));
+        let learned = order::learn(actor, lock, mode, wait::with_traced_callers(actor, site));
         let is_covered = matches!(learned, Learned::Covered);
         match learned {
             Learned::Nothing => actor.order.known.count_miss(),
@@ -124,15 +104,11 @@ impl Request<'_> {
                 }
             }
         }
-        if has_caches {
-            // There may be no end of sets that are covered.
-            if !is_covered {
-                actor.order.known.insert(context, id);
-            }
-            if !lock.has(SIMULATED) {
-                lock.seen.store(context, Ordering::Relaxed);
-            }
+        // There may be no end of sets that are covered.
+        if !is_covered {
+            actor.order.known.insert(context, id);
         }
+        lock.note_in_order(context);
     }
 
     /// An actor that waits for its own hold is stuck, whatever the others do. Returns whether it was reported for that.
@@ -148,10 +124,11 @@ impl Request<'_> {
     #[cold]
     fn inversion(&self, actor: &Actor, circle: Circle, is_open: &dyn Fn() -> bool) {
         let can_fail = config::get().on_violation != OnViolation::Warn && actor.phase() == Phase::Running;
-        if !actor.is_simulated() && can_fail && !engine::panicking() && !is_open() {
-            let until = Instant::now() + LINGER;
+        let until = Instant::now() + engine::patience(LINGER);
+        let is_done = || is_open() || Instant::now() >= until;
+        if can_fail && !engine::panicking() && !is_done() {
             watchdog::hurry();
-            wait::poll(actor, &self.wait(), &|| is_open() || Instant::now() > until);
+            wait::poll(actor, &self.wait(), &is_done);
         }
         if !actor.is_stuck() {
             enforce::broken_rule(actor, &Problem::Inversion { circle, lock: self.lock.tag() }.at(self.site));
@@ -190,9 +167,7 @@ impl Request<'_> {
     /// Takes the lock through `gate`, which is woken under `key`. Returns false if the deadline passes first.
     pub fn take(&self, actor: Option<&Actor>, gate: &impl Gate, key: u64, deadline: Option<Instant>) -> bool {
         let Some(actor) = actor else {
-            if context::role() == Role::Observer && !gate.is_open() {
-                stage::skip_observation();
-            }
+            observer::before_wait(|| gate.is_open());
             let _aside = context::Aside::new(context::role());
             if context::role() == Role::Internal && deadline.is_none() {
                 emergency::take(self, gate, key);
@@ -201,14 +176,9 @@ impl Request<'_> {
             return wait::pass(None, &self.wait().until(deadline), gate, key);
         };
         if deadline.is_some() {
-            engine::want_detail(Detail::RELEASES);
-        } else if actor.is_simulated() {
-            wait::pass_simulated(actor, &self.wait(), gate);
-            self.record(actor);
-            return true;
+            schedule::want_detail(Detail::RELEASES);
         }
-        let is_free = !actor.is_simulated() && gate.enter();
-        let taken = is_free || wait::pass(Some(actor), &self.wait().until(deadline), gate, key);
+        let taken = wait::pass(Some(actor), &self.wait().until(deadline), gate, key);
         if taken {
             self.record(actor);
         }
@@ -219,7 +189,7 @@ impl Request<'_> {
     pub fn try_take(&self, enter: impl FnOnce() -> bool) -> bool {
         let Some(actor) = user_of(self.lock, self.site) else { return enter() };
         trace::event(actor, "acquire", self.lock, self.site);
-        engine::want_detail(Detail::RELEASES);
+        schedule::want_detail(Detail::RELEASES);
         wait::step(Some(actor), self.lock.id(), Access::Write, self.site);
         let taken = enter();
         if taken {
@@ -234,7 +204,7 @@ impl Request<'_> {
     #[inline]
     pub fn record(&self, actor: &Actor) {
         let Request { lock, mode, .. } = *self;
-        let site = wait::with_simulated_callers(actor, self.site);
+        let site = wait::with_traced_callers(actor, self.site);
         if mode == Mode::Upgrade {
             unlist(actor, lock, Mode::Upgradable);
         }
@@ -251,7 +221,7 @@ impl Request<'_> {
 
     /// Lets a simulation run other threads before this one looks at the lock.
     pub fn look(&self) {
-        engine::want_detail(Detail::RELEASES);
+        schedule::want_detail(Detail::RELEASES);
         wait::step(user_of(self.lock, self.site), self.lock.id(), Access::Read, self.site);
     }
 
@@ -267,8 +237,8 @@ pub(crate) fn unlist(actor: &Actor, lock: &Object, mode: Mode) -> Option<Hold> {
     let hold = actor.holds.remove(lock.id(), mode, &lock.label)?;
     if hold.flags & SOURCE != 0 {
         actor.order.spare.expire();
-        if !actor.is_simulated() && mode != Mode::Init {
-            lock.set(LISTED);
+        if mode != Mode::Init {
+            actor.registry.list(lock);
         }
     }
     Some(hold)
@@ -282,13 +252,13 @@ pub(crate) fn relist(actor: &Actor, hold: &Hold) {
 /// The slow path of a release. `open` opens the lock, unless the guard was a phantom.
 #[inline]
 pub(crate) fn release(lock: &Object, mode: Mode, open: impl FnOnce()) {
-    if let Some((world, actor)) = sim::current().zip(registry::running())
+    if let Some(actor) = registry::running()
         && mode == Mode::Write
-        && !(actor.is_traced() || world.has_detail(Detail::RELEASES))
+        && !(actor.is_traced() || schedule::has_detail(Detail::RELEASES))
         && lock.label.shard().is_none()
         && actor.holds.pop_if(lock.id(), Mode::Write, SLOW)
     {
-        world.released(lock.id());
+        engine::released(lock.id());
         return open();
     }
     release_fully(lock, mode, open);
@@ -296,7 +266,7 @@ pub(crate) fn release(lock: &Object, mode: Mode, open: impl FnOnce()) {
 
 #[inline(never)]
 fn release_fully(lock: &Object, mode: Mode, open: impl FnOnce()) {
-    let Some(actor) = registry::running().filter(|actor| !actor.is_simulated() || !lock.has(INTERNAL)) else {
+    let Some(actor) = registry::running().filter(|actor| !actor.registry.ignores(lock)) else {
         if context::role() == Role::Retired {
             void_leaked(lock);
         }
@@ -307,11 +277,10 @@ fn release_fully(lock: &Object, mode: Mode, open: impl FnOnce()) {
         return open();
     }
     // Anyone can ask whether an initialiser has finished, so its end is always a step.
-    if let Some(world) = sim::current().filter(|world| mode == Mode::Init || world.has_detail(Detail::RELEASES))
+    if (mode == Mode::Init || schedule::has_detail(Detail::RELEASES))
         && let Some(hold) = actor.holds.find(|hold| hold.id == id)
     {
-        // A guard is being dropped, so this goes ahead even if the schedule is over.
-        world.point(Op { object: id, access: Access::Write, site: hold.site }, None, None);
+        wait::step_anyway(id, Access::Write, hold.site);
     }
     let Some(hold) = unlist(actor, lock, mode) else {
         void_leaked(lock);
@@ -346,19 +315,16 @@ pub(super) fn void_leaked(lock: &Object) -> bool {
         me.order.spare.expire();
         return true;
     }
-    if let Some(me) = me.filter(|me| me.is_simulated()) {
-        return me.session().neighbours().iter().any(|other| other.holds.void(lock.id()));
-    }
     // A task may be moving the hold to or from its thread, so the tasks are asked both before and after the threads.
     if void_carried(lock.id()) {
         return true;
     }
-    let threads = registry::all();
+    let threads = me.map_or(&registry::PROCESS, |me| &me.registry).all();
     let Some(holder) = threads.iter().find(|other| other.holds.void(lock.id())) else {
         return void_carried(lock.id());
     };
     if holder.phase() == Phase::Exited && holder.holds.copy().is_empty() {
-        registry::remove(holder);
+        holder.registry.remove_ended(holder);
     }
     true
 }

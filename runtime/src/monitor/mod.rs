@@ -32,6 +32,7 @@ pub(crate) mod tasks;
 mod threads;
 pub(crate) mod trace;
 mod tracked_wait;
+mod users;
 mod wait;
 mod watchdog;
 
@@ -42,7 +43,7 @@ pub(crate) use enforce::obey;
 #[cfg(obligo_tool)]
 pub(crate) use exploring::Exploring;
 pub(crate) use joins::{Rules, is_spent, join, join_result, scope_is_closing, scope_result};
-pub(crate) use locks::{Request, lock_dropped, release, relist, unlist, user_of};
+pub(crate) use locks::{Request, lock_dropped, release, relist, unlist};
 pub(crate) use obligations::Obligation;
 pub(crate) use probe::{GaugeProbe, Locked, Probe};
 pub(crate) use relock::{postpone_failure, regain};
@@ -52,6 +53,7 @@ pub(crate) use sessions::{run_session, run_session_within, stand_by};
 pub(crate) use supervisor::{Outcome, supervise};
 pub(crate) use threads::{before_spawn, run_thread, spawn_failed, yielded};
 pub(crate) use tracked_wait::{AsleepServer, TrackedWait};
+pub(crate) use users::user_of;
 pub(crate) use wait::{block, pass, poll, step, step_anyway};
 #[cfg(obligo_tool)]
 pub(crate) use watchdog::watch_main;

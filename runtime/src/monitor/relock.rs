@@ -23,9 +23,10 @@ pub(crate) fn regain(request: Request<'_>, enter: &dyn Fn() -> bool) {
     let id = request.lock.id();
     let is_own = actor.holds.find(|hold| hold.id == id && request.mode.conflicts_with(hold.mode)).is_some();
     let start = Instant::now();
+    let at_most = engine::patience(AT_MOST);
     let mut last_running = start;
     while !enter() {
-        if is_own || engine::is_simulated() || last_running.elapsed() > WHILE_BLOCKED || start.elapsed() > AT_MOST {
+        if is_own || last_running.elapsed() > WHILE_BLOCKED || start.elapsed() >= at_most {
             return request.record_phantom(actor);
         }
         if internally(|| others_can_run(actor, id)) {
@@ -41,7 +42,7 @@ fn others_can_run(actor: &Actor, lock: u64) -> bool {
     let session = actor.session();
     let matters = |other: &Actor| session.includes(other) || other.holds.copy().iter().any(|hold| hold.id == lock);
     let can_run = |other: &Actor| other.wait.sleep().is_none_or(|sleep| sleep.deadline.is_some());
-    let everyone = registry::all();
+    let everyone = registry::PROCESS.all();
     let mut others = everyone.iter().filter(|other| other.id != actor.id && other.phase() != Phase::Exited);
     others.any(|other| can_run(other) && matters(other))
 }
@@ -49,7 +50,7 @@ fn others_can_run(actor: &Actor, lock: u64) -> bool {
 /// The running thread has caught its report, because the call that it came from has to return. The failure stands.
 #[cold]
 pub(crate) fn postpone_failure() {
-    let Some(actor) = registry::running_natively() else { return };
+    let Some(actor) = registry::running() else { return };
     let session = actor.session();
     if session.is_watched() {
         unwind::request(actor);

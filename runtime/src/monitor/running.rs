@@ -2,8 +2,8 @@
 
 use super::{defaults, fork};
 use crate::base::config::{self, UNDER_TOOL};
+use crate::engine;
 use crate::engine::context::{self, Role, internally};
-use crate::engine::{self, os};
 use crate::records::supervision::Ending;
 use crate::records::{Actor, ActorRef, Phase, registry};
 use crate::verdict::{fail, output};
@@ -15,7 +15,7 @@ pub(crate) fn current<'a>() -> Option<&'a Actor> {
     registry::running().or_else(adopt)
 }
 
-/// [`current`], unless it is a simulated one.
+/// [`current`], unless it is a simulated one. Those have no sessions of their own, and no tasks.
 #[inline]
 pub(super) fn current_natively<'a>() -> Option<&'a Actor> {
     current().filter(|actor| !actor.is_simulated())
@@ -27,7 +27,7 @@ pub(crate) fn current_or_stand_in() -> ActorRef {
         actor.life.has_handle.store(true, Ordering::Relaxed);
         return actor.share();
     }
-    let stand_in = Actor::new(registry::running_id(), None, None, 0);
+    let stand_in = Actor::new(registry::running_id(), None, None);
     stand_in.life.native.get_or_init(std::thread::current);
     stand_in
 }
@@ -39,7 +39,7 @@ fn adopt<'a>() -> Option<&'a Actor> {
     }
     // This may be the first lock of the global allocator, so nothing here allocates unless a setting asks for it.
     let actor = internally(|| {
-        let actor = Actor::new(registry::running_id(), None, None, 0);
+        let actor = Actor::new(registry::running_id(), None, None);
         if config::get().records_steps() {
             actor.start_tracing();
         }
@@ -47,7 +47,7 @@ fn adopt<'a>() -> Option<&'a Actor> {
         if UNDER_TOOL {
             actor.order.follow_everything();
         }
-        registry::add(&actor);
+        actor.registry.add(&actor);
         actor
     });
     enter(actor);
@@ -56,12 +56,11 @@ fn adopt<'a>() -> Option<&'a Actor> {
 
 /// Makes `actor` the one that is running.
 pub(super) fn enter(actor: ActorRef) {
-    if !actor.is_simulated() {
+    if let Some(tid) = engine::begin_thread(exit) {
         internally(|| {
             registry::set_native_id(actor.id);
             actor.life.native.get_or_init(std::thread::current);
-            actor.life.tid.store(os::current_tid(), Ordering::Release);
-            os::at_thread_exit(exit);
+            actor.life.tid.store(tid, Ordering::Release);
             fork::watch_for_forks();
         });
     }
@@ -85,7 +84,7 @@ fn exit() {
     }
     // The record of a thread that leaks a guard stays, to say who holds that lock.
     if actor.holds.all().next().is_none() {
-        registry::remove(&actor);
+        actor.registry.remove_ended(&actor);
     }
     advance(&actor, Phase::Exited);
 

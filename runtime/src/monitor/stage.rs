@@ -1,33 +1,23 @@
 //! The monitor's side of an exploration: it runs one schedule as a session, and gives its verdict.
 
+use super::users::OpenStage;
 use super::{enforce, running, threads, trace};
 use crate::base::{Site, config, locked};
 use crate::diagnose;
-use crate::engine::context::{Aside, Role, internally};
+use crate::engine;
+use crate::engine::context::internally;
 use crate::engine::os::{self, Tid};
-use crate::engine::sim::{self, Chooser, End, Settings, Simulation, Summary, ThreadView};
-use crate::records::object::SIMULATED;
-use crate::records::{
-    Actor, ActorRef, Command, Object, Payload, Purpose, Session, Snapshot, Tag, Waiting, fresh_id, registry, schedule,
-};
+use crate::engine::sim::{Chooser, End, Settings, Simulation, Summary, ThreadView};
+use crate::records::registry::{self, RegistryRef};
+use crate::records::{Actor, Backtraces, Command, Payload, Purpose, Session, Snapshot, Waiting, schedule};
 use crate::report::Report;
 use crate::verdict::output::{self, Expected};
 use crate::verdict::{fail, panic_hook};
 use std::cell::Cell;
-use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
-use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 const OUTSIDERS_PATIENCE: Duration = Duration::from_millis(500);
-
-/// An outsider's use of an object, and where.
-type OutsideUse = (Tag, Site);
-
-/// The stages that are open, each with the first use of one of its objects by an outsider.
-static OPEN: Mutex<Vec<(u64, Option<OutsideUse>)>> = Mutex::new(Vec::new());
-/// How many of them have such a use, so that a schedule need not take the lock.
-static USED_FROM_OUTSIDE: AtomicUsize = AtomicUsize::new(0);
 
 std::thread_local!(static EXPLORERS_REPORT: Cell<Option<Report>> = const { Cell::new(None) });
 
@@ -77,19 +67,17 @@ pub(crate) struct Outcome {
 
 /// Runs schedules on this OS thread, which it takes out of the program meanwhile.
 pub(crate) struct Stage {
-    id: u64,
+    open: OpenStage,
+    registry: RegistryRef,
     caller: Caller,
     simulation: Simulation,
-    /// Empty, and kept for its memory.
-    actors: Vec<ActorRef>,
 }
 
 impl Stage {
     pub fn new(settings: Settings, caller: &Caller) -> Stage {
         let simulation = Simulation::new(settings);
-        let id = fresh_id();
-        locked(&OPEN).push((id, None));
-        Stage { id, caller: caller.clone(), simulation, actors: Vec::new() }
+        let open = OpenStage::new();
+        Stage { registry: RegistryRef::of_stage(open.id), open, caller: caller.clone(), simulation }
     }
 
     /// Runs `body` under one schedule.
@@ -102,29 +90,28 @@ impl Stage {
         body: &dyn Fn(),
     ) -> Outcome {
         let id = registry::next_id();
-        let mut session = Session::new(Purpose::Schedule, id, self.caller.0.clone());
         let is_traced = tracing == Tracing::On;
+        let mut session = Session::new(Purpose::Schedule, id, self.caller.0.clone());
+        session.registry = self.registry.clone();
         session.recorder = is_traced.then(Mutex::default);
-        session.backtraces = is_traced && config::get().backtraces;
+        session.backtraces = if is_traced && config::get().backtraces { Backtraces::Collect } else { Backtraces::Off };
         let session = Arc::new(session);
-        let root = Actor::new(id, None, Some(Arc::clone(&session)), self.id);
-        self.actors.push(root.clone());
-        *locked(&session.simulated_actors) = std::mem::take(&mut self.actors);
+        let root = Actor::new(id, None, Some(Arc::clone(&session)));
+        self.registry.add(&root);
         schedule::clear_notes();
 
         let run_root = || threads::run_thread(root.clone(), site, body, |result| reached_top(&root, result, site));
         let judge = |simulation: &Simulation, end: End| verdict(&session, simulation, end);
         let (summary, report) = self
             .simulation
-            .run(settings, chooser, site, run_root, judge)
+            .run(id, settings, chooser, site, run_root, judge)
             .expect("obligo could not map a stack to explore on");
         fail::end(&session);
         if schedule::notes().kept_panics > 0 {
             output::retract(session.id());
         }
-        self.actors = std::mem::take(&mut locked(&session.simulated_actors));
-        self.actors.clear();
-        Outcome { summary, report: self.outside_use().or(report), warmed_up: schedule::notes().warmed_up }
+        self.registry.clear();
+        Outcome { summary, report: self.outside_use().or(report), warmed_up: self.simulation.has_warmed_up() }
     }
 
     /// A thread that the program started with std's own `spawn` may have been about to end the wait that seemed stuck.
@@ -147,27 +134,16 @@ impl Stage {
     }
 
     fn outside_use(&self) -> Option<Report> {
-        if USED_FROM_OUTSIDE.load(Ordering::Acquire) == 0 {
-            return None;
-        }
-        let (object, site) = locked(&OPEN).iter().find(|(id, _)| *id == self.id)?.1?;
+        let (object, site) = self.open.outside_use()?;
         Some(diagnose::schedule::shared(object, site))
-    }
-}
-
-impl Drop for Stage {
-    fn drop(&mut self) {
-        let closed = locked(&OPEN)
-            .extract_if(.., |(id, _)| *id == self.id)
-            .filter(|(_, outside_use)| outside_use.is_some())
-            .count();
-        USED_FROM_OUTSIDE.fetch_sub(closed, Ordering::AcqRel);
     }
 }
 
 fn reached_top(root: &Actor, result: Result<(), Payload>, site: Site) {
     let Err(payload) = result else { return };
-    let Some(world) = sim::current().filter(|world| !world.is_over()) else { return };
+    if engine::schedule::is_over() {
+        return;
+    }
     let session = root.session();
     let last = panic_hook::panic_of(root, &*payload);
     // The hook has not seen a panic that has no place: it is an earlier one passed on, or a test's returned error.
@@ -175,7 +151,7 @@ fn reached_top(root: &Actor, result: Result<(), Payload>, site: Site) {
     let leading = internally(|| locked(&session.leading_panic).clone());
     let first = leading.filter(|leading| !is_alone || leading.message == last.message).unwrap_or_else(|| last.clone());
     fail::raise(&session, internally(|| diagnose::schedule::panicked(&session, &first, &last, site)));
-    world.stop();
+    engine::schedule::end();
 }
 
 /// The schedule's report, from the threads as its end left them.
@@ -191,12 +167,12 @@ fn verdict(session: &Arc<Session>, simulation: &Simulation, end: End) -> Option<
     let actors = match end {
         End::Stopped => return None,
         End::Finished if !simulation.has_tasks_left() => return None,
-        _ => session.neighbours(),
+        _ => session.registry.all(),
     };
     let snapshot = Snapshot::of(actors);
     let waits =
         || snapshot.states.iter().enumerate().filter_map(|(index, state)| Some((index, state, state.blocked()?)));
-    for (index, state, Waiting { epoch, .. }) in waits().filter(|_| session.backtraces) {
+    for (index, state, Waiting { epoch, .. }) in waits().filter(|_| session.backtraces != Backtraces::Off) {
         state.actor.send(*epoch, Command::Backtrace);
         simulation.interrupt(index);
     }
@@ -224,39 +200,6 @@ fn spinners(snapshot: &Snapshot, views: &[ThreadView]) -> Vec<(usize, Site)> {
     }
 }
 
-/// Notes that `actor` uses an object which is, or now becomes, part of an exploration.
-#[inline]
-pub(super) fn touch(actor: &Actor, object: &Object, site: Site) {
-    if !object.has(SIMULATED) || object.seen.load(Ordering::Relaxed) != actor.stage {
-        change_owner(actor, object, site);
-    }
-}
-
-#[cold]
-fn change_owner(actor: &Actor, object: &Object, site: Site) {
-    if object.has(SIMULATED) {
-        let owner = object.seen.load(Ordering::Relaxed);
-        let tag = object.tag();
-        let open = &mut locked(&OPEN);
-        if open.iter().any(|(id, _)| *id == owner) {
-            for (_, outside_use) in open
-                .iter_mut()
-                .filter(|(id, outside_use)| (*id == owner || *id == actor.stage) && outside_use.is_none())
-            {
-                *outside_use = Some((tag, site));
-                USED_FROM_OUTSIDE.fetch_add(1, Ordering::AcqRel);
-            }
-            return;
-        }
-    }
-    object.seen.store(actor.stage, Ordering::Relaxed);
-    if actor.is_simulated() { object.set(SIMULATED) } else { object.clear(SIMULATED) }
-}
-
-pub(crate) fn note_warm_up() {
-    schedule::note(|notes| notes.warmed_up = true);
-}
-
 /// From now on, a panic that has not reached the top by the step limit is taken never to get there, and is reported.
 pub(crate) fn expect_no_end() {
     schedule::note(|notes| notes.endless = true);
@@ -266,10 +209,10 @@ pub(crate) fn has_unheard_panic() -> bool {
     schedule::notes().unheard_panics > 0
 }
 
-/// The program asks for a thread's handle from the operating system. In a schedule there is none, so that ends it.
+/// The program asks for the operating system's handle of a simulated thread, which has none.
 #[cfg(any(unix, windows))]
 pub(crate) fn refuse_os_handle(site: Site) {
-    if let Some(actor) = registry::running_simulated() {
+    if let Some(actor) = registry::running() {
         enforce::fail_and_unwind(actor, &|| diagnose::schedule::no_os_thread(site));
     }
 }
@@ -280,21 +223,6 @@ pub(crate) fn fail_schedule(report: Report) {
         schedule::note(|notes| notes.failed_by_explorer = true);
         EXPLORERS_REPORT.set(Some(report));
     }
-}
-
-struct Skipped;
-
-/// Runs the user's `look` between two steps. `None` if it needs a lock that is held; its own panic is passed on.
-pub(crate) fn observe<R>(look: impl FnOnce() -> R) -> Option<R> {
-    let _aside = Aside::new(Role::Observer);
-    match catch_unwind(AssertUnwindSafe(look)) {
-        Err(payload) if payload.is::<Skipped>() => None,
-        outcome => Some(outcome.unwrap_or_else(|payload| resume_unwind(payload))),
-    }
-}
-
-pub(crate) fn skip_observation() -> ! {
-    resume_unwind(Box::new(Skipped))
 }
 
 #[inline]

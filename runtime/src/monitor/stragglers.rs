@@ -1,7 +1,7 @@
 //! The end of a check or a test waits a little for detached threads, so that what they are about to do counts for it.
 
 use crate::checks::idle::{Doing, doing, is_idle};
-use crate::records::{ActorRef, Purpose, Session, Snapshot};
+use crate::records::{Purpose, Session, Snapshot};
 use crate::verdict::stuck;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
@@ -21,8 +21,8 @@ pub(super) fn wait_for(session: &Session) {
     let patience = if session.purpose == Purpose::Check { CHECK_PATIENCE } else { TEST_PATIENCE };
     let mut since = Instant::now();
     let deadline = since + patience;
-    let others = || -> Vec<ActorRef> { session.members().into_iter().filter(|it| it.id != session.root).collect() };
-    let look = || -> Vec<Doing> { others().iter().map(|actor| doing(actor, deadline)).collect() };
+    let others = || session.members().into_iter().filter(|actor| actor.id != session.root);
+    let look = || -> Vec<Doing> { others().map(|actor| doing(&actor, deadline)).collect() };
     let mut last = Vec::new();
     let mut pause = Duration::from_micros(50);
     while session.spawned.load(Ordering::Relaxed) > 0 && Instant::now() < deadline {

@@ -41,11 +41,11 @@ pub(crate) fn supervise<T: Send + 'static>(
     session.supervision = Some(Box::new(Supervision::new(site, place, config::get().timeout)));
     let session = Arc::new(session);
     let supervision = session.supervisor().expect("it has just been given one");
-    let root = Actor::new(id, None, Some(Arc::clone(&session)), 0);
+    let root = Actor::new(id, None, Some(Arc::clone(&session)));
     if is_alone {
         root.order.follow_everything();
     }
-    registry::add(&root);
+    root.registry.add(&root);
 
     let actor = root.clone();
     let work = move || {

@@ -36,7 +36,7 @@ pub(super) fn update_fast_paths() {
     if is_needed == with_local(&IS_DIVERTED, Cell::get) {
         return;
     }
-    let Some(actor) = registry::running_natively().filter(|actor| !actor.is_traced()) else { return };
+    let Some(actor) = registry::running().filter(|actor| !actor.is_traced()) else { return };
     IS_DIVERTED.set(is_needed);
     actor.ceiling.set(if is_needed { -1 } else { 0 });
     if !is_needed && actor.ledger.is_used() {
@@ -46,11 +46,11 @@ pub(super) fn update_fast_paths() {
 
 /// The running thread is about to wait for a blocking lock.
 #[inline]
-pub(super) fn blocking_lock_requested(actor: &Actor, lock: &Object, mode: Mode, site: Site) {
+pub(super) fn blocking_lock_requested(lock: &Object, mode: Mode, site: Site) {
     let current = Current::get();
     let Some(task) = current.task().filter(|task| task.has_async_locks.load(Relaxed)) else { return };
     // tokio never awaits under a lock of its own, so those are in no circle.
-    if mode != Mode::Init && !actor.is_simulated() && !site.file().contains("/tokio-") {
+    if mode != Mode::Init && !site.file().contains("/tokio-") {
         note_nesting(task, &mut locked(&task.state), &Taking::Blocking { lock: lock.tag(), mode, site });
     }
 }
@@ -127,7 +127,7 @@ pub(super) fn async_lock_released(task: &Task, held: HeldLock, holder: &Holder) 
 
 fn learn(task: &Task, outer: Taking, nesting: Nesting) {
     let dependency = Dependency { task: task.share(), outer, nesting, is_uncertain: AtomicBool::new(false) };
-    if let Some(actor) = registry::running_natively()
+    if let Some(actor) = registry::running()
         && let Some(dependency) = order::add(dependency)
     {
         internally(|| {
@@ -151,7 +151,7 @@ fn report(actor: &Actor, circle: &Circle) {
         || (may_be_expected && fail::is_expected(&session, &diagnosis()));
     if is_error && config::get().on_violation != OnViolation::Warn {
         blame::fail(actor, &diagnosis);
-        enforce::after_failure(actor);
+        enforce::after_failure();
     } else if is_error {
         fail::warn_once(&session, diagnosis());
     } else if is_at_new_places(circle) {

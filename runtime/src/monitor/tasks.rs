@@ -3,7 +3,7 @@
 //! A task's blocking locks stay on the record of the thread that took them. Around each poll, the task's record notes
 //! which of them are its own, so that a report can name the task. Only a task that may change threads takes them along.
 
-use super::running::current;
+use super::running::current_natively;
 use super::{task_order, watchdog};
 use crate::base::{Shared, locked, sys_vec};
 use crate::engine::delay;
@@ -24,13 +24,8 @@ fn next_nesting() -> u64 {
     NESTING.replace(NESTING.get() + 1)
 }
 
-/// The thread's record, unless it is simulated. Those take turns on one OS thread, so they have no current task.
-fn native_actor<'a>() -> Option<&'a Actor> {
-    current().filter(|actor| !actor.is_simulated())
-}
-
 pub(crate) fn create(role: Role, executor: Executor, future: &'static str) -> Option<TaskRef> {
-    let actor = native_actor()?;
+    let actor = current_natively()?;
     let owner = Current::get().task().map_or_else(|| actor.session().root, |parent| parent.owner);
     let task = Task::register(role, executor, future, actor.id, owner);
     if role == Role::Spawned {
@@ -65,7 +60,7 @@ pub(crate) fn become_worker() {
 /// # Safety
 /// [`end_poll`] is called on this thread before `task` is dropped.
 pub(crate) unsafe fn begin_poll(task: &TaskRef, frame: usize) -> Current {
-    let Some(actor) = native_actor() else { return Current::get() };
+    let Some(actor) = current_natively() else { return Current::get() };
     // The type of the future stands for the place, so that stress can delay one kind of task.
     delay::point_at(delay::Kind::Poll, 0, task.future, 0, 0);
     if actor.holds.sum() != 0 || task.has_thread_locks.load(Relaxed) {

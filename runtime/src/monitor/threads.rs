@@ -3,12 +3,11 @@
 use super::balances::{self, Grant};
 use super::enforce::{broken_rule, enforce};
 use super::{defaults, running, trace, wait};
+use crate::base::Site;
 use crate::base::config::UNDER_TOOL;
-use crate::base::{Site, locked};
 use crate::checks::balances::Start;
 use crate::checks::{self, Due, Problem};
-use crate::engine::context::internally;
-use crate::engine::{self, Access, Detail, Wake, sim};
+use crate::engine::{self, Access, Detail, Wake, schedule};
 use crate::records::{Actor, ActorRef, Payload, Phase, Spawn, registry};
 use crate::verdict::{exit, panic_hook, unwind};
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -20,15 +19,15 @@ pub(crate) fn before_spawn(name: Option<String>, scope: u64, grants: &[Grant], s
     panic_hook::install();
     let mut spawn = Spawn { number: 0, scope, name, site };
     let Some(parent) = parent else {
-        let child = Actor::new(registry::next_id(), Some(spawn), None, 0);
-        registry::add(&child);
+        let child = Actor::new(registry::next_id(), Some(spawn), None);
+        child.registry.add(&child);
         return child;
     };
 
     unwind::mark_caught(parent);
     let session = parent.session();
     spawn.number = session.spawned.fetch_add(1, Ordering::Relaxed) + 1;
-    let child = Actor::new(registry::next_id(), Some(spawn), Some(session.clone()), parent.stage);
+    let child = Actor::new(registry::next_id(), Some(spawn), Some(session));
     if !grants.is_empty() {
         balances::endow(parent, &child, grants);
     }
@@ -40,18 +39,14 @@ pub(crate) fn before_spawn(name: Option<String>, scope: u64, grants: &[Grant], s
         exit::check_at_exit();
     }
     trace::meets(parent, "spawn", &child, site);
-    if child.is_simulated() {
-        internally(|| locked(&session.simulated_actors).push(child.clone()));
-    } else {
-        registry::add(&child);
-    }
+    child.registry.add(&child);
     child
 }
 
 /// The balances go back to the parent, and the child serves nothing.
 pub(crate) fn spawn_failed(child: &Actor, site: Site) {
     child.set_phase(Phase::Exited);
-    registry::remove(child);
+    child.registry.remove_ended(child);
     checks::streams::server_ends(child, None);
     if let Some(parent) = registry::running() {
         balances::inherit(parent, child, |_| true, site);
@@ -68,8 +63,8 @@ pub(crate) fn run_thread<T>(
 ) {
     running::enter(actor.clone());
     let result = catch_unwind(AssertUnwindSafe(|| {
-        if engine::schedule_is_over() {
-            unwind::tear_down();
+        if schedule::is_over() {
+            schedule::tear_down();
         }
         let value = body();
         if !actor.owes_nothing() {
@@ -84,7 +79,8 @@ pub(crate) fn run_thread<T>(
         Err(payload) if unwind::is_ours(&**payload) => drop(checks::streams::server_ends(&actor, None)),
         Err(payload) => defaults::died(&actor, payload, site),
     }
-    ignoring_panics(|| deliver(result));
+    // Nothing may unwind at the base of a thread, and the panic hook has had its say.
+    let _ = catch_unwind(AssertUnwindSafe(|| deliver(result)));
     end(&actor, site);
 }
 
@@ -95,25 +91,15 @@ fn stop_serving(actor: &Actor, site: Site) {
 }
 
 fn end(actor: &Actor, site: Site) {
-    if engine::has_detail(Detail::EXITS) {
+    if schedule::has_detail(Detail::EXITS) {
         wait::step_anyway(actor.key(), Access::Write, site);
     }
     trace::act(actor, site, |_| "end".to_owned());
-    // A native thread exits later, after its thread-locals.
-    let Some(world) = sim::current() else { return running::advance(actor, Phase::Returned) };
-    while let Some(local) = world.take_local() {
-        if actor.phase() < Phase::Returned {
-            running::advance(actor, Phase::Returned);
-        }
-        ignoring_panics(|| drop(local));
-    }
-    running::advance(actor, Phase::Exited);
-    registry::take_running();
-}
-
-/// Runs destructors at the base of a thread, where nothing may unwind. The panic hook has had its say.
-fn ignoring_panics(work: impl FnOnce()) {
-    let _ = catch_unwind(AssertUnwindSafe(work));
+    let exit = || {
+        running::advance(actor, Phase::Exited);
+        registry::take_running();
+    };
+    engine::end_thread(|| running::advance(actor, Phase::Returned), exit);
 }
 
 /// The rules of a thread's end, or of a check's. `site` is where that began.
@@ -126,7 +112,7 @@ pub(super) fn check_end(actor: &Actor, start: &Start, site: Site) {
 pub(crate) fn yielded(wake: Wake, site: Site) {
     if let Some(actor) = registry::running() {
         if wake == Wake::Interrupted {
-            unwind::tear_down();
+            schedule::tear_down();
         }
         unwind::if_requested(actor, site);
     }

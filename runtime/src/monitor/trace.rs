@@ -4,10 +4,10 @@ use crate::base::{Noun, Site, locked};
 use crate::discipline::Gauge;
 use crate::discipline::ghost::Ghost;
 use crate::engine::context::internally;
-use crate::engine::os;
+use crate::engine::{Use, os};
 use crate::records::holds::INSIDE;
 use crate::records::object::INTERNAL;
-use crate::records::{Account, Actor, Hold, Mode, Names, Object, Participant, Recorder, Tag, Target, Wait};
+use crate::records::{Account, Actor, Hold, Mode, Names, Object, Participant, Recorder, Tag, Target, Wait, registry};
 use crate::report::Step;
 use crate::verdict::output;
 use std::sync::{Mutex, MutexGuard};
@@ -103,7 +103,7 @@ fn record_effect<R>(
     let Some(shared) = &session.recorder else { return effect() };
     let mut recorder = locked(shared);
     // An allocator's lock, if it were watched now, would ask for the recorder again.
-    let result = if !actor.is_simulated() { internally(effect) } else { effect() };
+    let result = internally(effect);
     internally(|| {
         if let Some(step) = step(&mut recorder, &result) {
             recorder.add(
@@ -194,6 +194,12 @@ pub(crate) fn sends<T, E>(
 pub(crate) fn act(actor: &Actor, site: Site, action: impl FnOnce(&mut Names) -> String) {
     if actor.is_traced() {
         record(actor, site, |names| Step { action: action(names), ..Step::default() });
+    }
+}
+
+pub(crate) fn uses_atomic(usage: Use, site: Site) {
+    if let Some(actor) = registry::running() {
+        act(actor, site, |_| if usage == Use::Load { "read an atomic" } else { "write an atomic" }.to_owned());
     }
 }
 

@@ -5,7 +5,7 @@ use super::{trace, watchdog};
 use crate::base::Site;
 use crate::base::config::UNDER_TOOL;
 use crate::engine::context::internally;
-use crate::engine::{self, Access, Gate, Op, Ticket, Wake, frames, sim};
+use crate::engine::{self, Access, Gate, Op, Ticket, Wake, frames, schedule, sim};
 use crate::records::{Actor, Command, Published, Style, Target, Wait};
 use crate::verdict::{stuck, unwind};
 use std::sync::atomic::Ordering;
@@ -51,7 +51,7 @@ fn block_fully(
         (None, _) => engine::block(ticket, wait.op, ready, wait.deadline),
     };
     let Some(actor) = actor else { return Ok(block()) };
-    let site = with_simulated_callers(actor, frames::with_callers(wait.op.site));
+    let site = with_traced_callers(actor, frames::with_callers(wait.op.site));
     let wait = &Wait { op: Op { site, ..wait.op }, ..*wait };
     if actor.is_traced() && !ready() {
         trace::blocks(actor, wait);
@@ -59,14 +59,10 @@ fn block_fully(
     sleep(actor, wait, ticket, Style::Ticket, block)
 }
 
-/// A simulated thread's callers are found only by unwinding. That is slow, so it is left to the run that is recorded.
+/// Some callers are slow to find, so that is left to a run that is recorded.
 #[inline(always)]
-pub(super) fn with_simulated_callers(actor: &Actor, site: Site) -> Site {
-    if UNDER_TOOL && actor.is_traced() && actor.is_simulated() {
-        internally(|| frames::with_unwound_callers(site))
-    } else {
-        site
-    }
+pub(super) fn with_traced_callers(actor: &Actor, site: Site) -> Site {
+    if UNDER_TOOL && actor.is_traced() { frames::with_unwound_callers(site) } else { site }
 }
 
 /// Publishes `wait` while `block` runs.
@@ -87,9 +83,7 @@ fn sleep(
     let mut broken = None;
     let (wake, command) = actor.wait.publish(&Published { wait, ticket, can_unwind, style }, || {
         if wait.deadline.is_none() {
-            if !actor.is_simulated() {
-                watchdog::ensure_running();
-            }
+            watchdog::ensure_running();
             // Looked at after publishing: whoever breaks the account either sees this wait, or is seen here.
             broken = wait.account.and_then(|account| account.broken_for(actor.scope()));
         }
@@ -98,7 +92,7 @@ fn sleep(
         }
         if let Some(failure) = broken.take().filter(|_| !unwind::unwinds_to_fail(actor)) {
             stuck::leave_with(actor, failure);
-            enforce::after_failure(actor);
+            enforce::after_failure();
         }
         loop {
             let wake = block();
@@ -123,17 +117,14 @@ fn sleeps_on(actor: &Actor, wait: &Wait<'_>, wake: Wake) -> bool {
         let is_unparked = is_park && actor.life.token.load(Ordering::Acquire);
         return !actor.wait.is_told_to_stop() && !is_unparked;
     }
-    wake == Wake::Interrupted && !actor.is_simulated() && !actor.wait.is_told_to_stop()
+    wake == Wake::Interrupted && !schedule::is_over() && !actor.wait.is_told_to_stop()
 }
 
 /// Waits at `gate`, which is woken under `key`. Returns false if the deadline passes.
 pub(crate) fn pass(actor: Option<&Actor>, wait: &Wait<'_>, gate: &impl Gate, key: u64) -> bool {
-    if let Some(actor) = actor.filter(|actor| actor.is_simulated()) {
-        return pass_simulated(actor, wait, gate);
-    }
     let mut command = None;
     let wake = engine::pass(gate, key, |ticket| {
-        block_fully(actor, wait, ticket, &|| gate.is_open(), None).unwrap_or_else(|stop| {
+        block(actor, wait, ticket, &|| gate.is_open()).unwrap_or_else(|stop| {
             command = stop;
             Wake::Interrupted
         })
@@ -141,19 +132,6 @@ pub(crate) fn pass(actor: Option<&Actor>, wait: &Wait<'_>, gate: &impl Gate, key
     match (wake, actor) {
         (Wake::Interrupted, Some(actor)) => obey(actor, command),
         _ => wake == Wake::Ready,
-    }
-}
-
-/// [`pass`] for a simulated actor, which needs no line: the scheduler looks at the gate itself.
-#[inline(always)]
-pub(super) fn pass_simulated(actor: &Actor, wait: &Wait<'_>, gate: &impl Gate) -> bool {
-    loop {
-        match block(Some(actor), wait, &Ticket::new(0, None), &|| gate.is_open()) {
-            Err(stop) => obey(actor, stop),
-            Ok(_) if gate.enter() => return true,
-            Ok(Wake::Ready) => {}
-            Ok(_) => return false,
-        }
     }
 }
 
@@ -178,8 +156,8 @@ pub(crate) fn poll(actor: &Actor, wait: &Wait<'_>, done: &dyn Fn() -> bool) {
 /// Lets a simulation run other threads before a step that cannot block.
 #[inline]
 pub(crate) fn step(actor: Option<&Actor>, object: u64, access: Access, site: Site) {
-    if actor.is_some_and(Actor::is_simulated) && engine::step(Op { object, access, site }) == Wake::Interrupted {
-        unwind::tear_down();
+    if actor.is_some() && engine::step(Op { object, access, site }) == Wake::Interrupted {
+        schedule::tear_down();
     }
 }
 

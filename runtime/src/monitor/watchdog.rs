@@ -14,7 +14,7 @@ use crate::checks::sample::{self, Sample, Sampler};
 use crate::checks::stalls::{Limit, Stalls};
 use crate::diagnose;
 use crate::engine::context::internally;
-use crate::engine::os;
+use crate::engine::{self, os};
 use crate::records::{Actor, Phase, registry, supervision};
 use crate::report::Kind;
 use crate::verdict::orphans::Orphans;
@@ -34,10 +34,11 @@ static RUNNING: AtomicBool = AtomicBool::new(false);
 /// Set to 1 to ask for quick rounds.
 static HURRY: AtomicU32 = AtomicU32::new(0);
 
-/// Follows the publishing of a wait.
+/// Follows the publishing of a wait. A schedule needs no watchdog, since its scheduler sees when nothing can run.
 #[inline]
 pub(super) fn ensure_running() {
     if !RUNNING.load(Ordering::SeqCst)
+        && !engine::is_simulated()
         && !RUNNING.swap(true, Ordering::SeqCst)
         && !internally(|| os::spawn_service(run))
     {
@@ -101,7 +102,8 @@ fn retires() -> bool {
     #[cfg(obligo_tool)]
     os::release_interruptions();
     RUNNING.store(false, Ordering::SeqCst);
-    let is_needed = HURRY.load(Ordering::SeqCst) == 1 || registry::all().iter().any(|actor| needs_watching(actor));
+    let is_needed =
+        HURRY.load(Ordering::SeqCst) == 1 || registry::PROCESS.all().iter().any(|actor| needs_watching(actor));
     if !is_needed || RUNNING.swap(true, Ordering::SeqCst) {
         return true;
     }

@@ -5,7 +5,7 @@
 
 use crate::base::{Apart, Noun, Site, SysVec, locked, sys_vec};
 use crate::engine::delay::{self, Kind};
-use crate::engine::{self, Access, Bell};
+use crate::engine::{self, Access, Bell, schedule};
 use crate::monitor::{self, trace};
 use crate::records::{Actor, Clue, Object, Target, Wait, line_key};
 use std::cell::{Cell, RefCell};
@@ -42,8 +42,8 @@ struct Core {
     object: Object,
     bound: usize,
     made: Site,
-    /// It was made outside any exploration.
-    imported: bool,
+    /// The schedule that made it, or 0.
+    schedule: u64,
     counts: Apart<Counts>,
     /// The number of the last message that was received.
     taken: Apart<AtomicU64>,
@@ -81,7 +81,7 @@ pub(crate) fn channel<T>(bound: Option<usize>, site: Site) -> (Sender<T>, Receiv
         object: Object::new(Noun::Channel, Some(site)),
         bound: bound.unwrap_or(usize::MAX),
         made: site,
-        imported: !engine::is_simulated(),
+        schedule: schedule::number(),
         counts: Apart(Counts { length: AtomicUsize::new(0), sent: AtomicU64::new(0) }),
         taken: Apart(AtomicU64::new(0)),
         closed: AtomicBool::new(false),
@@ -166,10 +166,12 @@ impl Core {
         deadline: Option<Instant>,
         is_ready: &(dyn Fn() -> bool + Sync),
     ) -> bool {
-        if let Some(actor) = actor {
+        if let Some(actor) = actor
+            && !is_ready()
+        {
             trace::event(actor, "wait", &self.object, site);
         }
-        let clue = || Clue::Channel { senders: locked(&self.sender_sites).clone(), imported: self.imported };
+        let clue = || Clue::Channel { senders: locked(&self.sender_sites).clone(), schedule: self.schedule };
         let wait = Wait { clue: Some(&clue), ..Wait::new(target, self.object.id(), access, self.object.label, site) };
         let (bell, key) = self.side(target);
         monitor::pass(actor, &wait.until(deadline), &bell.gate_for_one(is_ready), key)
@@ -182,6 +184,12 @@ impl Core {
             trace::act(actor, site, |names| format!("{verb} {}", names.of(self.object.tag())));
         }
     }
+}
+
+/// Waiting before the first try is never wrong, only slower. It makes the operation one step of a simulation.
+#[inline]
+fn waits_first(actor: Option<&Actor>) -> bool {
+    actor.is_some_and(Actor::is_observed)
 }
 
 /// What a sender or receiver does if the other side is not there yet. Only a rendezvous tells the two apart.
@@ -310,7 +318,7 @@ impl<T> Sender<T> {
         let core = &self.channel.core;
         let actor = monitor::user_of(&core.object, site);
         let has_room = || core.bound == 0 || core.has_room(core.taken()) || core.is_closed();
-        let mut waits = engine::is_simulated();
+        let mut waits = waits_first(actor);
         let number = loop {
             if waits {
                 core.wait(actor, (Target::Send, Access::AwaitWrite, site), None, &has_room);
@@ -388,11 +396,10 @@ impl<T> Receiver<T> {
         let core = &self.channel.core;
         let actor = monitor::user_of(&core.object, site);
         let deadline = engine::deadline(timeout);
-        // Only a simulation waits before it has tried the batch.
         let has_batch = !self.batch.borrow().is_empty();
         let is_ready = || has_batch || core.has_messages() || !core.has_senders();
         // Only in a rendezvous can a sender tell that the receiver has begun to wait.
-        let mut waits = core.bound != 0 && engine::is_simulated();
+        let mut waits = core.bound != 0 && waits_first(actor);
         if core.bound == 0 {
             core.step(actor, site);
         } else if !has_batch && self.in_step.get() {
@@ -409,7 +416,7 @@ impl<T> Receiver<T> {
         };
         if !has_batch {
             let left = self.batch.borrow().len();
-            self.in_step.set((left > 0 || !waits) && left < AMPLE && !engine::is_simulated());
+            self.in_step.set((left > 0 || !waits) && left < AMPLE);
         }
         core.record(actor, if received.is_ok() { "receive from" } else { "find nothing in" }, site);
         core.delay(Kind::Received, site);

@@ -5,7 +5,7 @@ use super::mutex::Mutex;
 use super::unwinding::on_unwind;
 use crate::base::{Noun, Site};
 use crate::engine::delay::{self, Kind};
-use crate::engine::{self, Access, Detail, Line, Ticket, Wake};
+use crate::engine::{self, Access, Detail, Line, Ticket, Wake, schedule};
 use crate::monitor::{self, AsleepServer, GaugeProbe, Gift, Grant, Locked, Obligation, TrackedWait, fast, trace};
 use crate::records::Mode;
 use crate::records::object::{ANNOTATED, SIMULATED, SLEEPERS};
@@ -186,7 +186,7 @@ impl Condvar {
                 }
             },
             || {
-                if engine::needs_step(id, || deadline.is_none().then(|| mutex.object.id())) {
+                if schedule::needs_step(id, || deadline.is_none().then(|| mutex.object.id())) {
                     monitor::step(actor, id, Access::Write, site);
                 }
                 // SAFETY: passed on to the caller.
@@ -236,14 +236,16 @@ impl Condvar {
 
         let clue = || Clue::Notified(self.last_notify());
         // If the release was a step, notifications after the one that counts may have come, and they are no causes.
-        let may_lag = engine::has_detail(Detail::RELEASES);
+        let may_lag = schedule::has_detail(Detail::RELEASES);
         let access = if may_lag { Access::AwaitRead } else { Access::Follow };
         let mut wait = Wait::new(Target::Condvar, self.object.id(), access, self.object.label, site).until(deadline);
         wait.clue = Some(&clue);
         wait.account = account.map(|account| &**account);
-        let slept = match !engine::is_simulated() && engine::spin::for_event(|| ticket.is_called()) {
-            true => Ok(Wake::Ready),
-            false => monitor::block(actor, &wait, &ticket, &|| ticket.is_called()),
+        let is_called = || ticket.is_called();
+        let slept = if engine::spin::for_event(is_called) {
+            Ok(Wake::Ready)
+        } else {
+            monitor::block(actor, &wait, &ticket, &is_called)
         };
         let called = ticket.leave();
         if let Some(actor) = actor {
@@ -304,7 +306,7 @@ impl Condvar {
         if let Some(actor) = actor {
             trace::event(actor, "notify", &self.object, site);
         }
-        if engine::needs_step(id, || actor?.holds.newest_exclusive()) {
+        if schedule::needs_step(id, || actor?.holds.newest_exclusive()) {
             monitor::step_anyway(id, Access::Write, site);
         }
         if !self.object.has(SLEEPERS | ANNOTATED) && actor.is_some_and(|actor| !actor.is_traced()) {

@@ -17,10 +17,10 @@ pub(crate) mod thread;
 mod unwinding;
 
 pub(crate) use crate::base::{Noun, Site};
-pub(crate) use crate::engine::{is_simulated, now};
+pub(crate) use crate::engine::{locals, now};
 pub(crate) use crate::monitor::{GaugeProbe, Obligation, Probe};
 pub(crate) use crate::records::Mode;
-pub(crate) use atomic::{atomic, wait_until};
+pub(crate) use atomic::atomic;
 pub(crate) use barrier::Barrier;
 pub(crate) use channel::{Receiver, Sender, channel};
 pub(crate) use condvar::Condvar;
@@ -28,10 +28,3 @@ pub(crate) use flavour::Flavour;
 pub(crate) use mutex::Mutex;
 pub(crate) use once::Once;
 pub(crate) use rwlock::RwLock;
-
-use crate::engine::sim;
-
-/// A simulated thread's own value for `key`; `None` once it has been destroyed.
-pub(crate) fn simulated_local<T: 'static>(key: *const (), init: impl FnOnce() -> T) -> Option<*const T> {
-    sim::current()?.local(key, init)
-}

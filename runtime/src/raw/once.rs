@@ -3,17 +3,17 @@
 use crate::base::{Noun, Site};
 use crate::engine::context::{self, Role};
 use crate::engine::delay::{self, Kind};
-use crate::engine::{self, Access, Bell, frames, sim};
-use crate::monitor::{self, Request, stage};
+use crate::engine::{Access, Bell, Initialiser, frames, observer, schedule};
+use crate::monitor::{self, Request};
 use crate::records::Mode;
 use crate::records::{Actor, Object, line_key, registry};
 use std::panic::Location;
-use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU64, Ordering};
+use std::sync::atomic::{AtomicU8, Ordering};
 
 const NEW: u8 = 0;
 const POISONED: u8 = 1;
 const RUNNING: u8 = 2;
-/// Done by the schedule in `schedule`, in which each look at it is a step.
+/// Done by a schedule, in which each look at it is a step.
 const JUST_DONE: u8 = 3;
 const DONE: u8 = 4;
 
@@ -21,9 +21,7 @@ pub(crate) struct Poisoned;
 
 pub(crate) struct Once {
     object: Object,
-    schedule: AtomicU64,
-    /// Other threads of that schedule were alive, and might have come first.
-    had_rivals: AtomicBool,
+    initialiser: Initialiser,
     state: AtomicU8,
     bell: Bell,
 }
@@ -35,14 +33,10 @@ impl Drop for Finish<'_> {
     fn drop(&mut self) {
         let Finish(once, state) = *self;
         // A static has to be as good as new for the schedule after this one.
-        let state = if state == POISONED && engine::schedule_is_over() { NEW } else { state };
+        let state = if state == POISONED && schedule::is_over() { NEW } else { state };
         monitor::release(&once.object, Mode::Init, || once.state.store(state, Ordering::Release));
         once.bell.ring(line_key(once.object.id()));
     }
-}
-
-fn schedule() -> u64 {
-    registry::running().map_or(0, Actor::schedule)
 }
 
 impl Once {
@@ -50,8 +44,7 @@ impl Once {
     pub const fn new(made: Option<Site>, noun: Noun) -> Once {
         Once {
             object: Object::new(noun, made),
-            schedule: AtomicU64::new(0),
-            had_rivals: AtomicBool::new(false),
+            initialiser: Initialiser::new(),
             state: AtomicU8::new(NEW),
             bell: Bell::new(),
         }
@@ -69,17 +62,10 @@ impl Once {
 
     #[cold]
     fn look(&self, site: Site) -> bool {
-        if self.state() == JUST_DONE && self.schedule.load(Ordering::Relaxed) != schedule() {
-            if let Some(world) = sim::current().filter(|world| !world.is_busy())
-                && self.had_rivals.load(Ordering::Relaxed)
-            {
-                world.note_missed_static_race();
-            }
-            if context::role() == Role::Program {
-                self.state.store(DONE, Ordering::Release);
-            }
-        } else if sim::current().is_some_and(|world| !world.is_busy()) {
+        if self.state() != JUST_DONE || !self.initialiser.is_past() {
             monitor::step(registry::running(), self.object.id(), Access::Read, site);
+        } else if context::role() == Role::Program {
+            self.state.store(DONE, Ordering::Release);
         }
         self.state() >= JUST_DONE
     }
@@ -106,9 +92,7 @@ impl Once {
         if let Some(actor) = actor {
             request.waits_for_itself(actor);
         }
-        if context::role() == Role::Observer && !is_ready(self.state()) {
-            stage::skip_observation();
-        }
+        observer::before_wait(|| is_ready(self.state()));
         monitor::pass(actor, &request.wait(), &self.bell.gate(|| is_ready(self.state())), line_key(self.object.id()));
     }
 
@@ -132,15 +116,9 @@ impl Once {
                         self.request(site).record(actor);
                     }
                     let mut finish = Finish(self, POISONED);
-                    let schedule = schedule();
-                    let has_rivals = sim::current().is_some_and(|world| !world.is_busy() && world.has_other_tasks());
-                    self.had_rivals.store(has_rivals, Ordering::Relaxed);
+                    self.initialiser.begin();
                     init(state == POISONED);
-                    self.schedule.store(schedule, Ordering::Relaxed);
-                    finish.1 = if schedule == 0 { DONE } else { JUST_DONE };
-                    if schedule != 0 {
-                        stage::note_warm_up();
-                    }
+                    finish.1 = if Initialiser::finish() { JUST_DONE } else { DONE };
                     return Ok(());
                 }
                 _ => {}

@@ -1,8 +1,8 @@
 //! std's poison flag.
 
 use crate::base::Relax;
-use crate::engine;
 use crate::engine::context::{self, Role};
+use crate::engine::{self, schedule};
 use crate::monitor;
 use std::sync::atomic::AtomicU8;
 
@@ -46,7 +46,7 @@ impl Poison {
     /// The explorer's own unwinding does not count, or a static would be poisoned for the next schedule.
     #[cold]
     fn set(&self) {
-        if engine::panicking() && context::role() != Role::Observer && !engine::schedule_is_over() {
+        if engine::panicking() && context::role() != Role::Observer && !schedule::is_over() {
             self.0.set(1);
         }
     }

@@ -7,7 +7,7 @@ pub(crate) use crate::engine::panicking;
 use super::condvar::Condvar;
 use super::scope::Deaths;
 use crate::base::{Label, Noun, Site, locked};
-use crate::engine::{self, Access, Detail, Ticket};
+use crate::engine::{self, Access, Detail, Ticket, schedule};
 use crate::monitor::{self, Gift, Grant, trace};
 use crate::records::{Actor, ActorRef, Payload, Phase, Target, Wait, registry};
 use std::io;
@@ -144,7 +144,10 @@ unsafe fn start<T: Send>(
     let main = move || monitor::run_thread(record, site, body, move |result| *locked(&outbox.result) = Some(result));
     // SAFETY: the caller keeps the borrows alive, and `run_thread` catches every panic.
     let spawned = unsafe { engine::spawn(child.given_name(), spec.stack_size, site, main) };
-    let native = spawned.inspect_err(|_| monitor::spawn_failed(&child, site))?;
+    if spawned.is_err() {
+        monitor::spawn_failed(&child, site);
+    }
+    let native = spawned?;
     if let Some(native) = &native {
         child.life.native.get_or_init(|| native.thread().clone());
     }
@@ -177,7 +180,7 @@ impl<T> Join<T> {
     }
 
     pub fn is_finished(&self, site: Site) -> bool {
-        engine::want_detail(Detail::EXITS);
+        schedule::want_detail(Detail::EXITS);
         monitor::step(registry::running(), self.thread.0.key(), Access::Read, site);
         self.thread.0.phase() >= Phase::Returned
     }
@@ -185,14 +188,16 @@ impl<T> Join<T> {
     #[cfg(any(unix, windows))]
     #[track_caller]
     pub fn os_handle(&self) -> Option<&JoinHandle<()>> {
-        monitor::stage::refuse_os_handle(std::panic::Location::caller());
+        if self.native.is_none() {
+            monitor::stage::refuse_os_handle(std::panic::Location::caller());
+        }
         self.native.as_ref()
     }
 
     #[cfg(any(unix, windows))]
     #[track_caller]
     pub fn into_os_handle(self) -> Option<JoinHandle<()>> {
-        monitor::stage::refuse_os_handle(std::panic::Location::caller());
+        self.os_handle()?;
         self.native
     }
 }

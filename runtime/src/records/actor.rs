@@ -9,6 +9,7 @@ use super::names::Names;
 use super::order::OrderCache;
 use super::panic::Panic;
 use super::recorder::Pending;
+use super::registry::{self, RegistryRef};
 use super::session::{Purpose, Session};
 use super::wait::Waiting;
 use super::wait_slot::{Command, WaitSlot};
@@ -30,8 +31,7 @@ pub(crate) struct Actor {
     /// A lock whose rank is at most this needs no look at the ledger. At -1, every lock takes the slow path.
     pub ceiling: Plain<i64>,
     pub order: OrderCache,
-    /// The id of the exploration that simulates it, or 0.
-    pub stage: u64,
+    pub registry: RegistryRef,
     /// Counts from 1.
     pub id: u64,
     /// `None` if obligo did not spawn it.
@@ -112,14 +112,15 @@ pub(crate) struct Fate {
 }
 
 impl Actor {
-    pub fn new(id: u64, spawn: Option<Spawn>, session: Option<Arc<Session>>, stage: u64) -> ActorRef {
+    pub fn new(id: u64, spawn: Option<Spawn>, session: Option<Arc<Session>>) -> ActorRef {
         let is_traced = session.as_ref().is_some_and(|session| session.recorder.is_some());
+        let registry = session.as_ref().map(|session| session.registry.clone()).unwrap_or_default();
         let holds = Holds::new(scramble(id) | 1);
         Shared::in_place(|| Actor {
             holds,
-            ceiling: Plain::new(if is_traced || stage != 0 { -1 } else { 0 }),
+            ceiling: Plain::new(if is_traced { -1 } else { registry.ceiling }),
             order: OrderCache::new(id),
-            stage,
+            registry,
             id,
             spawn,
             life: Life::default(),
@@ -154,9 +155,15 @@ impl Actor {
         self.life.tid.load(Ordering::Acquire)
     }
 
+    /// Whether it runs on the caller's OS thread, and so does not run now unless it is the caller.
+    pub fn shares_thread_with_caller(&self) -> bool {
+        self.registry.thread.unwrap_or(self.id) == registry::native_id()
+    }
+
+    /// `docs/architecture.md` lists the few places that may ask this.
     #[inline]
     pub fn is_simulated(&self) -> bool {
-        self.stage != 0
+        self.registry.stage != 0
     }
 
     #[inline]
@@ -194,8 +201,7 @@ impl Actor {
     pub fn given_name(&self) -> Option<&str> {
         match &self.spawn {
             Some(spawn) => spawn.name.as_deref(),
-            None if self.is_simulated() => Some("main"),
-            None => self.life.native.get()?.name(),
+            None => self.life.native.get().map_or(self.registry.first_name, std::thread::Thread::name),
         }
     }
 
@@ -250,11 +256,6 @@ impl Actor {
     /// The session that began on this actor, if that is its innermost open one.
     pub fn own_session(&self) -> Option<Arc<Session>> {
         self.open_session().filter(|session| session.root == self.id)
-    }
-
-    /// Tells the schedules of an exploration apart. It is 0 outside one.
-    pub fn schedule(&self) -> u64 {
-        if self.is_simulated() { self.session().root } else { 0 }
     }
 
     /// For the actor itself: true only if it holds no lock and has never had a balance.

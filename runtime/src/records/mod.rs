@@ -35,7 +35,7 @@ pub(crate) use names::Names;
 pub(crate) use object::{Object, Tag, line_key};
 pub(crate) use panic::{Panic, panic_message};
 pub(crate) use recorder::{Participant, Recorder};
-pub(crate) use session::{Purpose, Session, Test};
+pub(crate) use session::{Backtraces, Purpose, Session, Test};
 pub(crate) use snapshot::{ActorState, Snapshot};
 pub(crate) use stream::{Debt, Route, ServerWait, Stream};
 #[cfg(obligo_tool)]

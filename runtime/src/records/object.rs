@@ -63,6 +63,24 @@ impl Object {
         self.word.fetch_and(!flags, Ordering::Release);
     }
 
+    /// The id of the stage that has used it last, or 0 if a real thread has.
+    #[inline]
+    pub fn stage(&self) -> u64 {
+        if self.has(SIMULATED) { self.seen.load(Ordering::Relaxed) } else { 0 }
+    }
+
+    pub fn set_stage(&self, stage: u64) {
+        self.seen.store(stage, Ordering::Relaxed);
+        if stage == 0 { self.clear(SIMULATED) } else { self.set(SIMULATED) }
+    }
+
+    /// Remembers a set of held locks under which it is in order, unless `seen` has its stage.
+    pub fn note_in_order(&self, context: u64) {
+        if !self.has(SIMULATED) {
+            self.seen.store(context, Ordering::Relaxed);
+        }
+    }
+
     /// The id. A mutex gets its id from its first holder, which needs no atomic exchange, and must have it by now.
     #[inline]
     pub fn id(&self) -> u64 {

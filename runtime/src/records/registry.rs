@@ -1,14 +1,118 @@
-//! Where the records are: that of the running actor, and the list of all native ones.
+//! Where the records are: that of the running actor, and the lists of those that can meet.
 
 use super::actor::{Actor, ActorRef};
+use super::object::{INTERNAL, LISTED, Object};
+use super::order::Graph;
 use crate::base::fork::reset_if_locked;
-use crate::base::{Map, Shared, SysVec, locked, sort_by, sys_map, sys_vec};
+use crate::base::{Map, Noun, Shared, SysVec, locked, sort_by, sys_map, sys_vec};
 use crate::engine::context;
 use std::cell::Cell;
-use std::sync::Mutex;
+use std::ops::Deref;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex};
 
-static ACTORS: Mutex<Map<ActorRef>> = Mutex::new(sys_map());
+/// The actors that can wait for each other, and the lock order that they learn together.
+///
+/// The process has one. Each stage has another, which it empties after each schedule, so that a schedule replays alone.
+/// The plain fields say how the two differ, so no other record has to know which it belongs to.
+pub(crate) struct Registry {
+    actors: Mutex<Map<ActorRef>>,
+    pub graph: Mutex<Graph>,
+    /// The id that its objects are marked with, or 0.
+    pub stage: u64,
+    /// The OS thread on which all its actors take turns, if they do.
+    pub(super) thread: Option<u64>,
+    /// The name of its first actor, if that has no OS thread to be named by.
+    pub(super) first_name: Option<&'static str>,
+    /// What `Actor::ceiling` starts as.
+    pub(super) ceiling: i64,
+    /// A simulation numbers its threads, so the list must have no holes.
+    keeps_ended: bool,
+    /// The flag that a lock needs for its drop to reach `graph`. A stage's locks have `SIMULATED` already.
+    drop_flag: u64,
+    /// Locks with this flag go unchecked. The scheduler allocates, so the allocator's cannot be part of a schedule.
+    unchecked: u64,
+}
+
+pub(crate) static PROCESS: Registry = Registry {
+    actors: Mutex::new(sys_map()),
+    graph: Mutex::new(Graph::new()),
+    stage: 0,
+    thread: None,
+    first_name: None,
+    ceiling: 0,
+    keeps_ended: false,
+    drop_flag: LISTED,
+    unchecked: 0,
+};
+
+/// The default is the process's.
+#[derive(Clone, Default)]
+pub(crate) struct RegistryRef(Option<Arc<Registry>>);
+
+impl RegistryRef {
+    /// For a stage on this OS thread.
+    pub fn of_stage(stage: u64) -> RegistryRef {
+        RegistryRef(Some(Arc::new(Registry {
+            actors: Mutex::new(sys_map()),
+            graph: Mutex::new(Graph::new()),
+            stage,
+            thread: Some(native_id()),
+            first_name: Some("main"),
+            ceiling: -1,
+            keeps_ended: true,
+            drop_flag: 0,
+            unchecked: INTERNAL,
+        })))
+    }
+}
+
+impl Deref for RegistryRef {
+    type Target = Registry;
+
+    #[inline]
+    fn deref(&self) -> &Registry {
+        self.0.as_deref().unwrap_or(&PROCESS)
+    }
+}
+
+impl Registry {
+    pub fn add(&self, actor: &ActorRef) {
+        locked(&self.actors).insert(actor.id, actor.clone());
+    }
+
+    pub fn remove_ended(&self, actor: &Actor) {
+        if !self.keeps_ended {
+            // Dropped after the lock: freeing a record calls the global allocator.
+            let _removed = { locked(&self.actors).remove(&actor.id) };
+        }
+    }
+
+    /// Only for one that no other thread uses.
+    pub fn clear(&self) {
+        locked(&self.actors).clear();
+        *locked(&self.graph) = Graph::new();
+    }
+
+    /// Its actors, oldest first. They include those that ended while they held a lock.
+    pub fn all(&self) -> SysVec<ActorRef> {
+        let mut actors = sys_vec();
+        actors.extend(locked(&self.actors).values().cloned());
+        sort_by(&mut actors, |actor| actor.id.into());
+        actors
+    }
+
+    /// The lock is in `graph`, and has to leave it when it is dropped.
+    #[inline]
+    pub fn list(&self, lock: &Object) {
+        lock.set(self.drop_flag);
+    }
+
+    #[inline]
+    pub fn ignores(&self, object: &Object) -> bool {
+        object.has(self.unchecked) && matches!(object.label.noun, Noun::Mutex | Noun::RwLock)
+    }
+}
 
 std::thread_local! {
     /// The id of this OS thread, which outlasts its record; 0 until it has one.
@@ -30,9 +134,11 @@ pub(crate) fn running<'a>() -> Option<&'a Actor> {
 /// The id of the running actor, even where it has no record.
 #[inline]
 pub(crate) fn running_id() -> u64 {
-    if let Some(actor) = running() {
-        return actor.id;
-    }
+    running().map_or_else(native_id, |actor| actor.id)
+}
+
+/// The id of the actor that this OS thread is, apart from any that it simulates.
+pub(super) fn native_id() -> u64 {
     if NATIVE_ID.get() == 0 {
         NATIVE_ID.set(next_id());
     }
@@ -55,44 +161,18 @@ pub(crate) fn take_running() -> Option<ActorRef> {
     Some(unsafe { Shared::from_raw(record) })
 }
 
-/// The running actor, unless it is a simulated one.
-#[inline]
-pub(crate) fn running_natively<'a>() -> Option<&'a Actor> {
-    running().filter(|actor| !actor.is_simulated())
-}
-
-/// The running actor, if it is a simulated one.
-#[inline]
-pub(crate) fn running_simulated<'a>() -> Option<&'a Actor> {
-    running().filter(|actor| actor.is_simulated())
-}
-
-pub(crate) fn add(actor: &ActorRef) {
-    locked(&ACTORS).insert(actor.id, actor.clone());
-}
-
-pub(crate) fn remove(actor: &Actor) {
-    // Dropped after the lock: freeing a record calls the global allocator.
-    let _removed = { locked(&ACTORS).remove(&actor.id) };
-}
-
 /// In the child of a `fork`: leaks the records of the other threads, and returns this thread's.
 ///
 /// # Safety
 /// There is no other thread.
 pub(crate) unsafe fn keep_only_own() -> Option<ActorRef> {
     // SAFETY: passed on to the caller.
-    unsafe { reset_if_locked(&ACTORS, sys_map) };
-    std::mem::forget(std::mem::replace(&mut *locked(&ACTORS), sys_map()));
-    let own = running_natively()?.share();
-    add(&own);
+    unsafe {
+        reset_if_locked(&PROCESS.actors, sys_map);
+        reset_if_locked(&PROCESS.graph, Graph::new);
+    }
+    std::mem::forget(std::mem::replace(&mut *locked(&PROCESS.actors), sys_map()));
+    let own = running().filter(|actor| actor.id == native_id())?.share();
+    PROCESS.add(&own);
     Some(own)
-}
-
-/// The native actors that are alive, or that ended while they held a lock, oldest first.
-pub(crate) fn all() -> SysVec<ActorRef> {
-    let mut actors = sys_vec();
-    actors.extend(locked(&ACTORS).values().cloned());
-    sort_by(&mut actors, |actor| actor.id.into());
-    actors
 }

@@ -4,8 +4,6 @@ use std::cell::Cell;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Notes {
-    /// An initialiser ran. If it was a static's, later schedules will lack its steps.
-    pub warmed_up: bool,
     /// The program may be meant to run for ever.
     pub endless: bool,
     /// Panics that have ended a thread which nobody has joined, or that wait at the end of a scope.
@@ -16,8 +14,7 @@ pub(crate) struct Notes {
     pub kept_panics: u8,
 }
 
-const NONE: Notes =
-    Notes { warmed_up: false, endless: false, unheard_panics: 0, failed_by_explorer: false, kept_panics: 0 };
+const NONE: Notes = Notes { endless: false, unheard_panics: 0, failed_by_explorer: false, kept_panics: 0 };
 
 std::thread_local!(static NOTES: Cell<Notes> = const { Cell::new(NONE) });
 

@@ -2,12 +2,11 @@
 
 use super::actor::{Actor, ActorRef};
 use super::failure::Failure;
-use super::order::Graph;
 use super::panic::Panic;
 use super::recorder::Recorder;
-use super::registry;
+use super::registry::{self, RegistryRef};
 use super::supervision::Supervision;
-use crate::base::{config, locked};
+use crate::base::{SysVec, config, locked};
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
@@ -25,6 +24,23 @@ pub(crate) enum Purpose {
     Supervised(Test),
     /// One schedule of an exploration.
     Schedule,
+}
+
+impl Purpose {
+    /// Whether its report is a value for its caller, and is not printed.
+    pub fn returns_report(self) -> bool {
+        matches!(self, Purpose::Check | Purpose::Schedule)
+    }
+}
+
+/// How a report comes by the backtraces of the actors that sleep.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Backtraces {
+    Off,
+    /// It wakes them to ask.
+    Ask,
+    /// They have been asked beforehand, if at all, and cannot answer now.
+    Collect,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -58,17 +74,14 @@ pub(crate) struct Session {
     /// The inversions that `allow_inversion` has allowed.
     pub allowed: Mutex<Vec<Vec<String>>>,
     pub recorder: Option<Mutex<Recorder>>,
-    pub backtraces: bool,
+    pub backtraces: Backtraces,
     pub supervision: Option<Box<Supervision>>,
-    /// A schedule has its own actors and learns its own lock order, so that it can be replayed alone.
-    pub simulated_actors: Mutex<Vec<ActorRef>>,
-    pub graph: Mutex<Graph>,
+    pub registry: RegistryRef,
 }
 
 impl Session {
     pub fn new(purpose: Purpose, root: u64, outer: Option<Arc<Session>>) -> Session {
         let config = config::get();
-        let is_native = purpose != Purpose::Schedule;
         Session {
             purpose,
             root,
@@ -83,11 +96,10 @@ impl Session {
             deaths: Mutex::default(),
             leading_panic: Mutex::new(None),
             allowed: Mutex::default(),
-            recorder: (is_native && config.records_steps()).then(Mutex::default),
-            backtraces: is_native && config.backtraces,
+            recorder: config.records_steps().then(Mutex::default),
+            backtraces: if config.backtraces { Backtraces::Ask } else { Backtraces::Off },
             supervision: None,
-            simulated_actors: Mutex::default(),
-            graph: Mutex::new(Graph::new()),
+            registry: RegistryRef::default(),
         }
     }
 
@@ -124,7 +136,7 @@ impl Session {
 
     /// A test harness keeps the main thread to itself, so such a session is a program's or a doctest's.
     pub fn began_on_main(self: &Arc<Session>) -> bool {
-        registry::all().iter().any(|actor| actor.is_main() && self.lineage().any(|own| own.root == actor.id))
+        registry::PROCESS.all().iter().any(|actor| actor.is_main() && self.lineage().any(|own| own.root == actor.id))
     }
 
     pub fn includes(&self, actor: &Actor) -> bool {
@@ -132,16 +144,10 @@ impl Session {
         own.is_some_and(|own| own.lineage().any(|session| session.id() == self.id()))
     }
 
-    /// The actors that its own can meet: those of the schedule, or of the process.
-    pub fn neighbours(&self) -> Vec<ActorRef> {
-        match self.purpose {
-            Purpose::Schedule => locked(&self.simulated_actors).clone(),
-            _ => registry::all().into_iter().collect(),
-        }
-    }
-
-    pub fn members(&self) -> Vec<ActorRef> {
-        self.neighbours().into_iter().filter(|actor| self.includes(actor)).collect()
+    pub fn members(&self) -> SysVec<ActorRef> {
+        let mut actors = self.registry.all();
+        actors.retain(|actor| self.includes(actor));
+        actors
     }
 
     /// The innermost test that it is, or is part of.

@@ -5,7 +5,6 @@
 
 use super::actor::{ActorRef, Phase};
 use super::holds::Hold;
-use super::registry;
 use super::wait::{Style, Target, Waiting};
 use crate::base::{Map, SysVec, sys_map, sys_vec};
 use std::ops::{Index, Range};
@@ -25,7 +24,7 @@ impl ActorState {
         if let Some((waiting, holds)) = actor.waiting() {
             return ActorState { actor, waiting: Some(waiting), holds, has_labels: true, has_exited };
         }
-        let has_labels = has_exited || actor.is_simulated() || actor.id == registry::running_id();
+        let has_labels = has_exited || actor.shares_thread_with_caller();
         // SAFETY: it has exited, or it shares the caller's OS thread.
         let holds = if has_labels { unsafe { actor.holds.copy_with_labels() } } else { actor.holds.copy() };
         ActorState { actor, waiting: None, holds, has_labels, has_exited }

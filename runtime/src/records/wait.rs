@@ -49,10 +49,10 @@ pub(crate) enum Clue {
     None,
     /// The last notification, and whether it woke anyone.
     Notified(Option<(Site, bool)>),
-    /// Where the live senders were made, and how many at each place.
+    /// Where the live senders were made, and how many at each place; and the schedule that made the channel, or 0.
     Channel {
         senders: SysVec<(Site, usize)>,
-        imported: bool,
+        schedule: u64,
     },
     Barrier {
         arrived: usize,

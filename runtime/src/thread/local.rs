@@ -1,5 +1,5 @@
 use std::cell::{Cell, RefCell};
-use std::mem::{self, ManuallyDrop};
+use std::mem::ManuallyDrop;
 use std::thread::AccessError;
 use std::{fmt, ptr};
 
@@ -124,49 +124,16 @@ impl<T: 'static> LocalKey<T> {
     where
         F: FnOnce(&T) -> R,
     {
-        if let Some(kept) = self.kept {
-            // SAFETY: the copy is this thread's, and is never dropped.
-            Ok(f(unsafe { &*self.kept_copy(kept)? }))
-        } else if raw::is_simulated() {
-            self.with_simulated(*self.init, f)
-        } else {
-            self.native.try_with(f)
-        }
+        let Some(kept) = self.kept else { return raw::locals::with(self.native, self.key(), *self.init, f) };
+        let copy =
+            raw::locals::with(kept, self.key(), || ManuallyDrop::new((self.init)()), |copy| ptr::from_ref::<T>(copy))?;
+        // SAFETY: the copy is this thread's, and is never dropped.
+        Ok(f(unsafe { &*copy }))
     }
 
-    fn kept_copy(&self, kept: &'static std::thread::LocalKey<ManuallyDrop<T>>) -> Result<*const T, AccessError> {
-        let address = |copy: &ManuallyDrop<T>| ptr::from_ref::<T>(copy);
-        if raw::is_simulated() {
-            self.with_simulated(|| ManuallyDrop::new((self.init)()), address)
-        } else {
-            kept.try_with(address)
-        }
-    }
-
-    fn with_simulated<V: 'static, R>(
-        &self,
-        init: impl FnOnce() -> V,
-        f: impl FnOnce(&V) -> R,
-    ) -> Result<R, AccessError> {
-        match raw::simulated_local(ptr::from_ref(self.init).cast(), init) {
-            // SAFETY: the value lasts until this thread's locals are destroyed, which cannot start while it runs `f`.
-            Some(value) => Ok(f(unsafe { &*value })),
-            // SAFETY: `AccessError` has no constructor, but also no fields and so no invariant. Were it to gain any,
-            // the sizes would differ and this would not compile.
-            None => Err(unsafe { mem::transmute::<(), AccessError>(()) }),
-        }
-    }
-
-    /// Starts the explored thread's copy as `value`, or passes both to `overwrite` if there is a copy already.
-    #[track_caller]
-    fn set_simulated(&self, value: T, overwrite: impl FnOnce(&T, T)) {
-        let unused = Cell::new(Some(value));
-        let init = || unused.take().expect("the initialiser runs at most once");
-        expect_alive(self.with_simulated(init, |copy| {
-            if let Some(value) = unused.take() {
-                overwrite(copy, value);
-            }
-        }));
+    #[inline(always)]
+    fn key(&self) -> *const () {
+        ptr::from_ref(self.init).cast()
     }
 }
 
@@ -182,11 +149,10 @@ impl<T: 'static> LocalKey<Cell<T>> {
     #[inline]
     #[track_caller]
     pub fn set(&'static self, value: T) {
-        if raw::is_simulated() {
-            self.set_simulated(Cell::new(value), |copy, new| copy.set(new.into_inner()));
-        } else {
-            self.native.set(value);
-        }
+        let overwrite = |copy: &Cell<T>, new: Cell<T>| copy.set(new.into_inner());
+        expect_alive(raw::locals::set(self.key(), Cell::new(value), overwrite, |new| {
+            self.native.set(new.into_inner())
+        }));
     }
 
     /// A copy of this thread's value.
@@ -288,13 +254,10 @@ impl<T: 'static> LocalKey<RefCell<T>> {
     /// ```
     #[track_caller]
     pub fn set(&'static self, value: T) {
-        if raw::is_simulated() {
-            self.set_simulated(RefCell::new(value), |copy, new| {
-                *copy.borrow_mut() = new.into_inner();
-            });
-        } else {
-            self.native.set(value);
-        }
+        let overwrite = |copy: &RefCell<T>, new: RefCell<T>| *copy.borrow_mut() = new.into_inner();
+        expect_alive(raw::locals::set(self.key(), RefCell::new(value), overwrite, |new| {
+            self.native.set(new.into_inner())
+        }));
     }
 
     /// Takes this thread's value, and leaves the default.

@@ -29,7 +29,7 @@ pub(crate) fn fail(actor: &Actor, diagnosis: &dyn Fn() -> Report) -> Option<(Arc
 
 fn may_serve_others(actor: &Actor, own: &Arc<Session>) -> bool {
     let is_tied = own.root == actor.id || actor.scope() != 0 || !locked(&actor.life.joiners).is_empty();
-    let is_tests = !matches!(own.purpose, Purpose::Check | Purpose::Schedule);
+    let is_tests = !own.purpose.returns_report();
     supervision::is_in_use() && (own.has_ended() || (is_tests && !is_tied))
 }
 
@@ -39,7 +39,7 @@ fn owner(actor: &Actor, own: &Arc<Session>, report: &Report) -> Option<Arc<Sessi
     }
     let mut others = Vec::new();
     let mut waiting = Vec::new();
-    for root in registry::all() {
+    for root in registry::PROCESS.all() {
         if let Some(test) = left_behind::running_test(&root).filter(|test| !is_same_test(test, own)) {
             if root.wait.sleep().is_some_and(|sleep| sleep.target != Target::Sleep) && !root.is_bystander() {
                 waiting.push(Arc::clone(&test));

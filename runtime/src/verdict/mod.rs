@@ -5,8 +5,9 @@
 //! | In the library | The thread unwinds | The stuck thread unwinds |
 //! | Under `cargo obligo` | The thread goes on | The threads stay, and the test is failed from outside |
 //! | The same, the user's own call inside a `check` | The thread unwinds | The stuck thread unwinds |
+//! | In a schedule | The schedule ends, and its threads unwind | The same |
 //!
-//! [`unwind::is_allowed`] alone tells these rows apart.
+//! [`unwind`] alone tells these rows apart.
 
 pub(crate) mod blame;
 pub(crate) mod exit;

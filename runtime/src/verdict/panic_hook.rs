@@ -4,7 +4,7 @@ use super::output;
 use crate::base::config::UNDER_TOOL;
 use crate::base::locked;
 use crate::engine::context::{self, Role, internally};
-use crate::engine::sim::{self, World};
+use crate::engine::schedule::note_panic;
 use crate::records::{Actor, Panic, Purpose, Session, panic_message, registry, schedule};
 use crate::report::Place;
 use std::any::Any;
@@ -46,12 +46,9 @@ pub(crate) fn install() {
 fn wrap() {
     let previous = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |info| {
-        let world = sim::current();
-        if let Some(world) = world {
-            world.note_unwinding();
-        }
+        let token = note_panic();
         let is_quiet = match registry::running() {
-            Some(actor) => internally(|| note(actor, world, info)),
+            Some(actor) => internally(|| note(actor, &token, info)),
             None => context::role() == Role::Observer,
         };
         if !is_quiet {
@@ -61,14 +58,14 @@ fn wrap() {
 }
 
 /// Returns whether the panic should go unprinted.
-fn note(actor: &Actor, world: Option<&World>, info: &PanicHookInfo<'_>) -> bool {
+fn note(actor: &Actor, token: &dyn Fn() -> Option<String>, info: &PanicHookInfo<'_>) -> bool {
     let message = panic_message(info.payload()).to_owned();
     let is_echo = ECHOES.iter().any(|echo| message.contains(echo));
     let panic = Panic { thread: actor.name().to_string(), message, place: info.location().map(Place::from) };
     *locked(&actor.fate.panic) = Some(panic.clone());
     let Some(session) = actor.open_session() else { return false };
     if session.purpose == Purpose::Schedule {
-        let is_kept = keep_for_abort(&session, &panic, world);
+        let is_kept = keep_for_abort(&session, &panic, token);
         let mut leading = locked(&session.leading_panic);
         if leading.is_none() || !follows_from_earlier(&panic) {
             *leading = Some(panic);
@@ -92,7 +89,7 @@ fn follows_from_earlier(panic: &Panic) -> bool {
 
 /// A schedule's panics are not printed, but one may turn out to abort the process, as a second one in a destructor does.
 /// Returns whether it would be shown then.
-fn keep_for_abort(session: &Session, panic: &Panic, world: Option<&World>) -> bool {
+fn keep_for_abort(session: &Session, panic: &Panic, token: &dyn Fn() -> Option<String>) -> bool {
     let kept = schedule::notes().kept_panics;
     if kept == MOST_KEPT_PANICS {
         return false;
@@ -103,7 +100,9 @@ fn keep_for_abort(session: &Session, panic: &Panic, world: Option<&World>) -> bo
     if let Some(place) = &panic.place {
         text += &format!("  --> {place}\n");
     }
-    if let Some(token) = world.and_then(World::token).filter(|_| kept > 0 || cfg!(panic = "abort")) {
+    if (kept > 0 || cfg!(panic = "abort"))
+        && let Some(token) = token()
+    {
         text += &format!("note: to run the schedule up to here again, set OBLIGO_REPLAY={token}\n");
     }
     output::keep_for_abort(session.id(), text)

@@ -3,40 +3,67 @@
 use super::{exit, output};
 use crate::base::config::UNDER_TOOL;
 use crate::base::{Site, is_in_dependency, locked};
+use crate::engine;
 use crate::engine::context::internally;
-use crate::engine::{self, Access, Op, sim};
+use crate::engine::schedule::{self, TornDown};
 use crate::records::{Actor, Failure, Payload, Phase, Purpose, Session, registry};
 use std::any::Any;
-use std::panic::{Location, resume_unwind};
+use std::panic::resume_unwind;
 use std::sync::atomic::Ordering;
 
-/// What the threads that a schedule leaves behind unwind with.
-struct TornDown;
+/// Which of an actor's calls may unwind with a failure.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Unwinds {
+    /// In a schedule. The engine sees to it that this is safe.
+    Always,
+    /// In the library, where only the user's own calls are swapped.
+    WhileRunning,
+    /// Under `cargo obligo`, inside a `check`, which asks for it.
+    InOwnCalls,
+    /// Elsewhere under `cargo obligo`. Code that was written for std was promised that a wait returns, and its `unsafe`
+    /// may rest on that: rayon lends a waiter's stack to other threads.
+    Never,
+}
+
+fn unwinds(actor: &Actor) -> Unwinds {
+    if actor.is_simulated() {
+        Unwinds::Always
+    } else if !UNDER_TOOL {
+        Unwinds::WhileRunning
+    } else if actor.open_session().is_some_and(|session| session.purpose == Purpose::Check) {
+        Unwinds::InOwnCalls
+    } else {
+        Unwinds::Never
+    }
+}
 
 /// Whether the running actor may unwind out of its call at `site`.
-///
-/// Code that was written for std was promised that a wait returns, and its `unsafe` may rest on that: rayon lends a
-/// waiter's stack to other threads. So under `cargo obligo` only the user's own calls unwind, and only inside a
-/// `check`, which asks for it.
 pub(crate) fn is_allowed(actor: &Actor, site: Site) -> bool {
-    if engine::panicking() {
-        return false;
-    }
     // A panic in the destructor of a native thread-local aborts the process.
-    actor.is_simulated()
-        || (actor.phase() == Phase::Running && (!UNDER_TOOL || (unwinds_to_fail(actor) && !is_in_dependency(site))))
+    let is_running = actor.phase() == Phase::Running;
+    match unwinds(actor) {
+        _ if engine::panicking() => false,
+        Unwinds::Always => true,
+        Unwinds::WhileRunning => is_running,
+        Unwinds::InOwnCalls => is_running && !is_in_dependency(site),
+        Unwinds::Never => false,
+    }
+}
+
+/// Whether the running actor has to go into a wait at `site` that can never end, and be failed from outside.
+pub(crate) fn must_stay(actor: &Actor, site: Site) -> bool {
+    matches!(unwinds(actor), Unwinds::InOwnCalls | Unwinds::Never) && !is_allowed(actor, site)
 }
 
 /// Whether the actor's session is one that fails by unwinding.
 pub(crate) fn unwinds_to_fail(actor: &Actor) -> bool {
-    !UNDER_TOOL
-        || actor.open_session().is_some_and(|session| matches!(session.purpose, Purpose::Check | Purpose::Schedule))
+    unwinds(actor) != Unwinds::Never
 }
 
-/// Unwinds the running actor, or ends the process if a panic would abort it.
+/// Unwinds the running actor, whose session has failed, or ends the process if a panic would abort it.
 pub(crate) fn with(actor: &Actor, failure: &Failure) -> ! {
-    if actor.is_simulated() {
-        tear_down();
+    if schedule::is_over() {
+        schedule::tear_down();
     }
     let session = actor.session();
     if engine::panicking() || actor.phase() != Phase::Running {
@@ -46,24 +73,9 @@ pub(crate) fn with(actor: &Actor, failure: &Failure) -> ! {
     resume_unwind(payload(&session, failure))
 }
 
-/// Unwinds a thread of a schedule that is over.
-pub(crate) fn tear_down() -> ! {
-    if let Some(world) = sim::current() {
-        // A second panic would abort the process, so a task that is unwinding already is left where it is.
-        while engine::panicking() {
-            world.point(Op { object: 0, access: Access::Follow, site: Location::caller() }, Some(&|| false), None);
-        }
-        world.note_unwinding();
-    }
-    resume_unwind(Box::new(TornDown))
-}
-
 pub(crate) fn payload(session: &Session, failure: &Failure) -> Payload {
-    match session.purpose {
-        // Their reports are returned, and rendering one is slow.
-        Purpose::Check | Purpose::Schedule => internally(|| Box::new(failure.headline())),
-        _ => failure.payload(),
-    }
+    // Rendering a report is slow.
+    if session.purpose.returns_report() { internally(|| Box::new(failure.headline())) } else { failure.payload() }
 }
 
 /// Whether a thread that died with `payload` was unwound by obligo.
@@ -127,5 +139,5 @@ pub(crate) fn mark_caught(actor: &Actor) {
 /// Whether this thread is unwinding after a report, so that a second panic would bury it.
 pub(crate) fn is_under_way() -> bool {
     let has_failed = |actor: &Actor| unwinds_to_fail(actor) && actor.open_session().is_some_and(|it| it.has_failed());
-    engine::panicking() && (engine::schedule_is_over() || registry::running().is_some_and(has_failed))
+    engine::panicking() && (schedule::is_over() || registry::running().is_some_and(has_failed))
 }

@@ -5,17 +5,15 @@ use super::search::{self, Circle, Found, Legs};
 use crate::base::config::{self, OnViolation, UNDER_TOOL};
 use crate::base::{Noun, Relax, Shared, Site, fork, locked, sys_map};
 use crate::records::holds::{FRESH, SOURCE};
-use crate::records::object::{LISTED, PENDING};
+use crate::records::object::{LISTED, PENDING, SIMULATED};
 use crate::records::order::{
     Added, Addition, Dependency, First, Graph, Held, Link, Occasion, Pattern, Recent, pair_key,
 };
-use crate::records::{Actor, Hold, Mode, Object, registry};
+use crate::records::registry::{self, PROCESS};
+use crate::records::{Actor, Hold, Mode, Object};
 use std::hint::cold_path;
 use std::ptr;
-use std::sync::Mutex;
 use std::sync::atomic::{AtomicPtr, Ordering};
-
-static GRAPH: Mutex<Graph> = Mutex::new(Graph::new());
 
 pub(crate) enum Learned {
     /// The graph may have had it.
@@ -30,12 +28,6 @@ pub(crate) enum Learned {
     LatentInversion(Circle),
     /// The search for a circle through it ran out of its budget.
     Undecided,
-}
-
-#[inline]
-fn with_graph<R>(actor: &Actor, work: impl FnOnce(&mut Graph) -> R) -> R {
-    let schedule = actor.is_simulated().then(|| actor.session());
-    work(&mut locked(schedule.as_ref().map_or(&GRAPH, |schedule| &schedule.graph)))
 }
 
 /// A name for the held locks, as far as the order of this acquisition depends on them; `None` if nothing can be wrong.
@@ -79,7 +71,8 @@ fn settled_context(actor: &Actor, held: u64, held_mode: Mode, mode: Mode) -> u64
 pub(crate) fn learn_plain_pair(actor: &Actor, id: u64, mode: Mode, site: Site, context: u64) -> bool {
     let Some(held) = actor.holds.only().filter(|held| held.flags & FRESH == 0) else { return false };
     let recent = &mut actor.order.recent.borrow_mut();
-    let is_learned = locked(&GRAPH).append(id, remember(actor, recent, Some(held.into()), 0, mode, site));
+    let is_learned =
+        locked(&actor.registry.graph).append(id, remember(actor, recent, Some(held.into()), 0, mode, site));
     if is_learned {
         actor.order.known.count_miss();
         actor.order.known.insert(context, id);
@@ -91,28 +84,25 @@ pub(crate) fn learn_plain_pair(actor: &Actor, id: u64, mode: Mode, site: Site, c
 pub(crate) fn learn(actor: &Actor, lock: &Object, mode: Mode, site: Site) -> Learned {
     let id = lock.id();
     let known = &actor.order.known;
-    if !actor.is_simulated() {
-        lock.set(LISTED);
-    }
+    actor.registry.list(lock);
     let recent = &mut actor.order.recent.borrow_mut();
-    with_graph(actor, |graph| {
-        let dependency = dependency(actor, recent, graph, mode, site);
-        let learned = match graph.add(id, lock.label, dependency) {
-            Addition::Known => return Learned::Nothing,
-            Addition::Covered => Learned::Covered,
-            Addition::Added(added) if added.may_close_circle || added.may_block_reads => {
-                return judge(actor, graph, id, dependency, &added);
-            }
-            Addition::Added(_) => Learned::New,
-        };
-        if dependency.below.is_some() {
-            for held in graph.settled(id, dependency) {
-                known.insert(settled_context(actor, held.id, held.mode, mode), id);
-                known.count_miss();
-            }
+    let graph = &mut *locked(&actor.registry.graph);
+    let dependency = dependency(actor, recent, graph, mode, site);
+    let learned = match graph.add(id, lock.label, dependency) {
+        Addition::Known => return Learned::Nothing,
+        Addition::Covered => Learned::Covered,
+        Addition::Added(added) if added.may_close_circle || added.may_block_reads => {
+            return judge(actor, graph, id, dependency, &added);
         }
-        learned
-    })
+        Addition::Added(_) => Learned::New,
+    };
+    if dependency.below.is_some() {
+        for held in graph.settled(id, dependency) {
+            known.insert(settled_context(actor, held.id, held.mode, mode), id);
+            known.count_miss();
+        }
+    }
+    learned
 }
 
 #[cold]
@@ -238,7 +228,7 @@ fn is_same(old: &Link, hold: &Hold, below: Option<&Shared<Link>>) -> bool {
 pub(crate) fn before_release(actor: &Actor, id: u64) {
     if actor.holds.fresh_above(id).any(|fresh| fresh != actor.order.spare.carrier.get()) {
         let recent = &mut actor.order.recent.borrow_mut();
-        with_graph(actor, |graph| link_up_to(actor, recent, graph, actor.holds.depth()));
+        link_up_to(actor, recent, &mut locked(&actor.registry.graph), actor.holds.depth());
     }
 }
 
@@ -256,7 +246,7 @@ pub(crate) fn first_dependency(actor: &Actor, id: u64, mode: Mode, noun: Noun, s
         Some((position, newest)) if newest.flags & FRESH == 0 && actor.holds.linked() >= position => {
             remember(actor, recent, Some(newest.into()), position, mode, site)
         }
-        _ => with_graph(actor, |graph| dependency(actor, recent, graph, mode, site)),
+        _ => dependency(actor, recent, &mut locked(&actor.registry.graph), mode, site),
     };
     let context = context_of(actor, mode, noun).unwrap_or(0);
     let occasion = Occasion::new(context, site, actor.holds.top_site());
@@ -266,7 +256,7 @@ pub(crate) fn first_dependency(actor: &Actor, id: u64, mode: Mode, noun: Noun, s
 /// Moves the dependency that a lock carries in `slot` to the graph.
 #[cold]
 pub(crate) fn publish(lock: &Object, slot: &AtomicPtr<()>) {
-    let graph = &mut locked(&GRAPH);
+    let graph = &mut locked(&PROCESS.graph);
     if lock.has(PENDING) {
         // SAFETY: while `PENDING` is set, the slot owns a count of a `First`, and it is cleared under this lock.
         let first: Shared<First> = unsafe { Shared::from_raw(slot.swap(ptr::null_mut(), Ordering::AcqRel).cast()) };
@@ -280,18 +270,17 @@ pub(crate) fn publish(lock: &Object, slot: &AtomicPtr<()>) {
 /// This is the only thread, in the child of a `fork`.
 pub(crate) unsafe fn start_afresh_if_locked() {
     // SAFETY: passed on to the caller.
-    unsafe {
-        fork::reset_if_locked(&GRAPH, Graph::new);
-        fork::reset_if_locked(&search::SEEN_PLACES, sys_map);
-    }
+    unsafe { fork::reset_if_locked(&search::SEEN_PLACES, sys_map) };
 }
 
 /// A lock is dropped, and its order with it.
 pub(crate) fn forget(lock: &Object) {
     if lock.has(LISTED) {
-        locked(&GRAPH).remove(lock.id());
+        locked(&PROCESS.graph).remove(lock.id());
     }
-    if let Some(actor) = registry::running_simulated() {
-        with_graph(actor, |graph| graph.remove(lock.id()));
+    if lock.has(SIMULATED)
+        && let Some(actor) = registry::running()
+    {
+        locked(&actor.registry.graph).remove(lock.id());
     }
 }

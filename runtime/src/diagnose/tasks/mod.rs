@@ -70,7 +70,7 @@ pub(crate) fn relock(report: Report, actor: &Actor, hold: &Hold, mode: Mode, sit
         clue: Clue::None,
         epoch: 0,
     };
-    let others = actor.session().neighbours().into_iter().filter(|other| other.id != actor.id);
+    let others = actor.registry.all().into_iter().filter(|other| other.id != actor.id);
     let mut snapshot = Snapshot::of(others);
     let mut holds = sys_vec();
     holds.extend(actor.holds.all());
@@ -119,7 +119,7 @@ fn revise(
     start: usize,
     rewrite: impl FnOnce(&View<'_, '_>, &Report) -> (Report, Option<usize>),
 ) -> Report {
-    if tasks::all_tasks().is_empty() || snapshot[start].actor.is_simulated() {
+    if tasks::all_tasks().is_empty() {
         return before;
     }
     Resolver::with(|resolver| {

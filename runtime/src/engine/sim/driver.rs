@@ -229,6 +229,8 @@ impl Simulation {
             // SAFETY: there is no chooser.
             scheduler: RefCell::new(unsafe { Scheduler::new(settings, None, Lists::default()) }),
             coroutines: RefCell::new(Coroutines { min_stack, ..Coroutines::default() }),
+            number: Cell::new(0),
+            warmed_up: Cell::new(false),
             tearing_down: Cell::new(false),
             unwinders: Cell::new(0),
             epoch: Instant::now(),
@@ -237,8 +239,10 @@ impl Simulation {
     }
 
     /// Runs `root`, which must not unwind, and what it spawns. `inspect` sees the threads as the end left them.
+    /// `number` is not 0, and no other run has it.
     pub fn run<R>(
         &mut self,
+        number: u64,
         settings: Settings,
         chooser: &mut dyn Chooser,
         site: Site,
@@ -246,6 +250,8 @@ impl Simulation {
         inspect: impl FnOnce(&Simulation, End) -> R,
     ) -> io::Result<(Summary, R)> {
         let world = &self.world;
+        world.number.set(number);
+        world.warmed_up.set(false);
         world.tearing_down.set(false);
         // SAFETY: only the chooser's lifetime changes, and `run_to_end` returns only once the end is set. `tear_down` then
         // finishes or abandons every task.
@@ -262,6 +268,11 @@ impl Simulation {
             *world.scheduler.borrow();
         let effort = steps * most_alive.div_ceil(THREADS_PER_EFFORT) as u64;
         Ok((Summary { end, effort, wanted, set_aside, most_alive, abandoned, missed_static_race, drift }, found))
+    }
+
+    /// Whether an initialiser ran in the last run. If it was a static's, later runs will lack its steps.
+    pub fn has_warmed_up(&self) -> bool {
+        self.world.warmed_up.get()
     }
 
     pub fn has_tasks_left(&self) -> bool {

@@ -27,6 +27,10 @@ type Condition<'a> = Option<&'a dyn Fn() -> bool>;
 pub(crate) struct World {
     pub(super) scheduler: RefCell<Scheduler>,
     pub(super) coroutines: RefCell<Coroutines>,
+    /// Tells this run from all others.
+    pub(super) number: Cell<u64>,
+    /// An initialiser has run.
+    pub(super) warmed_up: Cell<bool>,
     pub(super) tearing_down: Cell<bool>,
     /// How many suspended tasks are in the middle of unwinding, abandoned ones included.
     pub(super) unwinders: Cell<usize>,
@@ -272,6 +276,14 @@ impl World {
         self.scheduler.borrow().alive() > 1
     }
 
+    pub fn number(&self) -> u64 {
+        self.number.get()
+    }
+
+    pub fn note_warm_up(&self) {
+        self.warmed_up.set(true);
+    }
+
     /// The task has met a static whose initialiser ran beside other threads in an earlier run, and cannot run again.
     pub fn note_missed_static_race(&self) {
         self.scheduler.borrow_mut().missed_static_race = true;
@@ -327,9 +339,13 @@ impl World {
         self.tearing_down.get()
     }
 
-    /// Keeps the task from being unwound, or allows it again. Returns the setting that it had.
-    pub fn pin(&self, pinned: bool) -> bool {
-        self.with_task(|task| std::mem::replace(&mut task.pinned, pinned))
+    /// Keeps the task from being unwound. Returns whether it was kept from that already.
+    pub fn pin(&self) -> bool {
+        self.with_task(|task| std::mem::replace(&mut task.pinned, true))
+    }
+
+    pub fn unpin(&self) {
+        self.with_task(|task| task.pinned = false);
     }
 
     pub fn note_unwinding(&self) {

@@ -4,13 +4,14 @@
 //! waking it, so each wait names the mutex as its sequel. In a simulation the waiters stand in a line of obligo's own,
 //! and are woken oldest first and never without cause, as parking_lot's are.
 
-use super::lock::{Lock, Mode, is_simulated};
+use super::lock::{Lock, Mode};
 use crate::base::{Noun, Site};
 use crate::engine::delay::{self, Kind};
 use crate::engine::{self, Access, Line, Ticket, frames};
 use crate::monitor::{self, fast, foreign, trace};
 use crate::records::object::SIMULATED;
 use crate::records::{self, Actor, Clue, Object, Sequel, Target, Wait, line_key, registry};
+use std::cell::Cell;
 use std::panic::Location;
 use std::ptr;
 use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32, Ordering};
@@ -78,16 +79,14 @@ impl Condvar {
         if let Some(actor) = actor {
             trace::event(actor, "notify", &self.object, site);
         }
-        if !is_simulated() {
-            return trace::notifies(actor, &self.object, whom == Whom::All, site, || (notify(), None));
-        }
         let id = self.object.id();
         monitor::step_anyway(id, Access::Write, site);
         let woken = trace::notifies(actor, &self.object, whom == Whom::All, site, || {
+            let parked = notify();
             let mut line = Line::of(line_key(id));
             let first = line.call_one(0);
             let others = if whom == Whom::All { line.call_all() } else { 0 };
-            (usize::from(first.is_some()) + others, first)
+            (parked + usize::from(first.is_some()) + others, first)
         });
         engine::released(id);
         woken
@@ -108,7 +107,7 @@ impl Condvar {
         if let Some(actor) = actor {
             trace::event(actor, "wait", &self.object, site);
         }
-        Waiter { condvar: self, mutex, actor, site }
+        Waiter { condvar: self, mutex, actor, site, has_parked: Cell::new(false) }
     }
 }
 
@@ -118,13 +117,14 @@ pub struct Waiter<'a> {
     mutex: &'a Lock,
     actor: Option<&'a Actor>,
     site: Site,
+    has_parked: Cell<bool>,
 }
 
 impl Waiter<'_> {
-    fn wait<'a>(&self, timeout: Option<Duration>, clue: &'a (dyn Fn() -> Clue + Sync)) -> Wait<'a> {
+    fn wait<'a>(&self, clue: &'a (dyn Fn() -> Clue + Sync)) -> Wait<'a> {
         let object = &self.condvar.object;
         let wait = Wait::new(Target::Condvar, object.id(), Access::AwaitRead, object.label, self.site);
-        Wait { clue: Some(clue), ..wait.until(engine::deadline(timeout)) }
+        Wait { clue: Some(clue), ..wait }
     }
 
     fn trace_sleep(&self) {
@@ -138,12 +138,13 @@ impl Waiter<'_> {
         let Waiter { condvar, mutex, site, .. } = *self;
         self.trace_sleep();
         mutex.give_up(Mode::Write);
+        self.has_parked.set(true);
         let clue = || condvar.clue();
         let wake_ups = condvar.wake_ups.load(Ordering::Relaxed);
         // If another waiter was the one to be woken, this one cannot return without the mutex either.
         let is_due = || condvar.wake_ups.load(Ordering::Relaxed) != wake_ups && !is_mutex_open();
         let sequel = Sequel { wait: foreign::retaking_wait(&mutex.0, site), is_due: &is_due };
-        foreign::parked(&Wait { sequel: Some(&sequel), ..self.wait(timeout, &clue) }, park);
+        foreign::parked(&Wait { sequel: Some(&sequel), ..self.wait(&clue).until(engine::deadline(timeout)) }, park);
     }
 
     /// The whole sleep of a simulated thread, in which `unlock` releases the mutex. Returns whether the time ran out.
@@ -159,7 +160,7 @@ impl Waiter<'_> {
         self.trace_sleep();
         unlock();
         let clue = || condvar.clue();
-        foreign::await_turn(actor, &self.wait(timeout, &clue), &|| ticket.is_called());
+        foreign::await_turn(actor, &self.wait(&clue), timeout, &|| ticket.is_called());
         !ticket.leave()
     }
 }
@@ -168,7 +169,7 @@ impl Drop for Waiter<'_> {
     /// A fair release hands the mutex to a waiter, which then does not ask for it.
     fn drop(&mut self) {
         let mutex = &self.mutex.0;
-        if !is_simulated() && foreign::own_hold(mutex, records::Mode::Write).is_none() {
+        if self.has_parked.get() && foreign::own_hold(mutex, records::Mode::Write).is_none() {
             foreign::record(mutex, records::Mode::Write, self.site);
         }
     }

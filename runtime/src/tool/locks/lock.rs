@@ -4,9 +4,9 @@
 //! the `_precompiled` twins are called, which the runtime's own build has optimised.
 
 use crate::base::{Noun, Relax, Site};
-use crate::engine::{self, delay, frames};
+use crate::engine::{self, Initialiser, delay, frames};
 use crate::monitor::foreign::{self, Remaining};
-use crate::monitor::{self, fast, stage};
+use crate::monitor::{self, fast};
 use crate::records::object::{LISTED, SIMULATED, UNUSED};
 use crate::records::{self, Object};
 use std::panic::Location;
@@ -210,9 +210,7 @@ impl Lock {
     #[inline]
     #[track_caller]
     pub fn look(&self) {
-        if is_simulated() {
-            foreign::look(&self.0, Location::caller());
-        }
+        foreign::look(&self.0, Location::caller());
     }
 
     /// `park` sleeps, inside the acquisition that this thread has begun last.
@@ -240,9 +238,7 @@ impl Lock {
         foreign::record(&self.0, records::Mode::Init, frames::with_callers(Location::caller()));
         let _running = Running(&self.0);
         initialiser();
-        if is_simulated() {
-            stage::note_warm_up();
-        }
+        Initialiser::finish();
     }
 
     /// The lock is dropped. If it is not open, a guard of it was leaked.

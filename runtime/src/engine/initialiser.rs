@@ -1,0 +1,43 @@
+//! A static is initialised in one schedule, and later ones find that done. The explorer has to hear of both.
+
+use super::{schedule, sim};
+use std::sync::atomic::{AtomicU64, Ordering};
+
+/// Other threads of the schedule were alive, and might have come first.
+const HAD_RIVALS: u64 = 1 << 63;
+
+/// The number of the schedule in which an initialiser last began, and the flag above.
+pub(crate) struct Initialiser(AtomicU64);
+
+impl Initialiser {
+    pub const fn new() -> Initialiser {
+        Initialiser(AtomicU64::new(0))
+    }
+
+    pub fn begin(&self) {
+        let has_rivals = sim::current().is_some_and(|world| !world.is_busy() && world.has_other_tasks());
+        self.0.store(schedule::number() | if has_rivals { HAD_RIVALS } else { 0 }, Ordering::Relaxed);
+    }
+
+    /// An initialiser has returned. Says whether each look at its result is a step, until this schedule ends.
+    pub fn finish() -> bool {
+        let Some(world) = sim::current() else { return false };
+        world.note_warm_up();
+        true
+    }
+
+    /// Whether it ran in a schedule other than the running thread's.
+    pub fn is_past(&self) -> bool {
+        let word = self.0.load(Ordering::Relaxed);
+        if word & !HAD_RIVALS == schedule::number() {
+            return false;
+        }
+        if word & HAD_RIVALS != 0
+            && let Some(world) = sim::current()
+            && !world.is_busy()
+        {
+            world.note_missed_static_race();
+        }
+        true
+    }
+}
