@@ -52,12 +52,14 @@ mod tests {
 
     /// What a thread counts as for the next minute, once it has blocked on std's own channel.
     fn while_receiving(timeout: Duration, blocked: Activity) -> Doing {
-        let ((record, records), (_keep, never)) = (channel(), channel::<()>());
+        let (record, records) = channel();
+        let (_keep, never) = channel::<()>();
         crate::thread::spawn(move || (record.send(monitor::current_or_stand_in()), never.recv_timeout(timeout)).1);
         let worker = records.recv().unwrap();
         let look = || os::look(worker.tid()).unwrap();
         loop {
-            let (before, doing) = (look(), doing(&worker, Instant::now() + Duration::from_secs(60)));
+            let before = look();
+            let doing = doing(&worker, Instant::now() + Duration::from_secs(60));
             if before.activity == blocked && look() == before {
                 return doing;
             }

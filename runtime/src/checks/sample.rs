@@ -1,6 +1,6 @@
 //! What the watchdog sees of each actor in one round, and for how long that has been so.
 
-use crate::base::{Map, SysVec, sys_map, sys_vec};
+use crate::base::{Map, SysVec, sys_vec};
 use crate::records::{ActorRef, Sleep, Snapshot, registry};
 use std::time::{Duration, Instant};
 
@@ -38,16 +38,13 @@ pub(crate) fn snapshot(samples: &[Sample]) -> Snapshot {
     Snapshot::of(samples.iter().map(|sample| sample.actor.clone()))
 }
 
+#[derive(Default)]
 pub(crate) struct Sampler {
     /// By actor id: the epoch of its sleep, and when that was first seen.
     sleeps: Map<(u64, Instant)>,
 }
 
 impl Sampler {
-    pub fn new() -> Sampler {
-        Sampler { sleeps: sys_map() }
-    }
-
     pub fn sample(&mut self) -> SysVec<Sample> {
         let now = Instant::now();
         let mut samples = sys_vec();

@@ -31,23 +31,13 @@ pub(crate) enum Limit {
     Run(Duration),
 }
 
+#[derive(Default)]
 pub(crate) struct Stalls {
     /// By actor id: the epoch of the sleep that has been warned of.
     warned: Map<u64>,
     looked: Option<Instant>,
     #[cfg(obligo_tool)]
     unseen: UnseenStalls,
-}
-
-impl Default for Stalls {
-    fn default() -> Stalls {
-        Stalls {
-            warned: sys_map(),
-            looked: None,
-            #[cfg(obligo_tool)]
-            unseen: UnseenStalls::new(),
-        }
-    }
 }
 
 impl Stalls {

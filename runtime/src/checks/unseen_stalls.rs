@@ -73,11 +73,13 @@ fn has_reason_to_wait(actor: &Actor) -> bool {
     actor.is_bystander() || actor.life.is_exploring.load(Ordering::Relaxed)
 }
 
-impl UnseenStalls {
-    pub fn new() -> UnseenStalls {
+impl Default for UnseenStalls {
+    fn default() -> UnseenStalls {
         UnseenStalls { lulls: sys_map(), runs: sys_map(), looked: Instant::now() }
     }
+}
 
+impl UnseenStalls {
     pub fn mark_warned(&mut self, actor: u64) {
         if let Some(lull) = self.lulls.get_mut(&actor) {
             lull.is_warned = true;
@@ -104,7 +106,9 @@ impl UnseenStalls {
             let run = runs.remove(&actor.id).unwrap_or(Run { since: self.looked, is_warned: false });
             self.runs.insert(actor.id, run);
             let due = self.look_at_run(&snapshot, root, &mut lulls);
-            found = found.or(due.filter(|_| !is_harness(actor.tid(), samples)));
+            if found.is_none() && due.is_some() && !is_harness(actor.tid(), samples) {
+                found = due;
+            }
         }
         let (waiter, limit) = found?;
         Some(Stall { snapshot, waiter, limit })

@@ -13,7 +13,7 @@ pub(crate) fn report(process: &Asleep, offender: usize) -> Report {
     let mut report = orphan::wait(snapshot, offender);
     let mut names = Vec::new();
     for outsider in &process.outsiders {
-        let index = snapshot.states.iter().position(|state| state.actor.tid() == outsider.tid && !state.has_exited);
+        let index = snapshot.find_thread(outsider.tid);
         let name = index.map_or_else(|| os::name_of(outsider.tid).unwrap_or_default().to_string(), |at| scene.name(at));
         names.push(format!("`{name}`"));
         let state = "blocked outside obligo".to_owned();

@@ -19,10 +19,10 @@ pub(crate) fn report(process: &Asleep, offender: usize) -> Report {
     let scene = Scene::around(snapshot, offender);
     let mut chain = snapshot.reach(offender);
     chain.extend(needed(snapshot, offender, &process.outsiders));
-    let is_end = |&index: &usize| snapshot[index].blocked().is_some() && snapshot.blockers(index).is_empty();
     let unseen_end = chain.iter().copied().find(|&index| process.waits_unseen(index));
     let culprit = match snapshot[offender].waiting {
-        Some(_) => unseen_end.filter(|_| !chain.iter().any(is_end)),
+        Some(_) if chain.iter().any(|&index| snapshot.waits_for_nobody(index)) => None,
+        Some(_) => unseen_end,
         None => unseen_end.or(Some(offender)),
     };
 
@@ -57,7 +57,7 @@ fn unseen_wait(scene: &Scene<'_>, threads: &UnseenThreads, involved: &[usize]) -
     let name = scene.name(culprit);
     let thread = threads.get(scene.snapshot[culprit].actor.tid());
     let headline = match thread {
-        Some(thread) if thread.state.as_ref().is_some_and(|state| state.call == Call::Futex) => {
+        Some(thread) if thread.is_on_futex() => {
             format!("`{name}` is stuck{}, on a futex that no thread is left to wake", thread.in_call())
         }
         Some(thread) => format!("`{name}` is stuck{}, {}", thread.in_call(), thread.activity),
@@ -79,8 +79,7 @@ fn unseen_wait(scene: &Scene<'_>, threads: &UnseenThreads, involved: &[usize]) -
 
 /// The locks of the standard streams are inside std, so their holders are not known.
 fn waits_for_a_standard_stream(thread: &Unseen) -> bool {
-    let is_on_a_futex = thread.state.as_ref().is_some_and(|state| state.call == Call::Futex);
-    is_on_a_futex && ["`Stdin", "`Stdout", "`Stderr"].iter().any(|stream| thread.in_call().contains(stream))
+    thread.is_on_futex() && ["`Stdin", "`Stdout", "`Stderr"].iter().any(|stream| thread.in_call().contains(stream))
 }
 
 fn other_processes(mut report: Report, proof: &Proof) -> Report {

@@ -1,7 +1,7 @@
 //! Reports for waits whose owners will never let go: circles, and leaked guards.
 
 use super::library;
-use super::phrases::label;
+use super::phrases::{DROP_THE_FIRST, KEEP_ONE_ORDER, REUSE_THE_READ, label};
 use super::scene::{Doing, Scene, about, purpose, taken};
 use crate::base::Site;
 use crate::records::{Actor, Hold, Mode, Phase, Snapshot, Target, Waiting};
@@ -44,7 +44,7 @@ fn own_hold(scene: &Scene<'_>, me: &str, action: &str, hold: &Hold, site: Site) 
         );
     }
     report
-        .help("drop the first guard before this, or pass it on instead of locking again")
+        .help(DROP_THE_FIRST)
         .help("a guard made in the head of a `match`, `if let`, `while let` or `for` lives through the body")
 }
 
@@ -81,16 +81,11 @@ pub(crate) fn circle(snapshot: &Snapshot, circle: &[usize]) -> Report {
         );
         labels.push(label(waiting.site, "it waits here"));
         let (because, help) = match (waiting.target, snapshot.contested(index, after)) {
-            (Target::Lock { .. }, None) => (
-                format!(", behind the writer `{}`", scene.name(after)),
-                "a read waits behind a queued writer: reuse the read guard that is held, or drop it first",
-            ),
+            (Target::Lock { .. }, None) => (format!(", behind the writer `{}`", scene.name(after)), REUSE_THE_READ),
             (Target::Lock { mode: Mode::Init, .. }, _) => {
                 (String::new(), "finish the initialisation before taking the locks that it needs")
             }
-            (Target::Lock { .. }, _) => {
-                (String::new(), "take the locks in one order everywhere, or release one before taking the next")
-            }
+            (Target::Lock { .. }, _) => (String::new(), KEEP_ONE_ORDER),
             (_, _) if after == index => (String::new(), "join a thread only from another thread"),
             (Target::Scope(_), _) => {
                 (format!(", which include `{}`", scene.name(after)), "release the lock before the scope ends")
@@ -102,7 +97,7 @@ pub(crate) fn circle(snapshot: &Snapshot, circle: &[usize]) -> Report {
         report =
             report.note(format!("`{}` {holding}{}{because}{stage}", scene.name(index), scene.action(waiting)), labels);
         // The plain advice is wrong where something more particular closes the circle.
-        let is_plain = help.starts_with("take the locks");
+        let is_plain = help == KEEP_ONE_ORDER;
         if !is_plain || (position + 1 == circle.len() && report.0.help.is_empty()) {
             report = report.help(help);
         }

@@ -4,12 +4,14 @@ use crate::base::{Site, is_in_dependency};
 use crate::records::{Target, Waiting};
 use crate::report::{Call, Origin, plumbing_library};
 
-/// Their calls are waits that the monitor knows in full.
-const SEEN_THROUGH: [&str; 3] = ["parking_lot", "lock_api", "std"];
+/// Whether the library's calls are waits that the monitor knows in full.
+fn is_seen_through(library: &str) -> bool {
+    matches!(library, "parking_lot" | "lock_api" | "std")
+}
 
 /// `` in `tokio::Sender::send` `` with a space before it, if `site` is inside such a call of the user's.
 pub(super) fn in_call(site: Site) -> String {
-    let is_telling = |call: &Call| is_in_dependency(site) && !SEEN_THROUGH.contains(&call.library.as_str());
+    let is_telling = |call: &Call| is_in_dependency(site) && !is_seen_through(&call.library);
     let call = Origin::of_site(site).call.filter(is_telling);
     call.map(|call| format!(" in `{}`", call.name)).unwrap_or_default()
 }
@@ -41,10 +43,10 @@ impl LibraryWait {
         let plumbing = plumbing_library(waiting.site.file());
         let library = call.as_ref().map(|call| call.library.clone()).or(plumbing.clone())?;
         let is_inside = is_in_dependency(waiting.site) || waiting.label.shard().is_some();
-        if !is_inside || SEEN_THROUGH.contains(&library.as_str()) {
+        if !is_inside || is_seen_through(&library) {
             return None;
         }
-        let is_plumbing = plumbing.is_some_and(|name| !SEEN_THROUGH.contains(&name.as_str()));
+        let is_plumbing = plumbing.is_some_and(|name| !is_seen_through(&name));
         let is_opaque = !waiting.target.has_owner() && (is_plumbing || waiting.target == Target::Park);
         Some(LibraryWait { call, library, is_opaque })
     }

@@ -1,13 +1,13 @@
 //! The report for locks that were taken in orders that could deadlock.
 
-use super::phrases::label;
+use super::phrases::{KEEP_ONE_ORDER, MAY_OVERLAP, inverted, label};
 use super::scene::{Doing, about, purpose, taken};
 use crate::base::Site;
 use crate::base::config::UNDER_TOOL;
 use crate::checks::order::{Circle, Leg, can_overlap, spelling};
 use crate::records::order::Dependency;
 use crate::records::{Actor, Mode, Tag};
-use crate::report::words::{grouped, listed};
+use crate::report::words::grouped;
 use crate::report::{Edge, Kind, Report};
 
 const MOST_SPELLINGS: usize = 8;
@@ -32,8 +32,7 @@ pub(super) fn inversion(actor: &Actor, circle: &Circle, lock: Tag, site: Site) -
         let locks: Vec<String> = circle.iter().map(|leg| format!("`{}`", wanted(leg))).collect();
         let headline = match locks.as_slice() {
             [only] => format!("`{}` reads {only} twice at once, and another thread writes it", who(&first.dependency)),
-            [one, other] => format!("{one} and {other} are taken in both orders, which can deadlock"),
-            _ => format!("{} locks are taken in a ring, which can deadlock: {}", locks.len(), listed(&locks, 5)),
+            _ => inverted(&locks),
         };
         let mut report =
             Report::new(Kind::LockOrder, headline).at(first.dependency.site, format!("`{me}` asks for `{name}` here"));
@@ -72,7 +71,7 @@ pub(super) fn inversion(actor: &Actor, circle: &Circle, lock: Tag, site: Site) -
             } else if UNDER_TOOL && !can_overlap(circle) {
                 "a spawn or a join kept these steps apart, so it could not hang; but it will if they ever overlap"
             } else {
-                "it did not hang this time, but it will when these steps overlap"
+                MAY_OVERLAP
             },
             [],
         );
@@ -81,7 +80,7 @@ pub(super) fn inversion(actor: &Actor, circle: &Circle, lock: Tag, site: Site) -
             _ if circle.iter().all(|leg| leg.dependency.site == first.dependency.site) => {
                 "one line takes all of these locks: sort them first, by an id or by address, and lock in that order"
             }
-            _ => "take the locks in one order everywhere, or release one before taking the next",
+            _ => KEEP_ONE_ORDER,
         });
         let spellings = grouped(circle.iter().map(|leg| format!("{:?}", spelling(leg))), String::clone);
         if spellings.len() <= MOST_SPELLINGS {

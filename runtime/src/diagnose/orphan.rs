@@ -2,7 +2,7 @@
 
 use super::hang;
 use super::library::LibraryWait;
-use super::phrases::{label, quote};
+use super::phrases::{MAKE_ROOM, label, live_senders, quote};
 use super::scene::{Scene, taken};
 use crate::base::locked;
 use crate::records::{Clue, Mode, Panic, Purpose, Snapshot, Target, Waiting};
@@ -15,8 +15,7 @@ const MOST_PLACES: usize = 4;
 pub(super) fn wait(snapshot: &Snapshot, offender: usize) -> Report {
     let scene = Scene::around(snapshot, offender);
     let chain = snapshot.reach(offender);
-    let is_end = |index: &&usize| snapshot[**index].blocked().is_some() && snapshot.blockers(**index).is_empty();
-    let culprit = *chain.iter().find(is_end).unwrap_or(&offender);
+    let culprit = chain.iter().copied().find(|&index| snapshot.waits_for_nobody(index)).unwrap_or(offender);
     let waiting = snapshot[culprit].waiting.as_ref().expect("it is blocked");
     if let Some(&holder) = snapshot.blockers(offender).iter().find(|&&holder| snapshot[holder].has_exited)
         && snapshot.contested(offender, holder).is_some()
@@ -73,13 +72,8 @@ pub(super) fn involved(scene: &Scene<'_>, culprit: usize, chain: &[usize]) -> Ve
         let is_test = !session.has_ended() && (session.purpose != Purpose::Implicit || root_is_named());
         actors[index].waiting.is_some() && !is_test
     };
-    let mut seen = vec![false; actors.len()];
-    let all = [culprit]
-        .into_iter()
-        .chain(chain.iter().copied())
-        .chain(scene.members())
-        .chain((0..actors.len()).filter(is_stray));
-    all.filter(|&index| !std::mem::replace(&mut seen[index], true)).collect()
+    let strays = scene.snapshot.indices().filter(is_stray);
+    scene.snapshot.distinct([culprit].into_iter().chain(chain.iter().copied()).chain(scene.members()).chain(strays))
 }
 
 /// The threads of the session that died of a panic, and those that are stuck on their way out with one.
@@ -174,17 +168,14 @@ pub(super) fn explain(scene: &Scene<'_>, report: Report, waiting: &Waiting) -> R
                 .iter()
                 .take(MOST_PLACES)
                 .map(|(site, count)| label(site, format!("{} made here", counted(*count as u64, "Sender"))));
-            let verb = if alive == 1 { "is" } else { "are" };
-            report
-                .note(format!("a message would end it, or the drop of the last Sender, but {} {verb} still alive", counted(alive as u64, "Sender")), made)
-                .help("drop each Sender that will not send, the original too, before this wait; or send the message that it waits for")
+            live_senders(report, alive, made)
         }
         (_, Target::Send) => report
             .note(
                 "a receive would end it, or the drop of the Receiver, which is still alive",
                 waiting.label.made().map(|site| label(site, "the channel")),
             )
-            .help("receive before sending more, drop the Receiver, or give the channel more room"),
+            .help(MAKE_ROOM),
         (Clue::Barrier { arrived, needed }, _) => report
             .note(
                 format!(

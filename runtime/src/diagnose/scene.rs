@@ -126,41 +126,43 @@ impl<'a> Scene<'a> {
 
     /// What a wait is for, in the wait-for graph.
     pub fn awaited(&self, waiting: &Waiting) -> String {
-        if let Some(library) = LibraryWait::opaque(waiting) {
-            return library.name().to_owned();
-        }
+        let uses = self.uses.borrow();
+        let sites = uses.get(&waiting.object).map_or(&[][..], Vec::as_slice);
         match waiting.target {
-            Target::Join => self.names.borrow().known(waiting.object).unwrap_or_else(|| "a thread".to_owned()),
+            _ if let Some(library) = LibraryWait::opaque(waiting) => library.name().to_owned(),
             Target::Scope(_) => "its scope".to_owned(),
-            Target::Park => "an unpark".to_owned(),
-            Target::Sleep => "the clock".to_owned(),
-            Target::Condition => "a condition".to_owned(),
-            _ => self.object(waiting.tag()),
+            target => self.names.borrow_mut().of_awaited(target, waiting.tag(), sites),
         }
     }
 
     /// The wait as the rest of a sentence: `waits to write `config``.
     pub fn action(&self, waiting: &Waiting) -> String {
         match LibraryWait::of(waiting) {
-            None => self.plain_action(waiting),
+            None => self.words(waiting).0,
             Some(library) if library.is_opaque => format!("waits in `{}`", library.name()),
-            Some(library) => format!("{} in `{}`", self.plain_action(waiting), library.name()),
+            Some(library) => format!("{} in `{}`", self.words(waiting).0, library.name()),
         }
     }
 
-    fn plain_action(&self, waiting: &Waiting) -> String {
+    /// The words for a sentence, and those for the table.
+    fn words(&self, waiting: &Waiting) -> (String, String) {
         let object = self.awaited(waiting);
+        let with_object = |action: &str, state: &str| (format!("{action} `{object}`"), format!("{state} {object}"));
+        let alone = |action: &str, state: &str| (action.to_owned(), state.to_owned());
         match waiting.target {
-            Target::Lock { mode, .. } => format!("waits {} `{object}`", purpose(mode, waiting.label.noun)),
-            Target::Join => format!("joins `{object}`"),
-            Target::Scope(_) => "waits for the threads of its scope".to_owned(),
-            Target::Condvar => format!("waits on `{object}`"),
-            Target::Recv => format!("waits to receive from `{object}`"),
-            Target::Send => format!("waits to send on `{object}`"),
-            Target::Barrier => format!("waits at `{object}`"),
-            Target::Park => "is parked".to_owned(),
-            Target::Sleep => "sleeps".to_owned(),
-            Target::Condition => "waits for a condition".to_owned(),
+            Target::Lock { mode, .. } => {
+                let purpose = purpose(mode, waiting.label.noun);
+                with_object(&format!("waits {purpose}"), &format!("waiting {purpose}"))
+            }
+            Target::Join => with_object("joins", "joining"),
+            Target::Scope(_) => alone("waits for the threads of its scope", "ending its scope"),
+            Target::Condvar => with_object("waits on", "waiting on"),
+            Target::Recv => with_object("waits to receive from", "receiving from"),
+            Target::Send => with_object("waits to send on", "sending on"),
+            Target::Barrier => with_object("waits at", "waiting at"),
+            Target::Park => alone("is parked", "parked"),
+            Target::Sleep => alone("sleeps", "sleeping"),
+            Target::Condition => alone("waits for a condition", "waiting for a condition"),
         }
     }
 
@@ -169,19 +171,10 @@ impl<'a> Scene<'a> {
             let states = ["starting", "running", "ending", "ended"];
             return states[if state.has_exited { Phase::Exited } else { state.actor.phase() } as usize].to_owned();
         };
-        let object = self.awaited(waiting);
-        let state = match waiting.target {
-            _ if LibraryWait::opaque(waiting).is_some() => format!("waiting in {object}"),
-            Target::Lock { mode, .. } => format!("waiting {} {object}", purpose(mode, waiting.label.noun)),
-            Target::Join => format!("joining {object}"),
-            Target::Scope(_) => "ending its scope".to_owned(),
-            Target::Condvar => format!("waiting on {object}"),
-            Target::Recv => format!("receiving from {object}"),
-            Target::Send => format!("sending on {object}"),
-            Target::Barrier => format!("waiting at {object}"),
-            Target::Park => "parked".to_owned(),
-            Target::Sleep => return "sleeping".to_owned(),
-            Target::Condition => "waiting for a condition".to_owned(),
+        let state = match LibraryWait::opaque(waiting) {
+            Some(library) => format!("waiting in {}", library.name()),
+            None if waiting.target == Target::Sleep => return self.words(waiting).1,
+            None => self.words(waiting).1,
         };
         if waiting.timed { state + ", timed" } else { state }
     }
@@ -220,14 +213,8 @@ impl<'a> Scene<'a> {
     /// waits for the next, if it waits for any.
     pub fn finish(&self, mut report: Report, first: &[usize], marked: &[usize]) -> Report {
         let actors = &self.snapshot.states;
-        let mut listed = vec![false; actors.len()];
+        let shown = self.snapshot.distinct(first.iter().copied().chain(self.members()));
         let mut next = vec![None; actors.len()];
-        let shown: Vec<usize> = first
-            .iter()
-            .copied()
-            .chain(self.members())
-            .filter(|&index| !std::mem::replace(&mut listed[index], true))
-            .collect();
         for (&index, &after) in marked.iter().zip(marked.iter().cycle().skip(1)) {
             next[index] = Some(after);
         }

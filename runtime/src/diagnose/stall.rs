@@ -125,9 +125,8 @@ fn involved(scene: &Scene<'_>, waiter: usize) -> Vec<usize> {
         let is_in_use = actor.open_session().is_some_and(|session| session.is_watched() || session.is_left_behind());
         cfg!(obligo_tool) && !is_in_use && !actor.is_bystander() && !actor.is_main() && !snapshot[index].has_exited
     };
-    let mut seen = vec![false; snapshot.states.len()];
-    let all = snapshot.reach(waiter).into_iter().chain(scene.members()).chain(snapshot.indices().filter(is_shared));
-    all.filter(|&index| !std::mem::replace(&mut seen[index], true)).collect()
+    snapshot
+        .distinct(snapshot.reach(waiter).into_iter().chain(scene.members()).chain(snapshot.indices().filter(is_shared)))
 }
 
 /// The library knows nothing of a thread that has published no wait.

@@ -34,6 +34,10 @@ impl Unseen {
         self.state.as_ref().is_none_or(|state| state.call == Call::Running)
     }
 
+    pub fn is_on_futex(&self) -> bool {
+        self.state.as_ref().is_some_and(|state| state.call == Call::Futex)
+    }
+
     /// `` in `Child::wait` `` with a space before it, or nothing.
     pub fn in_call(&self) -> String {
         self.call().map(|call| format!(" in `{call}`")).unwrap_or_default()
@@ -72,12 +76,8 @@ fn stack_of(tid: Tid, deadline: Instant) -> Option<Vec<usize>> {
     Some(os::copy_stack(tid, deadline)?.return_addresses())
 }
 
-fn index_of(scene: &Scene<'_>, tid: Tid) -> Option<usize> {
-    scene.snapshot.states.iter().position(|state| state.actor.tid() == tid && !state.has_exited)
-}
-
 fn thread_name(scene: &Scene<'_>, tid: Tid) -> String {
-    match index_of(scene, tid) {
+    match scene.snapshot.find_thread(tid) {
         Some(index) => scene.name(index),
         None => format!("{} (thread {tid})", os::name_of(tid).unwrap_or_default()),
     }
@@ -89,13 +89,15 @@ impl UnseenThreads {
         let actors = involved.iter().map(|&index| &scene.snapshot[index].actor);
         let alive = actors.filter(|actor| !matches!(actor.phase(), Phase::Starting | Phase::Exited));
         let mut tids: Vec<Tid> = alive.map(|actor| actor.tid()).collect();
-        let is_stranger =
-            |&tid: &Tid| index_of(scene, tid).is_none() && Some(tid) != os::main_tid() && !os::is_watchdog(tid);
+        let is_stranger = |&tid: &Tid| {
+            scene.snapshot.find_thread(tid).is_none() && Some(tid) != os::main_tid() && !os::is_watchdog(tid)
+        };
         tids.extend(os::thread_ids().into_iter().flatten().filter(is_stranger));
 
         let last_chance = Instant::now() + PATIENCE_IN_ALL;
         let mut found = UnseenThreads { threads: Vec::new(), other_stacks: Vec::new() };
-        let is_published = |&tid: &Tid| index_of(scene, tid).is_some_and(|at| scene.snapshot[at].waiting.is_some());
+        let is_published =
+            |&tid: &Tid| scene.snapshot.find_thread(tid).is_some_and(|at| scene.snapshot[at].waiting.is_some());
         let (published, unseen): (Vec<Tid>, Vec<Tid>) = tids.into_iter().partition(is_published);
         for (count, &tid) in unseen.iter().enumerate() {
             let deadline = last_chance.min(Instant::now() + PATIENCE);
@@ -134,9 +136,10 @@ impl UnseenThreads {
             let names: Vec<String> = same.iter().map(|thread| format!("`{}`", thread.name)).collect();
             let names = listed(&names, MOST_NAMES);
             let is = if same.len() == 1 { "is" } else { "are" };
-            let text = match same[0].is_running() {
-                true => format!("{names} {is} {}", same[0].activity),
-                false => format!("{names} {is} {verb}{}, {}", same[0].in_call(), same[0].activity),
+            let text = if same[0].is_running() {
+                format!("{names} {is} {}", same[0].activity)
+            } else {
+                format!("{names} {is} {verb}{}, {}", same[0].in_call(), same[0].activity)
             };
             report = report.note(text, same[0].label());
         }
@@ -152,8 +155,11 @@ impl UnseenThreads {
             }
         }
         for thread in self.threads {
-            let is_on_futex = thread.state.as_ref().is_some_and(|state| state.call == Call::Futex && !state.is_timed);
-            let state = thread.call().filter(|_| is_on_futex).map_or(thread.brief, |call| format!("waiting in {call}"));
+            let is_untimed = thread.state.as_ref().is_some_and(|state| !state.is_timed);
+            let state = match thread.call() {
+                Some(call) if thread.is_on_futex() && is_untimed => format!("waiting in {call}"),
+                _ => thread.brief,
+            };
             let index = rows.iter().position(|row| row.name == thread.name).unwrap_or_else(|| {
                 rows.push(ThreadRow { name: thread.name, ..ThreadRow::default() });
                 rows.len() - 1

@@ -127,15 +127,17 @@ pub(crate) fn begin_thread(on_exit: fn()) -> Option<os::Tid> {
 
 /// Comes last on a spawned thread. `before_locals` is called before any of its thread-locals is destroyed. A coroutine
 /// destroys them here, and then calls `on_exit`.
+#[inline]
 pub(crate) fn end_thread(before_locals: impl FnOnce(), on_exit: impl FnOnce()) {
     let Some(world) = sim::current() else { return before_locals() };
-    let mut locals = std::iter::from_fn(|| world.take_local()).peekable();
-    if locals.peek().is_some() {
+    let mut next = world.take_local();
+    if next.is_some() {
         before_locals();
     }
-    for local in locals {
+    while let Some(local) = next {
         // Nothing may unwind at the base of a thread, and the panic hook has had its say.
         let _ = catch_unwind(AssertUnwindSafe(|| drop(local)));
+        next = world.take_local();
     }
     on_exit();
 }

@@ -74,7 +74,8 @@ impl Annotations {
             self.read_gauges(actor, locked)?;
         }
         // A panic may leave the value half changed, which is what poison is for.
-        if let Some((invariant, given_at)) = self.invariant.as_ref().filter(|_| !engine::panicking())
+        if let Some((invariant, given_at)) = self.invariant.as_ref()
+            && !engine::panicking()
             && !invariant.run(actor, locked, "invariant", given_at)?
         {
             return Err(Breach::rule(actor, Problem::Invariant { mutex: locked.mutex, given_at }.at(locked.site)));

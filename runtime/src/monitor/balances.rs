@@ -60,77 +60,63 @@ pub(crate) struct Grant {
 }
 
 impl Grant {
-    pub fn new(actor: &Actor, condvar: Tag, account: Option<&Arc<Account>>, gift: Gift, site: Site) -> Option<Grant> {
-        match gift {
-            Gift::Credits(count) => {
-                let (account, amount) = validate_credits(actor, "credits", condvar, account, count, site)?;
-                Some(Grant { account, amount, serves: false, site })
-            }
+    pub fn new(actor: &Actor, condvar: Named<'_>, gift: Gift) -> Option<Grant> {
+        let (account, amount) = match gift {
+            Gift::Credits(count) => condvar.credits(actor, "credits", count)?,
             Gift::Obligations(count) => {
-                let (account, amount) = validate(actor, "obligations", condvar, account, count, site)?;
-                Some(Grant { account, amount: -amount, serves: false, site })
+                condvar.counted(actor, "obligations", count).map(|(account, amount)| (account, -amount))?
             }
-            Gift::Service => {
-                let account = validate_stream(actor, "serves", condvar, account, site)?;
-                Some(Grant { account, amount: 0, serves: true, site })
-            }
+            Gift::Service => (condvar.stream(actor, "serves")?, 0),
+        };
+        Some(Grant { account, amount, serves: matches!(gift, Gift::Service), site: condvar.site })
+    }
+}
+
+/// A condvar that the annotation at `site` names. Each method reports a misuse of that `call`, and then returns `None`.
+#[derive(Clone, Copy)]
+pub(crate) struct Named<'a> {
+    pub tag: Tag,
+    /// `None` if it is not tracked.
+    pub account: Option<&'a Arc<Account>>,
+    pub site: Site,
+}
+
+impl Named<'_> {
+    /// Its account, and `count` as a balance.
+    pub(super) fn counted(self, actor: &Actor, call: &'static str, count: usize) -> Option<(Arc<Account>, i64)> {
+        match (self.account, i64::try_from(count)) {
+            (Some(account), Ok(amount)) => Some((Arc::clone(account), amount)),
+            (None, _) => self.refuse(actor, Misuse::Untracked { call, condvar: self.tag }),
+            (_, Err(_)) => self.refuse(actor, Misuse::Overflow(self.tag)),
         }
     }
-}
 
-/// The account that an annotation names, with its count as a balance. Either may be a misuse.
-pub(super) fn validate(
-    actor: &Actor,
-    call: &'static str,
-    condvar: Tag,
-    account: Option<&Arc<Account>>,
-    count: usize,
-    site: Site,
-) -> Option<(Arc<Account>, i64)> {
-    let misuse = match (account, i64::try_from(count)) {
-        (Some(account), Ok(amount)) => return Some((Arc::clone(account), amount)),
-        (None, _) => Misuse::Untracked { call, condvar },
-        (_, Err(_)) => Misuse::Overflow(condvar),
-    };
-    broken_rule(actor, &misuse.at(site));
-    None
-}
-
-/// Like [`validate`], for credits, which a stream does not have.
-fn validate_credits(
-    actor: &Actor,
-    call: &'static str,
-    condvar: Tag,
-    account: Option<&Arc<Account>>,
-    count: usize,
-    site: Site,
-) -> Option<(Arc<Account>, i64)> {
-    if account.is_some_and(|account| account.is_stream()) {
-        broken_rule(actor, &Misuse::CreditsForStream { call, stream: condvar }.at(site));
-        return None;
+    /// The same for credits, which a stream does not have.
+    fn credits(self, actor: &Actor, call: &'static str, count: usize) -> Option<(Arc<Account>, i64)> {
+        match self.account {
+            Some(account) if account.is_stream() => {
+                self.refuse(actor, Misuse::CreditsForStream { call, stream: self.tag })
+            }
+            _ => self.counted(actor, call, count),
+        }
     }
-    validate(actor, call, condvar, account, count, site)
-}
 
-/// The account that an annotation names, which is a misuse unless it is a stream.
-pub(super) fn validate_stream(
-    actor: &Actor,
-    call: &'static str,
-    condvar: Tag,
-    account: Option<&Arc<Account>>,
-    site: Site,
-) -> Option<Arc<Account>> {
-    let stream = account.filter(|account| account.is_stream());
-    if stream.is_none() {
-        broken_rule(actor, &Misuse::NotAStream { call, condvar }.at(site));
+    pub(super) fn stream(self, actor: &Actor, call: &'static str) -> Option<Arc<Account>> {
+        match self.account {
+            Some(account) if account.is_stream() => Some(Arc::clone(account)),
+            _ => self.refuse(actor, Misuse::NotAStream { call, condvar: self.tag }),
+        }
     }
-    stream.cloned()
+
+    fn refuse<T>(self, actor: &Actor, misuse: Misuse) -> Option<T> {
+        broken_rule(actor, &misuse.at(self.site));
+        None
+    }
 }
 
-pub(crate) fn share_credits(actor: &Actor, condvar: Tag, account: Option<&Arc<Account>>, count: usize, site: Site) {
-    let Some((account, amount)) = validate_credits(actor, "share_credits", condvar, account, count, site) else {
-        return;
-    };
+pub(crate) fn share_credits(actor: &Actor, named: Named<'_>, count: usize) {
+    let Named { tag: condvar, site, .. } = named;
+    let Some((account, amount)) = named.credits(actor, "share_credits", count) else { return };
     let shared = actor.with_entries(|entries| {
         let entry = entries.of(&account);
         let gauge = &mut account.gauge();

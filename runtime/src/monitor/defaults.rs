@@ -31,7 +31,9 @@ pub(super) fn died(actor: &Actor, payload: &Payload, site: Site) {
             };
             Some(fail_waiters(actor, &finding, debts.iter().map(|debt| &debt.account).chain(queued), None))
         });
-        if let Some(failure) = failure.filter(|_| config::get().on_violation != OnViolation::Warn) {
+        if let Some(failure) = failure
+            && config::get().on_violation != OnViolation::Warn
+        {
             enforce::adopt(&session, failure);
         }
     }

@@ -285,8 +285,7 @@ pub(crate) fn parked(wait: &Wait<'_>, park: &mut dyn FnMut()) {
 #[inline]
 pub(crate) fn conflict_in_map<'a>(shard: &Object, mode: Mode) -> Option<(&'a Actor, Hold)> {
     let actor = registry::running()?;
-    let id = shard.word.get() & ID;
-    let hold = actor.holds.find(|hold| hold.id == id && mode.conflicts_with(hold.mode))?;
+    let hold = actor.holds.in_way_of(shard.word.get() & ID, mode)?;
     (hold.label.shard() != shard.label.shard()).then_some((actor, hold))
 }
 

@@ -113,10 +113,7 @@ impl Request<'_> {
 
     /// An actor that waits for its own hold is stuck, whatever the others do. Returns whether it was reported for that.
     pub fn waits_for_itself(&self, actor: &Actor) -> bool {
-        let id = self.lock.id();
-        let Some(hold) = actor.holds.find(|hold| hold.id == id && self.mode.conflicts_with(hold.mode)) else {
-            return false;
-        };
+        let Some(hold) = actor.holds.in_way_of(self.lock.id(), self.mode) else { return false };
         enforce::endless_wait(actor, &Problem::Relock { hold, mode: self.mode }.at(self.site));
         true
     }
@@ -144,14 +141,11 @@ impl Request<'_> {
             return;
         }
         let finding = Problem::Inversion { circle, lock: self.lock.tag() }.at(self.site);
-        let mut report = internally(|| diagnose::finding(actor, &finding));
-        if is_annotated || internally(|| blame::denies_latent_inversion(actor, &report)) {
+        let report = internally(|| diagnose::finding(actor, &finding));
+        if is_annotated || internally(|| blame::denies_latent_inversion(actor, &|| report.clone())) {
             enforce::broken_rule_with(actor, self.site, &|| report.clone());
         } else {
-            let help =
-                "this is a warning because nothing overlapped in this run; `--deny lock-order` makes it an error";
-            report.0.is_latent = true;
-            internally(|| fail::warn_once(&actor.session(), report.help(help)));
+            internally(|| fail::warn_of_latent(&actor.session(), report));
         }
     }
 
@@ -208,11 +202,8 @@ impl Request<'_> {
         if mode == Mode::Upgrade {
             unlist(actor, lock, Mode::Upgradable);
         }
-        let flags = match (fast::is_unobserved(actor), lock.has(INTERNAL)) {
-            (true, _) => 0,
-            (false, false) => SLOW,
-            (false, true) => SLOW | INSIDE,
-        };
+        let inside = if lock.has(INTERNAL) { INSIDE } else { 0 };
+        let flags = if fast::is_unobserved(actor) { 0 } else { SLOW | inside };
         actor.holds.push(lock.id(), mode, flags, site, &lock.label);
         if actor.is_traced() {
             trace::took(actor, lock, mode, site);

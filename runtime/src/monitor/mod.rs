@@ -37,7 +37,7 @@ mod wait;
 mod watchdog;
 
 pub(crate) use annotations::{Annotations, tracks_under_lock};
-pub(crate) use balances::{Gift, Grant, notify, share_credits, woken, woken_spuriously};
+pub(crate) use balances::{Gift, Grant, Named, notify, share_credits, woken, woken_spuriously};
 pub(crate) use defaults::Defaulting;
 pub(crate) use enforce::obey;
 #[cfg(obligo_tool)]

@@ -1,13 +1,14 @@
 //! The events in the life of a debt that travels: it is carried, queued, and then accepted or dropped.
 
+use super::balances::Named;
 use super::enforce::broken_rule;
-use super::{balances, running, trace};
+use super::{running, trace};
 use crate::base::Site;
 use crate::checks::{self, Finding, Misuse, Problem};
 use crate::discipline::{Overflow, ghost, streams};
 use crate::engine;
 use crate::engine::context::internally;
-use crate::records::{Account, Actor, ActorRef, Debt, Entries, Origin, Purpose, Route, Session, Tag, fresh_id};
+use crate::records::{Account, Actor, ActorRef, Debt, Entries, Origin, Purpose, Route, Session, fresh_id};
 use std::sync::Arc;
 
 /// The right to take one debt out of the records. It is empty where the call to `carry` went unchecked or was a misuse.
@@ -25,23 +26,17 @@ struct Claim {
     carried_at: Site,
 }
 
-/// A condvar that an annotation names, with its account if it is tracked.
-pub(crate) type Named<'a> = (Tag, Option<&'a Arc<Account>>);
-
 impl Obligation {
-    pub fn carry(actor: &Actor, stream: Named<'_>, condvar: Named<'_>, count: usize, site: Site) -> Obligation {
-        let Some(stream) = balances::validate_stream(actor, "carry", stream.0, stream.1, site) else {
-            return Obligation(None);
-        };
-        let Some((account, amount)) = balances::validate(actor, "carry", condvar.0, condvar.1, count, site) else {
-            return Obligation(None);
-        };
+    pub fn carry(actor: &Actor, stream: Named<'_>, condvar: Named<'_>, count: usize) -> Obligation {
+        let site = condvar.site;
+        let Some(stream) = stream.stream(actor, "carry") else { return Obligation(None) };
+        let Some((account, amount)) = condvar.counted(actor, "carry", count) else { return Obligation(None) };
         account.first_carried.get_or_init(|| (stream.condvar.id, site));
         let id = fresh_id();
         let route = Route { stream: stream.condvar, made_at: None, carried_at: site, queued_at: None };
         actor.ledger.update(|entries| entries.carried.push(Debt { id, account, amount, route }));
         trace::act(actor, site, |names| {
-            format!("carry {} x{amount} on {}", names.of(condvar.0), names.of(route.stream))
+            format!("carry {} x{amount} on {}", names.of(condvar.tag), names.of(route.stream))
         });
         Obligation(Some(Claim { id, stream, carrier: actor.share(), session: actor.session(), carried_at: site }))
     }

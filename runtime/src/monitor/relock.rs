@@ -21,7 +21,7 @@ const AT_MOST: Duration = Duration::from_secs(2);
 pub(crate) fn regain(request: Request<'_>, enter: &dyn Fn() -> bool) {
     let Some(actor) = registry::running() else { return };
     let id = request.lock.id();
-    let is_own = actor.holds.find(|hold| hold.id == id && request.mode.conflicts_with(hold.mode)).is_some();
+    let is_own = actor.holds.in_way_of(id, request.mode).is_some();
     let start = Instant::now();
     let at_most = engine::patience(AT_MOST);
     let mut last_running = start;

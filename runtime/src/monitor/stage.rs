@@ -9,7 +9,7 @@ use crate::engine::context::internally;
 use crate::engine::os::{self, Tid};
 use crate::engine::sim::{Chooser, End, Settings, Simulation, Summary, ThreadView};
 use crate::records::registry::{self, RegistryRef};
-use crate::records::{Actor, Backtraces, Command, Payload, Purpose, Session, Snapshot, Waiting, schedule};
+use crate::records::{Actor, Backtraces, Command, Payload, Purpose, Session, Snapshot, schedule};
 use crate::report::Report;
 use crate::verdict::output::{self, Expected};
 use crate::verdict::{fail, panic_hook};
@@ -157,9 +157,8 @@ fn reached_top(root: &Actor, result: Result<(), Payload>, site: Site) {
 /// The schedule's report, from the threads as its end left them.
 fn verdict(session: &Arc<Session>, simulation: &Simulation, end: End) -> Option<Report> {
     let notes = schedule::notes();
-    if notes.failed_by_explorer {
-        let report = diagnose::schedule::with_threads(session, EXPLORERS_REPORT.take()?);
-        return Some(fail::completed(session, report));
+    if let Some(report) = EXPLORERS_REPORT.take() {
+        return Some(fail::completed(session, diagnose::schedule::with_threads(session, report)));
     }
     if let Some(failure) = session.failure() {
         return Some(failure.report.clone());
@@ -170,14 +169,15 @@ fn verdict(session: &Arc<Session>, simulation: &Simulation, end: End) -> Option<
         _ => session.registry.all(),
     };
     let snapshot = Snapshot::of(actors);
-    let waits =
-        || snapshot.states.iter().enumerate().filter_map(|(index, state)| Some((index, state, state.blocked()?)));
-    for (index, state, Waiting { epoch, .. }) in waits().filter(|_| session.backtraces != Backtraces::Off) {
-        state.actor.send(*epoch, Command::Backtrace);
-        simulation.interrupt(index);
-    }
-    for (_, state, waiting) in waits().filter(|_| session.recorder.is_some() && end == End::Stuck) {
-        trace::blocked(&state.actor, waiting.target, waiting.tag(), waiting.site);
+    for (index, state) in snapshot.states.iter().enumerate() {
+        let Some(waiting) = state.blocked() else { continue };
+        if session.backtraces != Backtraces::Off {
+            state.actor.send(waiting.epoch, Command::Backtrace);
+            simulation.interrupt(index);
+        }
+        if end == End::Stuck && state.actor.is_traced() {
+            trace::blocked(&state.actor, waiting.target, waiting.tag(), waiting.site);
+        }
     }
     let report = diagnose::schedule::owned_hang(&snapshot).or_else(|| match end {
         End::Stuck => diagnose::schedule::stuck(&snapshot),
@@ -219,10 +219,7 @@ pub(crate) fn refuse_os_handle(site: Site) {
 
 /// Fails the schedule from between two steps. The caller sees to it that the run ends.
 pub(crate) fn fail_schedule(report: Report) {
-    if !schedule::notes().failed_by_explorer {
-        schedule::note(|notes| notes.failed_by_explorer = true);
-        EXPLORERS_REPORT.set(Some(report));
-    }
+    EXPLORERS_REPORT.set(EXPLORERS_REPORT.take().or(Some(report)));
 }
 
 #[inline]

@@ -145,19 +145,13 @@ fn report(actor: &Actor, circle: &Circle) {
         return;
     }
     let diagnosis = || diagnose::tasks::inversion(circle, &actor.name().to_string());
-    let may_be_expected = session.test().is_some_and(|test| test.expected.is_some_and(|text| !text.is_empty()));
-    let is_error = could_overlap(circle)
-        || blame::denies_latent_inversions(actor)
-        || (may_be_expected && fail::is_expected(&session, &diagnosis()));
+    let is_error = could_overlap(circle) || blame::denies_latent_inversion(actor, &diagnosis);
     if is_error && config::get().on_violation != OnViolation::Warn {
         blame::fail(actor, &diagnosis);
         enforce::after_failure();
     } else if is_error {
         fail::warn_once(&session, diagnosis());
     } else if is_at_new_places(circle) {
-        let help = "this is a warning because nothing overlapped in this run; `--deny lock-order` makes it an error";
-        let mut report = diagnosis().help(help);
-        report.0.is_latent = true;
-        fail::warn_once(&session, report);
+        fail::warn_of_latent(&session, diagnosis());
     }
 }

@@ -161,7 +161,9 @@ pub(crate) fn acquired(lock: &Shared<AsyncLock>, waiter: Option<usize>, permits:
         task_order::async_lock_awaited(task, lock, lock.access(permits));
     }
     let held = &mut locked(&task.state).locks;
-    if let Some(ticket) = ticket.filter(|_| held.len() < task_order::MOST_LOCKS) {
+    if let Some(ticket) = ticket
+        && held.len() < task_order::MOST_LOCKS
+    {
         held.push(HeldLock { lock: lock.clone(), ticket, poll: task.polls.load(Relaxed), nested: sys_vec() });
         note_change_of_locks(task, held);
     }

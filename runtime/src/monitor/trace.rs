@@ -7,10 +7,12 @@ use crate::engine::context::internally;
 use crate::engine::{Use, os};
 use crate::records::holds::INSIDE;
 use crate::records::object::INTERNAL;
-use crate::records::{Account, Actor, Hold, Mode, Names, Object, Participant, Recorder, Tag, Target, Wait, registry};
+use crate::records::{
+    Account, Actor, Hold, Mode, Names, Object, Participant, Recorder, Tag, Target, Wait, Whom, registry,
+};
 use crate::report::Step;
 use crate::verdict::output;
-use std::sync::{Mutex, MutexGuard};
+use std::sync::{Arc, Mutex, MutexGuard};
 use tracing::level_filters::LevelFilter;
 
 #[inline(always)]
@@ -57,13 +59,9 @@ pub(super) fn note_ghosts(actor: &Actor, condvar: Tag, balance: i64, ghosts: &[G
 }
 
 #[inline]
-pub(super) fn note_gauge(actor: &Actor, account: &Account, gauge: &Gauge) {
+pub(super) fn note_gauge(actor: &Actor, account: &Arc<Account>, gauge: &Gauge) {
     if actor.is_traced() {
-        let mut pending = actor.trace.pending.borrow_mut();
-        pending.gauges.push((account.condvar, gauge.clone()));
-        if account.is_stream() {
-            pending.streams.push(account.condvar.id);
-        }
+        actor.trace.pending.borrow_mut().gauges.push((Arc::clone(account), gauge.clone()));
     }
 }
 
@@ -143,20 +141,24 @@ fn print_ledger<'a>(shared: &'a Mutex<Recorder>, mut recorder: MutexGuard<'a, Re
 pub(crate) fn notifies(
     actor: Option<&Actor>,
     condvar: &Object,
-    all: bool,
+    whom: Whom,
     site: Site,
     wake: impl FnOnce() -> (usize, Option<u64>),
 ) -> usize {
     let Some(actor) = actor.filter(|actor| actor.is_traced()) else { return wake().0 };
     let step = |recorder: &mut Recorder, &(woken, first): &(usize, Option<u64>)| {
         let name = recorder.names.of_used_at(condvar.tag(), &[site]);
-        let whom = match (woken, first.and_then(|key| recorder.names.known(key))) {
+        let outcome = match (woken, first.and_then(|key| recorder.names.known(key))) {
             (0, _) => String::new(),
             (1, Some(sleeper)) => format!(", waking {sleeper}"),
             _ => format!(", waking {woken}"),
         };
-        let wakes = if woken == 0 { Vec::new() } else { recorder.wake(&name, first.filter(|_| woken == 1)) };
-        let action = format!("{} {name}{whom}", if all { "notify_all" } else { "notify_one" });
+        let wakes = match woken {
+            0 => Vec::new(),
+            1 => recorder.wake(&name, first),
+            _ => recorder.wake(&name, None),
+        };
+        let action = format!("{} {name}{outcome}", if whom == Whom::All { "notify_all" } else { "notify_one" });
         Some(Step { action, wakes, ..Step::default() })
     };
     record_effect(actor, site, wake, step).0
@@ -262,13 +264,7 @@ pub(super) fn blocks(actor: &Actor, wait: &Wait<'_>) {
 /// The thread is the caller, or is still.
 pub(super) fn blocked(actor: &Actor, target: Target, object: Tag, site: Site) {
     record(actor, site, |names| {
-        let awaited = match target {
-            Target::Join | Target::Scope(_) => names.known(object.id).unwrap_or_else(|| "a thread".to_owned()),
-            Target::Park => "an unpark".to_owned(),
-            Target::Sleep => "the clock".to_owned(),
-            Target::Condition => "a condition".to_owned(),
-            _ => names.of_used_at(object, &[site]),
-        };
+        let awaited = names.of_awaited(target, object, &[site]);
         Step { action: format!("block on {awaited}"), awaits: Some(awaited), ..Step::default() }
     });
 }

@@ -90,7 +90,9 @@ fn sleep(
         if broken.is_some() && can_unwind {
             return Wake::Interrupted;
         }
-        if let Some(failure) = broken.take().filter(|_| !unwind::unwinds_to_fail(actor)) {
+        if let Some(failure) = broken.take()
+            && !unwind::unwinds_to_fail(actor)
+        {
             stuck::leave_with(actor, failure);
             enforce::after_failure();
         }
@@ -121,6 +123,7 @@ fn sleeps_on(actor: &Actor, wait: &Wait<'_>, wake: Wake) -> bool {
 }
 
 /// Waits at `gate`, which is woken under `key`. Returns false if the deadline passes.
+#[inline]
 pub(crate) fn pass(actor: Option<&Actor>, wait: &Wait<'_>, gate: &impl Gate, key: u64) -> bool {
     let mut command = None;
     let wake = engine::pass(gate, key, |ticket| {

@@ -69,7 +69,7 @@ pub(super) fn forget() {
 
 fn run() {
     internally(|| {
-        let mut sampler = Sampler::new();
+        let mut sampler = Sampler::default();
         let mut watchdog = Watchdog::default();
         let mut tick = FIRST_TICK;
         let mut idle_rounds = 0;

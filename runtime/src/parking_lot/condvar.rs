@@ -189,7 +189,8 @@ impl Condvar {
     #[track_caller]
     fn sleep<T: ?Sized>(&self, guard: &mut MutexGuard<'_, T>, timeout: Option<Duration>) -> WaitTimeoutResult {
         // SAFETY: the guard shows that this thread holds the mutex, and borrowing it rules out any borrow of the value.
-        WaitTimeoutResult(unsafe { self.raw.wait(raw_mutex(guard), ptr::null(), timeout, Location::caller()) })
+        let held = unsafe { raw::Held::new(raw_mutex(guard), ptr::null()) };
+        WaitTimeoutResult(self.raw.wait(held, timeout, Location::caller()))
     }
 
     #[track_caller]

@@ -1,16 +1,16 @@
 //! The condition variable.
 
 use super::flavour::Flavour;
+use super::held::Held;
 use super::mutex::Mutex;
 use super::unwinding::on_unwind;
 use crate::base::{Noun, Site};
 use crate::engine::delay::{self, Kind};
 use crate::engine::{self, Access, Detail, Line, Ticket, Wake, schedule};
-use crate::monitor::{self, AsleepServer, GaugeProbe, Gift, Grant, Locked, Obligation, TrackedWait, fast, trace};
+use crate::monitor::{self, AsleepServer, GaugeProbe, Gift, Grant, Named, Obligation, TrackedWait, fast, trace};
 use crate::records::Mode;
 use crate::records::object::{ANNOTATED, SIMULATED, SLEEPERS};
-use crate::records::{Account, Actor, Clue, Object, Target, Wait, line_key, registry};
-use std::panic::Location;
+use crate::records::{Account, Actor, LastNotification, Object, Target, Wait, Whom, line_key, registry};
 use std::ptr::null_mut;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicPtr, Ordering};
@@ -20,24 +20,17 @@ pub(crate) struct Condvar {
     object: Object,
     /// A leaked box, once it is tracked.
     account: AtomicPtr<Arc<Account>>,
-    /// The `Site` of the last notification, with its lowest bit set if that woke anyone.
-    last_notify: AtomicPtr<Location<'static>>,
+    last_notification: LastNotification,
 }
 
 impl std::panic::UnwindSafe for Condvar {}
 impl std::panic::RefUnwindSafe for Condvar {}
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Whom {
-    One,
-    All,
-}
-
 impl Condvar {
     #[inline]
     pub const fn new(made: Site) -> Condvar {
         let object = Object::new(Noun::Condvar, Some(made));
-        Condvar { object, account: AtomicPtr::new(null_mut()), last_notify: AtomicPtr::new(null_mut()) }
+        Condvar { object, account: AtomicPtr::new(null_mut()), last_notification: LastNotification::new() }
     }
 
     pub const fn set_name(&mut self, name: &'static str) {
@@ -84,17 +77,16 @@ impl Condvar {
         }
         mutex.lock_unseen(actor, site);
         // SAFETY: the lock is held, and the caller vouches for `data`.
-        let tracked = unsafe {
-            let held = Locked::new(mutex.object.tag(), data, site);
-            mutex.annotate().track(actor, held, self.object.tag(), gauge, |account| self.bind(account))
-        };
+        let mut held = unsafe { Held::new(mutex, data) };
+        let (annotations, locked) = held.annotate(site);
+        let tracked = annotations.track(actor, locked, self.object.tag(), gauge, |account| self.bind(account));
         mutex.release_unseen();
         tracked.unwrap_or_else(|breach| breach.raise(actor));
     }
 
     pub fn share_credits(&self, n: usize, site: Site) {
         if let Some(actor) = monitor::user_of(&self.object, site) {
-            monitor::share_credits(actor, self.object.tag(), self.account(), n, site);
+            monitor::share_credits(actor, self.named(site), n);
         }
     }
 
@@ -102,12 +94,15 @@ impl Condvar {
         let Some(actor) = monitor::user_of(&self.object, site).and(monitor::user_of(&condvar.object, site)) else {
             return Obligation::default();
         };
-        let stream = (self.object.tag(), self.account());
-        Obligation::carry(actor, stream, (condvar.object.tag(), condvar.account()), n, site)
+        Obligation::carry(actor, self.named(site), condvar.named(site), n)
     }
 
     pub(super) fn grant(&self, gift: Gift, site: Site) -> Option<Grant> {
-        Grant::new(monitor::user_of(&self.object, site)?, self.object.tag(), self.account(), gift, site)
+        Grant::new(monitor::user_of(&self.object, site)?, self.named(site), gift)
+    }
+
+    fn named(&self, site: Site) -> Named<'_> {
+        Named { tag: self.object.tag(), account: self.account(), site }
     }
 
     /// The rules that apply to this wait, if the condvar is tracked with this mutex.
@@ -117,39 +112,29 @@ impl Condvar {
     }
 
     /// A `wait_while` that need not block is checked all the same, so that the verdict does not depend on timing.
-    ///
-    /// # Safety
-    /// As for `wait`.
     #[inline]
-    pub unsafe fn skip_wait(&self, mutex: &Mutex, data: *const (), timeout: Option<Duration>, site: Site) {
+    pub fn skip_wait(&self, mut held: Held<'_>, timeout: Option<Duration>, site: Site) {
         if self.account().is_some()
             && let Some(actor) = monitor::user_of(&self.object, site)
-            && let Some(rules) = self.rules(actor, mutex, timeout.is_some(), site)
-            // SAFETY: passed on to the caller.
-            && let Some(annotations) = unsafe { mutex.annotations() }
+            && let Some(rules) = self.rules(actor, held.mutex, timeout.is_some(), site)
+            && let Some((annotations, locked)) = held.annotations(site)
         {
-            // SAFETY: passed on to the caller.
-            rules.check_skipped(annotations, unsafe { Locked::new(mutex.object.tag(), data, site) });
+            rules.check_skipped(annotations, locked);
         }
     }
 
-    /// # Safety
-    /// As for `wait`.
-    unsafe fn check_wait<'a>(
+    fn check_wait<'a>(
         &'a self,
         actor: &'a Actor,
-        mutex: &Mutex,
-        data: *const (),
+        mut held: Held<'_>,
         timed: bool,
         site: Site,
     ) -> Option<AsleepServer<'a>> {
+        let mutex = held.mutex;
         trace::event(actor, "wait", &self.object, site);
         let rules = self.rules(actor, mutex, timed, site);
-        // SAFETY: passed on to the caller.
-        if let Some(annotations) = unsafe { mutex.annotations() } {
-            // SAFETY: passed on to the caller.
-            let held = unsafe { Locked::new(mutex.object.tag(), data, site) };
-            annotations.publish(actor, held).unwrap_or_else(|breach| breach.raise(actor));
+        if let Some((annotations, locked)) = held.annotations(site) {
+            annotations.publish(actor, locked).unwrap_or_else(|breach| breach.raise(actor));
             if let Some(rules) = rules {
                 rules.check_sleep(annotations);
             }
@@ -170,10 +155,8 @@ impl Condvar {
 
     /// Returns whether the time ran out. If it unwinds, a `Std` mutex has been released, and a `ParkingLot` one is
     /// left to its guard.
-    ///
-    /// # Safety
-    /// The thread holds `mutex`, and `data` is the value that its probes take, which nothing writes now.
-    pub unsafe fn wait(&self, mutex: &Mutex, data: *const (), timeout: Option<Duration>, site: Site) -> bool {
+    pub fn wait(&self, held: Held<'_>, timeout: Option<Duration>, site: Site) -> bool {
+        let mutex = held.mutex;
         delay::point(Kind::Wait, std::ptr::from_ref(self).addr() as u64, site);
         let actor = monitor::user_of(&self.object, site);
         let id = self.object.id();
@@ -189,8 +172,7 @@ impl Condvar {
                 if schedule::needs_step(id, || deadline.is_none().then(|| mutex.object.id())) {
                     monitor::step(actor, id, Access::Write, site);
                 }
-                // SAFETY: passed on to the caller.
-                unsafe { self.check_wait(actor?, mutex, data, deadline.is_some(), site) }
+                self.check_wait(actor?, held, deadline.is_some(), site)
             },
         );
         on_unwind(
@@ -234,7 +216,7 @@ impl Condvar {
         }
         mutex.release();
 
-        let clue = || Clue::Notified(self.last_notify());
+        let clue = || self.last_notification.clue();
         // If the release was a step, notifications after the one that counts may have come, and they are no causes.
         let may_lag = schedule::has_detail(Detail::RELEASES);
         let access = if may_lag { Access::AwaitRead } else { Access::Follow };
@@ -256,25 +238,13 @@ impl Condvar {
                 }
                 monitor::obey(actor, stop);
             }
-            if let Some(account) = bound.filter(|_| called) {
+            if let Some(account) = bound
+                && called
+            {
                 monitor::woken(actor, account);
             }
         }
         !called
-    }
-
-    fn last_notify(&self) -> Option<(Site, bool)> {
-        let marked = self.last_notify.load(Ordering::Relaxed);
-        // SAFETY: without its mark, it is null or a `Site`.
-        unsafe { marked.map_addr(|address| address & !1).as_ref() }.map(|site| (site, marked.addr() & 1 == 1))
-    }
-
-    #[inline]
-    fn note_notify(&self, site: Site, woken: usize) {
-        let marked = std::ptr::from_ref(site).cast_mut().map_addr(|address| address | usize::from(woken > 0));
-        if self.last_notify.load(Ordering::Relaxed) != marked {
-            self.last_notify.store(marked, Ordering::Relaxed);
-        }
     }
 
     #[cfg_attr(not(obligo_tool), inline)]
@@ -292,7 +262,7 @@ impl Condvar {
         #[cfg(obligo_tool)]
         delay::point(Kind::Notify, std::ptr::from_ref(self).addr() as u64, site);
         if !self.object.has(SLEEPERS | ANNOTATED | SIMULATED) && registry::running().is_some_and(fast::is_unobserved) {
-            self.note_notify(site, 0);
+            self.last_notification.note(site, 0);
             return 0;
         }
         self.notify_slowly(whom, site)
@@ -300,7 +270,6 @@ impl Condvar {
 
     #[inline(never)]
     fn notify_slowly(&self, whom: Whom, site: Site) -> usize {
-        let all = whom == Whom::All;
         let actor = monitor::user_of(&self.object, site);
         let id = self.object.id();
         if let Some(actor) = actor {
@@ -310,26 +279,29 @@ impl Condvar {
             monitor::step_anyway(id, Access::Write, site);
         }
         if !self.object.has(SLEEPERS | ANNOTATED) && actor.is_some_and(|actor| !actor.is_traced()) {
-            self.note_notify(site, 0);
+            self.last_notification.note(site, 0);
             return 0;
         }
-        let position =
-            if all || !self.object.has(SLEEPERS) { 0 } else { engine::choose(|| Line::of(line_key(id)).len()) };
-        let woken = trace::notifies(actor, &self.object, all, site, || self.wake(actor, all, position, site));
+        let position = if whom == Whom::All || !self.object.has(SLEEPERS) {
+            0
+        } else {
+            engine::choose(|| Line::of(line_key(id)).len())
+        };
+        let woken = trace::notifies(actor, &self.object, whom, site, || self.wake(actor, whom, position, site));
         engine::released(id);
         delay::point(Kind::Notified, std::ptr::from_ref(self).addr() as u64, site);
         woken
     }
 
     /// Returns how many sleepers it woke, and the key of the first.
-    fn wake(&self, actor: Option<&Actor>, all: bool, position: usize, site: Site) -> (usize, Option<u64>) {
+    fn wake(&self, actor: Option<&Actor>, whom: Whom, position: usize, site: Site) -> (usize, Option<u64>) {
         let mut first = None;
         let mut line = None;
         let wake = || {
             // It is kept until the ledger's locks are released, for dropping it wakes the sleepers.
             let line = line.insert(Line::of(line_key(self.object.id())));
             first = line.call_one(position);
-            let woken = usize::from(first.is_some()) + if all { line.call_all() } else { 0 };
+            let woken = usize::from(first.is_some()) + if whom == Whom::All { line.call_all() } else { 0 };
             if line.is_empty() {
                 self.object.clear(SLEEPERS);
             }
@@ -340,7 +312,7 @@ impl Condvar {
             Some(account) => monitor::notify(actor, account, wake),
             None => wake.map_or(0, |mut wake| wake()),
         };
-        self.note_notify(site, woken);
+        self.last_notification.note(site, woken);
         drop(line);
         (woken, first)
     }

@@ -1,12 +1,13 @@
 //! The mutex.
 
 use super::flavour::Flavour;
+use super::held::Held;
 use super::poison::Poison;
 use super::unwinding::{is_relock, on_unwind};
 use crate::base::{Noun, Relax, Site};
 use crate::engine::{self, Gate};
 use crate::monitor::Probe;
-use crate::monitor::{self, Annotations, Locked, Request, fast};
+use crate::monitor::{self, Annotations, Request, fast};
 use crate::records::Mode;
 use crate::records::object::{ANNOTATED, LISTED, PENDING, SIMULATED, UNUSED};
 use crate::records::{Actor, Object, registry};
@@ -283,43 +284,38 @@ impl Mutex {
             self.open();
         } else {
             // SAFETY: passed on to the caller.
-            unsafe { self.unlock_out_of_turn(data) };
+            Mutex::unlock_out_of_turn(unsafe { Held::new(self, data) });
         }
         #[cfg(obligo_tool)]
         engine::delay::after_release(key);
     }
 
-    /// # Safety
-    /// As for `unlock`.
     #[cold]
     #[inline(never)]
-    unsafe fn unlock_out_of_turn(&self, data: *const ()) {
-        if fast::release_out_of_turn(&self.object, Mode::Write) {
-            self.open();
+    fn unlock_out_of_turn(held: Held<'_>) {
+        if fast::release_out_of_turn(&held.mutex.object, Mode::Write) {
+            held.mutex.open();
         } else {
-            // SAFETY: passed on to the caller.
-            unsafe { self.unlock_slowly(data) };
+            Mutex::unlock_slowly(held);
         }
     }
 
-    /// # Safety
-    /// As for `unlock`.
     #[cold]
     #[inline(never)]
-    unsafe fn unlock_slowly(&self, data: *const ()) {
+    fn unlock_slowly(mut held: Held<'_>) {
+        let mutex = held.mutex;
         // Its holds would otherwise stay `FRESH`, and each would be entered in the order graph.
-        fast::vacate(&self.object, &self.extra);
-        let publish = |actor: &'static Actor| {
-            let site = actor.holds.site_of(self.object.id())?;
-            // SAFETY: passed on to the caller.
-            let published = unsafe { self.annotations()?.publish(actor, Locked::new(self.object.tag(), data, site)) };
-            published.err().map(|breach| (actor, breach))
-        };
-        let breach = registry::running().filter(|_| self.object.has(ANNOTATED)).and_then(publish);
-        self.release();
-        if let Some((actor, breach)) = breach {
-            breach.raise(actor);
+        fast::vacate(&mutex.object, &mutex.extra);
+        if mutex.object.has(ANNOTATED)
+            && let Some(actor) = registry::running()
+            && let Some(site) = actor.holds.site_of(mutex.object.id())
+            && let Some((annotations, locked)) = held.annotations(site)
+            && let Err(breach) = annotations.publish(actor, locked)
+        {
+            mutex.release();
+            return breach.raise(actor);
         }
+        mutex.release();
     }
 
     /// Releases it without reading its gauges.
@@ -352,22 +348,15 @@ impl Mutex {
     }
 
     /// # Safety
-    /// The caller holds the lock, and keeps no other reference to the annotations in use.
-    #[expect(clippy::mut_from_ref, reason = "the lock makes it exclusive")]
-    pub(super) unsafe fn annotations(&self) -> Option<&mut Annotations> {
-        // SAFETY: with the flag set, `extra` is the box that `annotate` leaked.
-        self.object.has(ANNOTATED).then(|| unsafe { &mut *self.extra.load(Ordering::Relaxed).cast::<Annotations>() })
-    }
-
-    /// # Safety
-    /// As for `annotations`, after `prepare`.
+    /// The caller has called `prepare`, holds the lock, and keeps no other reference to the annotations in use.
+    #[inline]
     #[expect(clippy::mut_from_ref, reason = "the lock makes it exclusive")]
     pub(super) unsafe fn annotate(&self) -> &mut Annotations {
         if !self.object.has(ANNOTATED) {
             self.extra.store(Box::into_raw(Box::<Annotations>::default()).cast(), Ordering::Relaxed);
             self.object.set(ANNOTATED);
         }
-        // SAFETY: as in `annotations`.
+        // SAFETY: with the flag set, `extra` is the box that was leaked above.
         unsafe { &mut *self.extra.load(Ordering::Relaxed).cast::<Annotations>() }
     }
 

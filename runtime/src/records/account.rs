@@ -24,7 +24,6 @@ pub(crate) struct Account {
     /// The id of the first stream that was given a debt for it, and where.
     pub first_carried: OnceLock<(u64, Site)>,
     is_gone: AtomicBool,
-    is_broken: AtomicBool,
     /// An actor that owed has panicked, so a wait would be for nothing: by any actor, or by those of one scope.
     broken: Mutex<Option<(Arc<Failure>, Option<u64>)>>,
 }
@@ -57,7 +56,6 @@ impl Account {
             stream: None,
             first_carried: OnceLock::new(),
             is_gone: AtomicBool::new(false),
-            is_broken: AtomicBool::new(false),
             broken: Mutex::new(None),
         }
     }
@@ -103,19 +101,16 @@ impl Account {
 
     /// The failure that a wait by an actor of this scope ends in.
     pub fn broken_for(&self, scope: u64) -> Option<Arc<Failure>> {
-        if !self.is_broken.load(Ordering::SeqCst) {
-            return None;
-        }
         let (failure, only) = locked(&self.broken).clone()?;
         only.is_none_or(|only| only == scope).then_some(failure)
     }
 
     pub fn set_broken(&self, failure: &Arc<Failure>, scope: Option<u64>) {
-        *locked(&self.broken) = Some((Arc::clone(failure), scope));
-        self.is_broken.store(true, Ordering::SeqCst);
+        let _earlier = locked(&self.broken).replace((Arc::clone(failure), scope));
     }
 
     pub fn mend(&self) {
-        self.is_broken.store(false, Ordering::SeqCst);
+        // Dropped after the lock: freeing a report calls the global allocator.
+        let _failure = locked(&self.broken).take();
     }
 }

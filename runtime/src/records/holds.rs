@@ -372,23 +372,18 @@ impl Holds {
     #[cold]
     pub fn rebuild(&self) {
         let _moving = locked(&self.reshaping);
+        let length = self.depth();
         // SAFETY: only the owner comes here, and `reshaping` keeps other threads out.
         let slots = unsafe { &mut *self.slots.get() };
-        let start = slots.as_mut_ptr();
-        let top = self.top.get();
-        let mut old = self.floor.get();
+        let first = (self.floor.get().addr() - slots.as_ptr().addr()) / size_of::<Slot>() + 1;
         let mut count = 0;
         let mut sum: u64 = 0;
-        while old != top {
-            // SAFETY: `old` stays between the floor and the top, and each live slot moves to one that is no higher.
-            unsafe {
-                old = old.add(1);
-                let key = (*old).key.get();
-                if key & ID != 0 {
-                    count += 1;
-                    sum = sum.wrapping_add(self.weight_of(key));
-                    (*start.add(count)).copy_from(&*old);
-                }
+        for slot in &slots[first..first + length] {
+            let key = slot.key.get();
+            if key & ID != 0 {
+                count += 1;
+                sum = sum.wrapping_add(self.weight_of(key));
+                slots[count].copy_from(slot);
             }
         }
         if slots.len() < ROOMY.max(2 * count) {
@@ -423,6 +418,12 @@ impl Holds {
     #[inline]
     pub fn find(&self, test: impl Fn(&Hold) -> bool) -> Option<Hold> {
         self.all().rfind(test)
+    }
+
+    /// The newest hold of the lock `id` that taking it in `mode` would have to wait for.
+    #[inline]
+    pub fn in_way_of(&self, id: u64, mode: Mode) -> Option<Hold> {
+        self.find(|hold| hold.id == id && mode.conflicts_with(hold.mode))
     }
 
     /// Where the newest hold of a lock was taken.

@@ -159,7 +159,9 @@ impl Ledger {
         self.is_server.store(true, Ordering::Relaxed);
         self.update(|entries| {
             let standing = &mut entries.of(account).standing;
-            if let Some(mut stream) = account.stream().filter(|_| !standing.serves) {
+            if let Some(mut stream) = account.stream()
+                && !standing.serves
+            {
                 standing.serves = true;
                 stream.servers.live += 1;
                 stream.panic = None;

@@ -1,6 +1,7 @@
 //! Gives each object and thread in a report or a trace a name of its own.
 
 use super::object::Tag;
+use super::wait::Target;
 use crate::base::{Label, Noun, Site, is_in_dependency};
 use crate::report::{Origin, Place, expression};
 use std::collections::HashMap;
@@ -43,6 +44,17 @@ impl Names {
         match candidates.iter().find(|name| !self.uses.contains_key(*name)).or(candidates.first()) {
             Some(name) => self.unique(tag.id, name),
             None => self.of(tag),
+        }
+    }
+
+    /// What a wait on `object` is for.
+    pub fn of_awaited(&mut self, target: Target, object: Tag, sites: &[Site]) -> String {
+        match target {
+            Target::Join | Target::Scope(_) => self.known(object.id).unwrap_or_else(|| "a thread".to_owned()),
+            Target::Park => "an unpark".to_owned(),
+            Target::Sleep => "the clock".to_owned(),
+            Target::Condition => "a condition".to_owned(),
+            _ => self.of_used_at(object, sites),
         }
     }
 

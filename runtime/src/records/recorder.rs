@@ -1,5 +1,6 @@
 //! Keeps the newest steps of a session, in bounded memory.
 
+use super::account::Account;
 use super::holds::Holds;
 use super::names::Names;
 use super::object::Tag;
@@ -10,6 +11,7 @@ use crate::discipline::ghost::Ghost;
 use crate::report::ledger::Inference;
 use crate::report::{self, Balance, GaugeReading, Step, StreamReading, Trace};
 use std::collections::{HashMap, VecDeque};
+use std::sync::Arc;
 
 /// The oldest steps make way for newer ones, past either of these.
 const MOST_STEPS: usize = 100_000;
@@ -24,9 +26,7 @@ const MOST_HOLDS: usize = 16;
 pub(crate) struct Pending {
     /// By condvar: the thread's balance before the step, and the commands that it infers.
     pub ghosts: Vec<(Tag, i64, Vec<Ghost>)>,
-    pub gauges: Vec<(Tag, Gauge)>,
-    /// Which of those are streams.
-    pub streams: Vec<u64>,
+    pub gauges: Vec<(Arc<Account>, Gauge)>,
     /// By condvar: a change in the balance of its queued debts.
     pub queued: Vec<(Tag, i64)>,
     pub partner: Option<Participant>,
@@ -100,9 +100,9 @@ impl Recorder {
         let infer = |(condvar, balance, ghosts)| Inference { condvar: self.names.of(condvar), balance, ghosts };
         let inferences: Vec<Inference> = pending.ghosts.into_iter().map(infer).collect();
         step.ghosts = inferences.iter().flat_map(Inference::commands).collect();
-        for (tag, Gauge { reading, shared, .. }) in pending.gauges {
-            let condvar = self.names.of(tag);
-            if pending.streams.contains(&tag.id) {
+        for (account, Gauge { reading, shared, .. }) in pending.gauges {
+            let condvar = self.names.of(account.condvar);
+            if account.is_stream() {
                 step.streams.push(StreamReading { condvar: condvar.clone(), items: reading.items });
             }
             step.gauges.push(GaugeReading { condvar, value: reading.value, shared });

@@ -4,7 +4,7 @@ use super::actor::{Actor, ActorRef};
 use super::object::{INTERNAL, LISTED, Object};
 use super::order::Graph;
 use crate::base::fork::reset_if_locked;
-use crate::base::{Map, Noun, Shared, SysVec, locked, sort_by, sys_map, sys_vec};
+use crate::base::{Noun, Shared, SysVec, locked, sys_vec};
 use crate::engine::context;
 use std::cell::Cell;
 use std::ops::Deref;
@@ -16,7 +16,8 @@ use std::sync::{Arc, Mutex};
 /// The process has one. Each stage has another, which it empties after each schedule, so that a schedule replays alone.
 /// The plain fields say how the two differ, so no other record has to know which it belongs to.
 pub(crate) struct Registry {
-    actors: Mutex<Map<ActorRef>>,
+    /// Sorted by id.
+    actors: Mutex<SysVec<ActorRef>>,
     pub graph: Mutex<Graph>,
     /// The id that its objects are marked with, or 0.
     pub stage: u64,
@@ -35,7 +36,7 @@ pub(crate) struct Registry {
 }
 
 pub(crate) static PROCESS: Registry = Registry {
-    actors: Mutex::new(sys_map()),
+    actors: Mutex::new(sys_vec()),
     graph: Mutex::new(Graph::new()),
     stage: 0,
     thread: None,
@@ -54,7 +55,7 @@ impl RegistryRef {
     /// For a stage on this OS thread.
     pub fn of_stage(stage: u64) -> RegistryRef {
         RegistryRef(Some(Arc::new(Registry {
-            actors: Mutex::new(sys_map()),
+            actors: Mutex::new(sys_vec()),
             graph: Mutex::new(Graph::new()),
             stage,
             thread: Some(native_id()),
@@ -78,28 +79,30 @@ impl Deref for RegistryRef {
 
 impl Registry {
     pub fn add(&self, actor: &ActorRef) {
-        locked(&self.actors).insert(actor.id, actor.clone());
+        let mut actors = locked(&self.actors);
+        let place = actors.iter().rposition(|other| other.id < actor.id).map_or(0, |before| before + 1);
+        actors.insert(place, actor.clone());
     }
 
     pub fn remove_ended(&self, actor: &Actor) {
-        if !self.keeps_ended {
-            // Dropped after the lock: freeing a record calls the global allocator.
-            let _removed = { locked(&self.actors).remove(&actor.id) };
+        let mut actors = locked(&self.actors);
+        if !self.keeps_ended
+            && let Ok(place) = actors.binary_search_by_key(&actor.id, |other| other.id)
+        {
+            // This does not free the record, which would call the global allocator: the caller has a count of it.
+            actors.remove(place);
         }
     }
 
     /// Only for one that no other thread uses.
     pub fn clear(&self) {
         locked(&self.actors).clear();
-        *locked(&self.graph) = Graph::new();
+        locked(&self.graph).clear();
     }
 
     /// Its actors, oldest first. They include those that ended while they held a lock.
     pub fn all(&self) -> SysVec<ActorRef> {
-        let mut actors = sys_vec();
-        actors.extend(locked(&self.actors).values().cloned());
-        sort_by(&mut actors, |actor| actor.id.into());
-        actors
+        locked(&self.actors).clone()
     }
 
     /// The lock is in `graph`, and has to leave it when it is dropped.
@@ -168,10 +171,10 @@ pub(crate) fn take_running() -> Option<ActorRef> {
 pub(crate) unsafe fn keep_only_own() -> Option<ActorRef> {
     // SAFETY: passed on to the caller.
     unsafe {
-        reset_if_locked(&PROCESS.actors, sys_map);
+        reset_if_locked(&PROCESS.actors, sys_vec);
         reset_if_locked(&PROCESS.graph, Graph::new);
     }
-    std::mem::forget(std::mem::replace(&mut *locked(&PROCESS.actors), sys_map()));
+    std::mem::forget(std::mem::replace(&mut *locked(&PROCESS.actors), sys_vec()));
     let own = running().filter(|actor| actor.id == native_id())?.share();
     PROCESS.add(&own);
     Some(own)

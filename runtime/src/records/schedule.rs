@@ -8,13 +8,11 @@ pub(crate) struct Notes {
     pub endless: bool,
     /// Panics that have ended a thread which nobody has joined, or that wait at the end of a scope.
     pub unheard_panics: i32,
-    /// The explorer has failed the schedule with a report of its own.
-    pub failed_by_explorer: bool,
     /// How many panics have been kept in case the process aborts.
     pub kept_panics: u8,
 }
 
-const NONE: Notes = Notes { endless: false, unheard_panics: 0, failed_by_explorer: false, kept_panics: 0 };
+const NONE: Notes = Notes { endless: false, unheard_panics: 0, kept_panics: 0 };
 
 std::thread_local!(static NOTES: Cell<Notes> = const { Cell::new(NONE) });
 

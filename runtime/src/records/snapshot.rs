@@ -7,6 +7,7 @@ use super::actor::{ActorRef, Phase};
 use super::holds::Hold;
 use super::wait::{Style, Target, Waiting};
 use crate::base::{Map, SysVec, sys_map, sys_vec};
+use crate::engine::os::Tid;
 use std::ops::{Index, Range};
 
 pub(crate) struct ActorState {
@@ -103,6 +104,22 @@ impl Snapshot {
 
     pub fn indices(&self) -> Range<usize> {
         0..self.states.len()
+    }
+
+    /// `indices` in their order, each once.
+    pub fn distinct(&self, indices: impl Iterator<Item = usize>) -> Vec<usize> {
+        let mut seen = vec![false; self.states.len()];
+        indices.filter(|&index| !std::mem::replace(&mut seen[index], true)).collect()
+    }
+
+    /// Whether the actor is blocked in a wait that no other actor is known to stand in the way of.
+    pub fn waits_for_nobody(&self, index: usize) -> bool {
+        self[index].blocked().is_some() && self.blockers(index).is_empty()
+    }
+
+    /// The live actor on this OS thread.
+    pub fn find_thread(&self, tid: Tid) -> Option<usize> {
+        self.states.iter().position(|state| state.actor.tid() == tid && !state.has_exited)
     }
 
     pub fn find(&self, id: u64) -> Option<usize> {

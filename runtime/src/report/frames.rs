@@ -218,9 +218,10 @@ fn is_in_dependency(row: &ThreadRow, surroundings: &Surroundings) -> bool {
 
 pub(super) fn is_own_code(file: &str, surroundings: &Surroundings) -> bool {
     let path = Path::new(file);
-    let inside = match path.has_root() {
-        true => surroundings.workspace().is_some_and(|root| path.starts_with(root)),
-        false => !path.starts_with(".."),
+    let inside = if path.has_root() {
+        surroundings.workspace().is_some_and(|root| path.starts_with(root))
+    } else {
+        !path.starts_with("..")
     };
     // CI systems often keep Cargo's home inside the workspace.
     let file = file.replace('\\', "/");

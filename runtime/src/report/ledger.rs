@@ -47,7 +47,9 @@ impl Assertion {
     fn sides(&mut self, condvar: &str) -> (&mut u64, &mut u64) {
         let found = self.sides.iter().position(|(name, ..)| name == condvar);
         let index = found.unwrap_or(self.sides.len());
-        self.sides.extend(found.is_none().then(|| (condvar.to_owned(), 0, 0)));
+        if found.is_none() {
+            self.sides.push((condvar.to_owned(), 0, 0));
+        }
         let (_, obligations, credits) = &mut self.sides[index];
         (obligations, credits)
     }
@@ -114,7 +116,9 @@ pub(crate) fn lines(threads: &[String], step: &Step, inferences: &[Inference], r
     let place = step.place.as_ref().map(|place| format!("at {place}"));
     text += &line(&threads[step.thread], &step.action, &after, gauges.into_iter().chain(queued).chain(place));
     text.extend(unloads().map(|ghost| ghost_line(&mut after, ghost)));
-    if let Some((child, balances)) = step.partner.as_ref().filter(|_| step.action.starts_with("spawn")) {
+    if let Some((child, balances)) = step.partner.as_ref()
+        && step.action.starts_with("spawn")
+    {
         text += &line(&threads[*child], "start", &Assertion::new(&[], balances), []);
     }
     text

@@ -398,7 +398,7 @@ impl Condvar {
     #[inline]
     fn skip_wait<T>(&self, guard: &mut MutexGuard<'_, T>, timeout: Option<Duration>, site: Site) {
         // SAFETY: the guard shows that this thread holds the mutex, and `&mut` rules out any borrow of the value.
-        unsafe { self.raw.skip_wait(&guard.mutex.raw, guard.mutex.data(), timeout, site) };
+        self.raw.skip_wait(unsafe { raw::Held::new(&guard.mutex.raw, guard.mutex.data()) }, timeout, site);
     }
 
     /// One wait. The flag says whether the time ran out.
@@ -411,7 +411,7 @@ impl Condvar {
         // A wait that unwinds has released the mutex already, and the guard must not do so again.
         let guard = ManuallyDrop::new(guard);
         // SAFETY: the guard shows that this thread holds the mutex, and owning it rules out any borrow of the value.
-        let timed_out = unsafe { self.raw.wait(&guard.mutex.raw, guard.mutex.data(), timeout, site) };
+        let timed_out = self.raw.wait(unsafe { raw::Held::new(&guard.mutex.raw, guard.mutex.data()) }, timeout, site);
         (ManuallyDrop::into_inner(guard), timed_out)
     }
 }

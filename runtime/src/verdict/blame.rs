@@ -12,7 +12,9 @@ use std::sync::Arc;
 /// Fails the session that the actor is working for, and returns it with its first failure. `None` if that is unknown.
 pub(crate) fn fail(actor: &Actor, diagnosis: &dyn Fn() -> Report) -> Option<(Arc<Session>, Arc<Failure>)> {
     let own = actor.session();
-    if let Some(first) = own.open_failure().filter(|_| !may_serve_others(actor, &own)) {
+    if let Some(first) = own.open_failure()
+        && !may_serve_others(actor, &own)
+    {
         return Some((own, first));
     }
     let report = internally(diagnosis);
@@ -94,8 +96,8 @@ pub(crate) fn denies_latent_inversions(actor: &Actor) -> bool {
 }
 
 /// The same for one inversion, whose report the test may also expect by its text.
-pub(crate) fn denies_latent_inversion(actor: &Actor, report: &Report) -> bool {
-    denies_latent_inversions(actor) || (expects_a_text(actor) && fail::is_expected(&actor.session(), report))
+pub(crate) fn denies_latent_inversion(actor: &Actor, diagnosis: &dyn Fn() -> Report) -> bool {
+    denies_latent_inversions(actor) || (expects_a_text(actor) && fail::is_expected(&actor.session(), &diagnosis()))
 }
 
 /// Whether the actor's test has a `#[should_panic]` that is not bare.

@@ -138,11 +138,19 @@ pub(crate) fn warn(session: &Arc<Session>, mut report: Report) {
     output::show(&failure);
 }
 
+/// Like [`warn_once`], for an inversion that could not have hung in this run.
+pub(crate) fn warn_of_latent(session: &Arc<Session>, mut report: Report) {
+    report.0.is_latent = true;
+    let help = "this is a warning because nothing overlapped in this run; `--deny lock-order` makes it an error";
+    warn_once(session, report.help(help));
+}
+
 /// Like [`warn`], unless there has been a warning of this kind about these places.
 pub(crate) fn warn_once(session: &Arc<Session>, report: Report) {
     static SEEN: Mutex<Vec<(Kind, Vec<Place>)>> = Mutex::new(Vec::new());
     let kind = report.kind();
-    let others = report.0.notes.iter().flat_map(|note| &note.labels).filter(|_| kind == Kind::LockOrder);
+    let notes = if kind == Kind::LockOrder { report.0.notes.as_slice() } else { &[] };
+    let others = notes.iter().flat_map(|note| &note.labels);
     let places: Vec<Place> = report.0.primary.iter().chain(others).map(|label| label.place.clone()).collect();
     let covers = |some: &[Place], all: &[Place]| all.iter().all(|place| some.contains(place));
     let mut seen = locked(&SEEN);

@@ -97,7 +97,9 @@ impl Process<'_> {
             (_, None) if !left_behind::any() => return false,
             // Any of them may only be waiting for a pool that another has filled. Alone, each will show which it is.
             _ => {
-                if let Some(offender) = offender.filter(|_| !left_behind::any()) {
+                if let Some(offender) = offender
+                    && !left_behind::any()
+                {
                     exit::keep_unclaimed(fail::new_failure(&self.session(offender), self.report(offender)));
                 }
                 for root in tests {

@@ -109,7 +109,9 @@ pub(crate) fn divert_warnings(file: std::fs::File) {
 /// Leaves the files that the settings ask for.
 pub(crate) fn save(report: &Report, expected: Expected) {
     #[cfg(obligo_tool)]
-    if let Some(mut file) = WARNINGS.get().filter(|_| report.0.severity == Severity::Warning) {
+    if let Some(mut file) = WARNINGS.get()
+        && report.0.severity == Severity::Warning
+    {
         // The warning has been printed too.
         let _ = std::io::Write::write_all(&mut file, (report.to_json() + "\n").as_bytes());
         return;
@@ -118,7 +120,9 @@ pub(crate) fn save(report: &Report, expected: Expected) {
     if let Some(dir) = &config.report_dir {
         complain(dir, files::write_with_page(dir, report));
     }
-    if let Some(dir) = config.summary_dir.as_ref().filter(|_| expected == Expected::No) {
+    if let Some(dir) = config.summary_dir.as_ref()
+        && expected == Expected::No
+    {
         complain(dir, files::write(dir, report));
     }
 }

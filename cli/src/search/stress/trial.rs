@@ -43,7 +43,9 @@ pub fn run(subject: &Subject, plan: &Plan, limit: Option<Duration>, report: Repo
     let has_timeout =
         ["OBLIGO_TIMEOUT", "OBLIGO_PACKAGE_TIMEOUTS"].into_iter().any(|name| crate::settings::exported(name).is_some());
     let limit = limit.filter(|_| !has_timeout || subject.test.is_none());
-    if let Some(limit) = limit.filter(|_| !has_timeout) {
+    if let Some(limit) = limit
+        && !has_timeout
+    {
         command.env("OBLIGO_TIMEOUT", format!("{}s", limit.as_secs()));
     }
 

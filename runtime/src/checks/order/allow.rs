@@ -18,12 +18,8 @@ pub(crate) fn has_entry(session: Option<&Arc<Session>>, test: impl Fn(&Vec<Strin
 /// Whether an entry names nothing but this map, by where it was made or by the `site` of the access.
 #[cfg(obligo_tool)]
 pub(crate) fn allows_second_access(session: &Arc<Session>, made: Option<Site>, site: Site) -> bool {
-    let is_it = |entry: &Vec<String>| match entry.as_slice() {
-        [] => false,
-        texts => texts.iter().all(|text| made.into_iter().chain([site]).any(|site| is_at(text, site))),
-    };
-    config::get().allowed.iter().any(is_it)
-        || session.lineage().any(|session| locked(&session.allowed).iter().any(is_it))
+    let is_it = |text: &String| made.into_iter().chain([site]).any(|site| is_at(text, site));
+    has_entry(Some(session), |entry| !entry.is_empty() && entry.iter().all(is_it))
 }
 
 fn names(text: &str, leg: &Leg) -> bool {

@@ -3,6 +3,7 @@
 use super::view::View;
 use crate::checks::tasks::{Blocker, Leaf, Link, State, Tie, Trails, Wait, What};
 use crate::diagnose::orphan;
+use crate::diagnose::phrases::{DROP_THE_FIRST, KEEP_ONE_ORDER, MAKE_ROOM, REUSE_THE_READ, live_senders};
 use crate::records::tasks::{Channel, Executor};
 use crate::report::calls::Resolver;
 use crate::report::words::counted;
@@ -112,7 +113,7 @@ fn help_for_blocker(view: &View<'_, '_>, waiter: usize, wait: &Wait, blocker: &B
         Tie::Granted if holder.state == State::Suspended => {
             "drop a future that will not be polled again, as one that lost a `select!`, or spawn it as a task"
         }
-        Tie::QueuedWriter => "a read waits behind a queued writer: reuse the read guard that is held, or drop it first",
+        Tie::QueuedWriter => REUSE_THE_READ,
         Tie::Forgot => {
             "keep the permit instead of calling `forget`: its drop returns it even if the future is cancelled"
         }
@@ -147,9 +148,9 @@ fn help_for_circle(view: &View<'_, '_>) -> &'static str {
     } else if view.circle.iter().any(is_join) {
         "release the lock before waiting for a task or a thread that needs it"
     } else if view.circle.len() == 1 {
-        "drop the first guard before this, or pass it on instead of locking again"
+        DROP_THE_FIRST
     } else {
-        "take the locks in one order everywhere, or release one before taking the next"
+        KEEP_ONE_ORDER
     }
 }
 
@@ -162,9 +163,7 @@ fn explain_wait(view: &View<'_, '_>, report: Report, wait: &Wait) -> Report {
             return orphan::explain(view.scene, report, view.waiting(*thread));
         }
         What::Message(channel) => return explain_senders(view, report, channel),
-        What::Leaf(Leaf::Channel) if is_send => {
-            "receive before sending more, drop the Receiver, or give the channel more room"
-        }
+        What::Leaf(Leaf::Channel) if is_send => MAKE_ROOM,
         What::Leaf(Leaf::Channel) => "a Sender is still alive: send on it, or drop it before this wait",
         What::Leaf(Leaf::Oneshot) => {
             "the other half of the channel is still alive: send on it, or drop it before this wait"
@@ -203,9 +202,5 @@ fn explain_senders(view: &View<'_, '_>, report: Report, channel: &Channel) -> Re
                 .extend(view.cite_trail(&trails.of(stack), format!("{} made here", counted(*count as u64, "Sender"))));
         }
     });
-    let verb = if alive == 1 { "is" } else { "are" };
-    let alive = counted(alive as u64, "Sender");
-    report
-        .note(format!("a message would end it, or the drop of the last Sender, but {alive} {verb} still alive"), labels)
-        .help("drop each Sender that will not send, the original too, before this wait; or send the message that it waits for")
+    live_senders(report, alive, labels)
 }

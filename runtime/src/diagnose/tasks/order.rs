@@ -5,25 +5,26 @@ use crate::base::Shared;
 use crate::checks::order::allow::spelling_of_site;
 use crate::checks::tasks::Trails;
 use crate::checks::tasks::order::{Circle, could_overlap};
+use crate::diagnose::phrases::{KEEP_ONE_ORDER, MAY_OVERLAP, inverted};
 use crate::records::Names;
 use crate::records::tasks::order::Dependency;
 use crate::records::tasks::{Role, Taking, Task};
 use crate::report::calls::Resolver;
-use crate::report::words::listed;
 use crate::report::{Edge, Kind, Label, Report, Trace};
 
 /// `thread` is the name of the thread whose task has closed the circle.
 pub(crate) fn inversion(circle: &Circle, thread: &str) -> Report {
     let mut report = Resolver::with(|resolver| describe(circle, thread, &mut Trails::new(resolver)));
     report.0.trace = Some(Trace::default());
-    let outcome = match could_overlap(circle) {
-        true => "it did not hang this time, but it will when these steps overlap",
-        false => "these steps came one after the other, so it could not hang; but it will if they ever overlap",
+    let outcome = if could_overlap(circle) {
+        MAY_OVERLAP
+    } else {
+        "these steps came one after the other, so it could not hang; but it will if they ever overlap"
     };
     let spellings: Vec<String> = circle.iter().map(|one| format!("{:?}", spelling_of_site(one.outer.made()))).collect();
     report
         .note(outcome, [])
-        .help("take the locks in one order everywhere, or release one before taking the next")
+        .help(KEEP_ONE_ORDER)
         .help(format!("if they can never overlap, list [{}] in Cargo.toml or OBLIGO_ALLOW", spellings.join(", ")))
 }
 
@@ -32,11 +33,7 @@ fn describe(circle: &Circle, thread: &str, trails: &mut Trails<'_, '_>) -> Repor
     let locks: Vec<String> = circle.iter().map(|one| lock(&one.outer, &mut lock_names, trails)).collect();
     let takers: Vec<String> = circle.iter().map(|one| taker(&one.task, circle, thread, trails)).collect();
     let quoted: Vec<String> = locks.iter().map(|lock| format!("`{lock}`")).collect();
-    let headline = match quoted.as_slice() {
-        [one, other] => format!("{one} and {other} are taken in both orders, which can deadlock"),
-        _ => format!("{} locks are taken in a ring, which can deadlock: {}", locks.len(), listed(&quoted, 5)),
-    };
-    let mut report = Report::new(Kind::LockOrder, headline);
+    let mut report = Report::new(Kind::LockOrder, inverted(&quoted));
     report.0.primary = cite(circle[0].inner(), format!("`{}` asks for `{}` here", takers[0], locks[1]), trails);
     for (position, dependency) in circle.iter().enumerate() {
         let next = (position + 1) % circle.len();

@@ -92,6 +92,12 @@ impl Graph {
         Graph { nodes: sys_map(), reach: 0, dropped: 0 }
     }
 
+    /// Keeps the table's memory.
+    pub fn clear(&mut self) {
+        self.nodes.clear();
+        self.reach = 0;
+    }
+
     /// The node of a lock whose drop will remove it. One with no dependencies yet is lowest of all.
     #[inline]
     fn node(&mut self, id: u64, label: Label) -> &mut Node {
@@ -102,6 +108,10 @@ impl Graph {
             node.label = label;
         }
         node
+    }
+
+    fn node_at(&mut self, id: u64) -> &mut Node {
+        self.nodes.get_mut(&id).expect("it was found in the graph")
     }
 
     pub fn remove(&mut self, id: u64) {
@@ -235,8 +245,10 @@ impl Graph {
             }
         }
         let is_circular = region.contains_key(&id);
-        for lock in region.keys().filter(|_| is_circular) {
-            self.nodes.entry(*lock).and_modify(|node| node.tangled = true);
+        if is_circular {
+            for lock in region.keys() {
+                self.node_at(*lock).tangled = true;
+            }
         }
         let step = (height - floor) / (region.len() as i64 + 1);
         if is_circular || step == 0 {
@@ -254,7 +266,7 @@ impl Graph {
         sort_by(&mut locks, |&(height, _)| height.abs_diff(i64::MIN).into());
         for (level, height) in locks.chunk_by(|one, other| one.0 == other.0).zip(1..) {
             for &(_, lock) in level {
-                self.nodes.entry(lock).and_modify(|node| node.height = floor + height * step);
+                self.node_at(lock).height = floor + height * step;
             }
         }
     }
@@ -275,7 +287,8 @@ impl Graph {
                 }
             }
             for (source, limit) in moves.drain(..) {
-                self.nodes.entry(source).and_modify(|node| node.height = node.height.min(limit));
+                let node = self.node_at(source);
+                node.height = node.height.min(limit);
                 round.insert(source, ());
             }
         }

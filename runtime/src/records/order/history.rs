@@ -12,6 +12,8 @@ use std::sync::atomic::{AtomicU64, Ordering};
 /// error into a warning.
 const MOST_ACTORS: usize = 64;
 
+const SHORT_NAME: usize = 24;
+
 static STRETCHES: AtomicU64 = AtomicU64::new(0);
 
 #[derive(Clone)]
@@ -67,6 +69,7 @@ pub(crate) struct Witness {
 impl Witness {
     pub(super) fn new(id: u64, name: impl Display, before: History) -> Witness {
         let mut text = sys_vec();
+        text.reserve(SHORT_NAME);
         let _ = write!(text, "{name}");
         Witness { id, name: text, stretch: STRETCHES.fetch_add(1, Ordering::Relaxed) + 1, before }
     }

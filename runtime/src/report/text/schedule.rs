@@ -54,7 +54,9 @@ fn steps(trace: &Trace, pen: Pen) -> Vec<String> {
 }
 
 pub(in crate::report) fn replay_command(body: &Body, schedule: &Schedule, surroundings: &Surroundings) -> String {
-    if let Some(arguments) = surroundings.run_arguments.as_ref().filter(|_| body.test.is_none()) {
+    if let Some(arguments) = surroundings.run_arguments.as_ref()
+        && body.test.is_none()
+    {
         let cargo = if surroundings.under_cargo_obligo { "cargo obligo run" } else { "cargo run" };
         let arguments: Vec<String> = arguments.iter().map(|word| quoted(word)).collect();
         return format!("OBLIGO_REPLAY={} {cargo} {}", quoted(&schedule.token), arguments.join(" "));

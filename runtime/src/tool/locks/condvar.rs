@@ -10,27 +10,19 @@ use crate::engine::delay::{self, Kind};
 use crate::engine::{self, Access, Line, Ticket, frames};
 use crate::monitor::{self, fast, foreign, trace};
 use crate::records::object::SIMULATED;
-use crate::records::{self, Actor, Clue, Object, Sequel, Target, Wait, line_key, registry};
+use crate::records::{self, Actor, Clue, LastNotification, Object, Sequel, Target, Wait, Whom, line_key, registry};
 use std::cell::Cell;
 use std::panic::Location;
 use std::ptr;
-use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32, Ordering};
+use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::Duration;
 
 /// In each method the closure is parking_lot's own code.
 pub struct Condvar {
     object: Object,
-    /// Null, or the `Site` of the last notification.
-    last_notified_at: AtomicPtr<Location<'static>>,
-    last_found_waiter: AtomicBool,
+    last_notification: LastNotification,
     /// How many notifications have found a waiter. It wraps.
     wake_ups: AtomicU32,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Whom {
-    One,
-    All,
 }
 
 impl Condvar {
@@ -38,12 +30,7 @@ impl Condvar {
     #[expect(clippy::new_without_default, reason = "only a constant needs it")]
     pub const fn new() -> Condvar {
         let object = Object::new(Noun::Condvar, None);
-        Condvar {
-            object,
-            last_notified_at: AtomicPtr::new(ptr::null_mut()),
-            last_found_waiter: AtomicBool::new(false),
-            wake_ups: AtomicU32::new(0),
-        }
+        Condvar { object, last_notification: LastNotification::new(), wake_ups: AtomicU32::new(0) }
     }
 
     /// Whether a waiter was woken.
@@ -64,8 +51,7 @@ impl Condvar {
         delay::point(Kind::Notify, ptr::from_ref(self).addr() as u64, site);
         let is_plain = !self.object.has(SIMULATED) && registry::running().is_some_and(fast::is_unobserved);
         let woken = if is_plain { notify() } else { self.notify_slowly(whom, site, notify) };
-        self.last_notified_at.store(ptr::from_ref(site).cast_mut(), Ordering::Release);
-        self.last_found_waiter.store(woken > 0, Ordering::Relaxed);
+        self.last_notification.note(site, woken);
         if woken > 0 {
             self.wake_ups.fetch_add(1, Ordering::Relaxed);
             delay::point(Kind::Notified, ptr::from_ref(self).addr() as u64, site);
@@ -81,7 +67,7 @@ impl Condvar {
         }
         let id = self.object.id();
         monitor::step_anyway(id, Access::Write, site);
-        let woken = trace::notifies(actor, &self.object, whom == Whom::All, site, || {
+        let woken = trace::notifies(actor, &self.object, whom, site, || {
             let parked = notify();
             let mut line = Line::of(line_key(id));
             let first = line.call_one(0);
@@ -90,12 +76,6 @@ impl Condvar {
         });
         engine::released(id);
         woken
-    }
-
-    fn clue(&self) -> Clue {
-        // SAFETY: it is null or a `Site`.
-        let site = unsafe { self.last_notified_at.load(Ordering::Acquire).as_ref() };
-        Clue::Notified(site.map(|site| (site, self.last_found_waiter.load(Ordering::Relaxed))))
     }
 
     /// Begins a wait by the holder of `mutex`.
@@ -139,7 +119,7 @@ impl Waiter<'_> {
         self.trace_sleep();
         mutex.give_up(Mode::Write);
         self.has_parked.set(true);
-        let clue = || condvar.clue();
+        let clue = || condvar.last_notification.clue();
         let wake_ups = condvar.wake_ups.load(Ordering::Relaxed);
         // If another waiter was the one to be woken, this one cannot return without the mutex either.
         let is_due = || condvar.wake_ups.load(Ordering::Relaxed) != wake_ups && !is_mutex_open();
@@ -159,7 +139,7 @@ impl Waiter<'_> {
         unsafe { Line::of(line_key(id)).join(&ticket) };
         self.trace_sleep();
         unlock();
-        let clue = || condvar.clue();
+        let clue = || condvar.last_notification.clue();
         foreign::await_turn(actor, &self.wait(&clue), timeout, &|| ticket.is_called());
         !ticket.leave()
     }
