@@ -6,6 +6,7 @@ use obligo::sync::{Mutex, mpsc};
 use obligo::{Kind, thread};
 
 use crate::common::{apart, elsewhere, reported, silent};
+use crate::counting;
 
 struct Profiler {
     calls: Mutex<u64>,
@@ -15,12 +16,14 @@ struct Profiler {
 unsafe impl GlobalAlloc for Profiler {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         *self.calls.lock().unwrap() += 1;
+        counting::count();
         // SAFETY: the caller's promises are `System`'s conditions.
         unsafe { System.alloc(layout) }
     }
 
     unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
         *self.calls.lock().unwrap() += 1;
+        counting::count();
         // SAFETY: the block came from `System`, with this layout.
         unsafe { System.dealloc(block, layout) }
     }

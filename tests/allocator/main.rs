@@ -2,6 +2,7 @@
 
 #[path = "../common/mod.rs"]
 mod common;
+mod counting;
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
 mod fast_path;
 mod locking;

@@ -52,7 +52,7 @@ fn simulate<T, R>(
 
 /// Returns whether the task is in a loop, so that the values matter.
 fn step(world: &World, address: usize, usage: Use, site: Site, on_step: fn(Use, Site)) -> bool {
-    if context::record().is_null() || world.is_busy() {
+    if context::record().is_null() {
         return false;
     }
     let object = if world.has_detail(Detail::ONE_ATOMIC) { ANY_ATOMIC } else { address as u64 };

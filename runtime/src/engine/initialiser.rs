@@ -15,7 +15,7 @@ impl Initialiser {
     }
 
     pub fn begin(&self) {
-        let has_rivals = sim::current().is_some_and(|world| !world.is_busy() && world.has_other_tasks());
+        let has_rivals = sim::current().is_some_and(sim::World::has_other_tasks);
         self.0.store(schedule::number() | if has_rivals { HAD_RIVALS } else { 0 }, Ordering::Relaxed);
     }
 
@@ -34,7 +34,6 @@ impl Initialiser {
         }
         if word & HAD_RIVALS != 0
             && let Some(world) = sim::current()
-            && !world.is_busy()
         {
             world.note_missed_static_race();
         }

@@ -1,7 +1,8 @@
 //! The one seam between the primitives and whatever runs them: block, wake, spawn, now, choose.
 //!
 //! Natively a thread is an OS thread that sleeps in the kernel. In a simulation it is a coroutine, and a scheduler
-//! decides who takes each [`step`]. The engine knows nothing of levels, credits or reports.
+//! decides who takes each [`step`]. Callers make the same calls either way. The engine knows nothing of levels, credits
+//! or reports.
 
 mod atomic;
 pub(crate) mod context;
@@ -37,10 +38,7 @@ const REPORT_STACK: usize = 256 << 10;
 /// Lets a simulation run other threads before `op`, which cannot block.
 #[inline]
 pub(crate) fn step(op: Op) -> Wake {
-    match sim::current() {
-        Some(world) if !world.is_busy() => world.point(op, None, None),
-        _ => Wake::Ready,
-    }
+    sim::current().map_or(Wake::Ready, |world| world.point(op, None, None))
 }
 
 /// Blocks until `ticket` is called or, in a simulation, until `ready` holds and this thread is chosen.

@@ -9,6 +9,7 @@ pub use ledger::{Ledger, ledger};
 
 use crate::Report;
 use crate::base::locked;
+use crate::engine::context::internally;
 use crate::monitor;
 use crate::records::Purpose;
 use std::panic::Location;
@@ -57,6 +58,6 @@ pub fn check<T>(f: impl FnOnce() -> T) -> Result<T, Report> {
 pub fn allow_inversion(locks: &[&str]) {
     if let Some(actor) = monitor::current() {
         let entry = locks.iter().map(|&lock| lock.to_owned()).collect();
-        locked(&actor.session().allowed).push(entry);
+        internally(|| locked(&actor.session().allowed).push(entry));
     }
 }

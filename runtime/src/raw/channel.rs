@@ -4,6 +4,7 @@
 //! waiting thread looks at is mirrored in atomics.
 
 use crate::base::{Apart, Noun, Site, SysVec, locked, sys_vec};
+use crate::engine::context::internally;
 use crate::engine::delay::{self, Kind};
 use crate::engine::{self, Access, Bell, schedule};
 use crate::monitor::{self, trace};
@@ -199,6 +200,15 @@ enum IfEarly {
     GiveUp,
 }
 
+/// For use under the queue's lock, where the allocator must not take a step: the next thread would find that locked.
+#[inline(always)]
+fn append<T>(list: &mut VecDeque<T>, item: T) {
+    if list.len() == list.capacity() {
+        internally(|| list.reserve(1));
+    }
+    list.push_back(item);
+}
+
 impl<T> Channel<T> {
     /// Returns the message's number. In a rendezvous, a sender that waits may go ahead of the receiver.
     fn push(&self, message: T, if_early: IfEarly) -> Result<u64, TrySendError<T>> {
@@ -215,14 +225,14 @@ impl<T> Channel<T> {
                 if !expected && if_early == IfEarly::GiveUp {
                     return Err(TrySendError::Full(message));
                 }
-                queue.offers.push_back(number);
+                append(&mut queue.offers, number);
             } else if !core.has_room(queue.taken_before) {
                 queue.taken_before = core.taken();
                 if !core.has_room(queue.taken_before) {
                     return Err(TrySendError::Full(message));
                 }
             }
-            queue.messages.push_back(message);
+            append(&mut queue.messages, message);
             counts.sent.store(number, Ordering::Release);
             counts.length.store(queue.messages.len(), Ordering::Release);
             number
@@ -244,9 +254,10 @@ impl<T> Channel<T> {
             return Err(if core.has_senders() { TryRecvError::Empty } else { TryRecvError::Disconnected });
         }
         let offer = queue.offers.pop_front();
-        match offer {
-            Some(_) => batch.extend(queue.messages.pop_front()),
-            None => std::mem::swap(batch, &mut queue.messages),
+        if offer.is_none() {
+            std::mem::swap(batch, &mut queue.messages);
+        } else if let Some(message) = queue.messages.pop_front() {
+            append(batch, message);
         }
         core.counts.0.length.store(queue.messages.len(), Ordering::Release);
         Ok(offer.unwrap_or(core.taken() + 1))

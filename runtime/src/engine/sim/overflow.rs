@@ -30,7 +30,7 @@ pub(super) fn install_handler() {
 /// Where the running task was spawned, if `address` is in its guard page.
 fn overflowed_task(address: usize) -> Option<Site> {
     // SAFETY: the code that faulted on this thread is stopped, so nothing changes the scheduler meanwhile.
-    let scheduler = unsafe { &*world::current()?.scheduler.as_ptr() };
+    let scheduler = unsafe { &*world::enclosing()?.scheduler.as_ptr() };
     let limit = scheduler.lists.tasks.get(scheduler.running)?.stack_limit;
     let task = scheduler.lists.views.get(scheduler.running)?;
     (limit..limit + GUARD_SIZE).contains(&address).then_some(task.spawned_at)

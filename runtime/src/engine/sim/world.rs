@@ -37,9 +37,17 @@ pub(crate) struct World {
     pub(super) epoch: Instant,
 }
 
-/// The simulation that this thread is a task of.
+/// The simulation that this thread is a task of. The scheduler reaches the program's code through the allocator, and
+/// that code is part of no schedule.
 #[inline]
 pub(crate) fn current<'a>() -> Option<&'a World> {
+    let world = enclosing()?;
+    if world.is_busy() { None } else { Some(world) }
+}
+
+/// The same, even while the scheduler is at work.
+#[inline(always)]
+pub(super) fn enclosing<'a>() -> Option<&'a World> {
     // SAFETY: the driver sets the pointer only while it runs a task, and the world outlives its tasks.
     unsafe { with_local(&CONTEXT, |context| context.simulation.get()).cast::<World>().as_ref() }
 }
@@ -328,9 +336,8 @@ impl World {
         }
     }
 
-    /// Whether the scheduler itself is at work, and has reached the program's code through the allocator.
     #[inline]
-    pub fn is_busy(&self) -> bool {
+    fn is_busy(&self) -> bool {
         self.scheduler.try_borrow_mut().is_err() || self.coroutines.try_borrow_mut().is_err()
     }
 

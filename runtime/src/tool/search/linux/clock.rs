@@ -91,7 +91,7 @@ fn virtual_time(clock: libc::clockid_t) -> Option<Duration> {
     if ANSWERS_ZERO.get() {
         return Some(Duration::ZERO);
     }
-    let world = sim::current().filter(|world| !world.is_busy())?;
+    let world = sim::current()?;
     let system = SYSTEM.get()?;
     let base = match clock {
         libc::CLOCK_REALTIME | libc::CLOCK_REALTIME_COARSE => system.wall_at_zero,
