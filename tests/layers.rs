@@ -1,4 +1,5 @@
-//! The runtime's imports point down the list in `docs/architecture.md`, and form no large circle.
+//! The runtime's imports point down the list in `docs/architecture.md`, and form no large circle. Only the files
+//! that are listed there ask whether a thread is simulated.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
@@ -147,6 +148,28 @@ fn each_module_is_listed_and_imports_nothing_from_above() {
     }
     assert!(upward.is_empty(), "{upward:#?}");
     assert!(downward > 300, "only {downward} imports were found");
+}
+
+#[test]
+fn only_the_listed_files_ask_whether_a_thread_is_simulated() {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR"));
+    let page = fs::read_to_string(root.join("docs/architecture.md")).unwrap();
+    let table = page.split_once("only these files ask").unwrap().1.split("\n\n").nth(1).unwrap();
+    let first_cells = table.lines().map(|row| row.split('|').nth(1).unwrap());
+    let listed: BTreeSet<PathBuf> =
+        first_cells.flat_map(|cell| cell.split('`').skip(1).step_by(2)).map(PathBuf::from).collect();
+
+    let folder = root.join("runtime/src");
+    let mut asking = BTreeSet::new();
+    for file in sources(&folder) {
+        let text = fs::read_to_string(&file).unwrap().replace("fn is_simulated(", "");
+        let path = file.strip_prefix(&folder).unwrap();
+        let asks = ["is_simulated(", "::is_simulated)", "sim::current"].iter().any(|question| text.contains(question));
+        if asks && !path.starts_with("engine") && !path.starts_with("explore") {
+            asking.insert(path.to_owned());
+        }
+    }
+    assert_eq!(asking, listed);
 }
 
 #[test]
