@@ -67,14 +67,12 @@ pub(crate) fn take_after_all(lock: &Object, mode: Mode, noun: Noun, site: Site, 
     if let Some(actor) = unhindered(lock)
         && lock.label.rank == 0
         && word & (UNUSED | SIMULATED | PENDING) == 0
-        && actor.holds.has_room()
         && let Some(context) = context_of(actor, mode, noun)
         && (is_old_news(actor, word & ID, mode, context)
             || order::learn_plain_pair(actor, word & ID, mode, site, context))
         && enter()
     {
-        // SAFETY: the room was just checked.
-        unsafe { actor.holds.push_unchecked(word & ID, mode, 0, site, &lock.label) };
+        actor.holds.push(word & ID, mode, 0, site, &lock.label);
         return true;
     }
     false
