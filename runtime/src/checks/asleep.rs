@@ -80,7 +80,7 @@ fn is_at_rest(sample: &Sample) -> bool {
 }
 
 /// Whether the thread may wake by itself, whatever the others do.
-fn is_lively(look: Look) -> bool {
+fn may_wake_by_itself(look: Look) -> bool {
     match look.activity {
         Activity::Runnable | Activity::Pausing => true,
         Activity::Sleeping => !UNDER_TOOL,
@@ -98,7 +98,7 @@ impl Prover {
         if !self.other_ends.is_due() {
             return None;
         }
-        if self.awake.and_then(os::look).is_some_and(is_lively) {
+        if self.awake.and_then(os::look).is_some_and(may_wake_by_itself) {
             return None;
         }
         let threads = Threads::of(samples)?;
@@ -133,12 +133,12 @@ impl Prover {
             let sample = threads.sample(tid);
             let is_seen = sample.is_some_and(|sample| sample.sleep.is_some());
             let is_bystander = sample.is_some_and(|sample| sample.actor.is_bystander())
-                || (!is_seen && !is_lively(look) && threads.is_harness(tid));
+                || (!is_seen && !may_wake_by_itself(look) && threads.is_harness(tid));
             let may_wake = match look.activity {
                 Activity::WaitingTimed => !is_bystander && !timeout_is_idle(tid),
                 // It waits for a test in a fresh process, which has a watchdog of its own, or it is printing.
                 Activity::Sleeping if is_bystander => true,
-                _ => is_lively(look),
+                _ => may_wake_by_itself(look),
             };
             if may_wake {
                 self.awake = Some(tid);

@@ -97,7 +97,7 @@ pub(crate) fn needed(snapshot: &Snapshot, root: usize, outsiders: &[Outsider]) -
 }
 
 /// The first of the blocked `candidates` that says most about a hang. One that waits for a lock may only be held up.
-pub(crate) fn most_telling(snapshot: &Snapshot, candidates: impl Iterator<Item = usize>) -> Option<usize> {
+pub(crate) fn wait_to_blame(snapshot: &Snapshot, candidates: impl Iterator<Item = usize>) -> Option<usize> {
     candidates.filter(|&index| snapshot[index].blocked().is_some()).min_by_key(|&index| {
         (!snapshot[index].can_unwind(), snapshot[index].is_joining(), !snapshot.blockers(index).is_empty())
     })

@@ -30,7 +30,7 @@ enum Wait {
 }
 
 /// A time in which a thread has been seen in one wait only, and has hardly run.
-struct Lull {
+struct QuietPeriod {
     wait: Wait,
     since: Instant,
     /// The thread's processor time at `since`.
@@ -46,7 +46,7 @@ struct Run {
 
 pub(super) struct UnseenStalls {
     /// Both by actor id.
-    lulls: Map<Lull>,
+    quiet_periods: Map<QuietPeriod>,
     runs: Map<Run>,
     looked: Instant,
 }
@@ -75,14 +75,14 @@ fn has_reason_to_wait(actor: &Actor) -> bool {
 
 impl Default for UnseenStalls {
     fn default() -> UnseenStalls {
-        UnseenStalls { lulls: sys_map(), runs: sys_map(), looked: Instant::now() }
+        UnseenStalls { quiet_periods: sys_map(), runs: sys_map(), looked: Instant::now() }
     }
 }
 
 impl UnseenStalls {
     pub fn mark_warned(&mut self, actor: u64) {
-        if let Some(lull) = self.lulls.get_mut(&actor) {
-            lull.is_warned = true;
+        if let Some(period) = self.quiet_periods.get_mut(&actor) {
+            period.is_warned = true;
         }
         if let Some(run) = self.runs.get_mut(&actor) {
             run.is_warned = true;
@@ -95,7 +95,7 @@ impl UnseenStalls {
         }
         self.looked = Instant::now();
         let snapshot = sample::snapshot(samples);
-        let mut lulls = std::mem::replace(&mut self.lulls, sys_map());
+        let mut quiet_periods = std::mem::replace(&mut self.quiet_periods, sys_map());
         let mut runs = std::mem::replace(&mut self.runs, sys_map());
         let mut found = None;
         for root in snapshot.indices().filter(|&root| is_awaited(&samples[root])) {
@@ -105,7 +105,7 @@ impl UnseenStalls {
             }
             let run = runs.remove(&actor.id).unwrap_or(Run { since: self.looked, is_warned: false });
             self.runs.insert(actor.id, run);
-            let due = self.look_at_run(&snapshot, root, &mut lulls);
+            let due = self.look_at_run(&snapshot, root, &mut quiet_periods);
             if found.is_none() && due.is_some() && !is_harness(actor.tid(), samples) {
                 found = due;
             }
@@ -115,7 +115,12 @@ impl UnseenStalls {
     }
 
     /// Follows the threads that `root` needs, and returns one that has passed a limit.
-    fn look_at_run(&mut self, snapshot: &Snapshot, root: usize, before: &mut Map<Lull>) -> Option<(usize, Limit)> {
+    fn look_at_run(
+        &mut self,
+        snapshot: &Snapshot,
+        root: usize,
+        before: &mut Map<QuietPeriod>,
+    ) -> Option<(usize, Limit)> {
         let config = config::get();
         let actor = &snapshot[root].actor;
         let is_test = actor.open_session().is_some_and(|session| session.test().is_some());
@@ -128,16 +133,16 @@ impl UnseenStalls {
         let mut due = None;
         for &leaf in &leaves {
             let id = snapshot[leaf].actor.id;
-            let Some(lull) = next_lull(snapshot, leaf, before.remove(&id)) else { continue };
-            let length = lull.since.elapsed();
+            let Some(period) = next_quiet_period(snapshot, leaf, before.remove(&id)) else { continue };
+            let length = period.since.elapsed();
             // A test has a deadline instead.
-            let timeout = config.timeout.filter(|&span| length >= span && !is_test && lull.wait != Wait::Timed);
+            let timeout = config.timeout.filter(|&span| length >= span && !is_test && period.wait != Wait::Timed);
             if let Some(span) = timeout {
                 due = Some((leaf, Limit::Timeout(span)));
-            } else if length >= config.stall_after && !lull.is_warned {
+            } else if length >= config.stall_after && !period.is_warned {
                 due = due.or(Some((leaf, Limit::Wait(config.stall_after))));
             }
-            self.lulls.insert(id, lull);
+            self.quiet_periods.insert(id, period);
         }
 
         let span = config.stall_after.saturating_mul(RUNS_PER_WAIT);
@@ -146,11 +151,11 @@ impl UnseenStalls {
     }
 }
 
-/// The lull that the actor at `index` is in: the one from `before` if that goes on, or else a new one.
-fn next_lull(snapshot: &Snapshot, index: usize, before: Option<Lull>) -> Option<Lull> {
+/// The quiet period that the actor at `index` is in: the one from `before` if that goes on, or else a new one.
+fn next_quiet_period(snapshot: &Snapshot, index: usize, before: Option<QuietPeriod>) -> Option<QuietPeriod> {
     let tid = snapshot[index].actor.tid();
     let cpu = os::cpu_time(tid).filter(|_| tid != 0)?;
-    let before = before.filter(|lull| cpu.saturating_sub(lull.cpu) <= lull.since.elapsed() / IDLE_SHARE);
+    let before = before.filter(|period| cpu.saturating_sub(period.cpu) <= period.since.elapsed() / IDLE_SHARE);
     let wait = match &snapshot[index].waiting {
         Some(waiting) if waiting.timed => Wait::Timed,
         // Its wait slot tells how long that has lasted.
@@ -162,6 +167,6 @@ fn next_lull(snapshot: &Snapshot, index: usize, before: Option<Lull>) -> Option<
             None => Wait::Unknown,
         },
     };
-    let going_on = before.filter(|lull| lull.wait == wait);
-    Some(going_on.unwrap_or(Lull { wait, since: Instant::now(), cpu, is_warned: false }))
+    let going_on = before.filter(|period| period.wait == wait);
+    Some(going_on.unwrap_or(QuietPeriod { wait, since: Instant::now(), cpu, is_warned: false }))
 }

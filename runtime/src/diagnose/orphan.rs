@@ -79,7 +79,7 @@ pub(super) fn involved(scene: &Scene<'_>, culprit: usize, chain: &[usize]) -> Ve
 /// The threads of the session that died of a panic, and those that are stuck on their way out with one.
 fn panics(scene: &Scene<'_>, involved: &[usize]) -> Vec<Panic> {
     let mut panics: Vec<Panic> = scene.session.lineage().flat_map(|session| locked(&session.deaths).clone()).collect();
-    let alive = involved.iter().filter_map(|&index| locked(&scene.snapshot[index].actor.fate.panic).clone());
+    let alive = involved.iter().filter_map(|&index| locked(&scene.snapshot[index].actor.failure_state.panic).clone());
     panics.extend(alive);
     grouped(panics, |panic| (panic.place.clone(), panic.message.clone()))
         .into_iter()

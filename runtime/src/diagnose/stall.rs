@@ -3,7 +3,7 @@
 use super::orphan::{explain, other_waits};
 use super::scene::Scene;
 #[cfg(obligo_tool)]
-use super::stall_in_kernel::Sight;
+use super::stall_in_kernel::KernelView;
 #[cfg(obligo_tool)]
 pub(crate) use super::stall_in_kernel::cut_short;
 use crate::base::Site;
@@ -80,12 +80,12 @@ fn unfinished(session: &Arc<Session>, headline: &str) -> Report {
 /// Every report of this kind is made here.
 fn stalled(scene: &Scene<'_>, waiter: usize, occasion: Occasion<'_>) -> Report {
     let involved = involved(scene, waiter);
-    let sight = Sight::of(scene, &involved);
+    let kernel = KernelView::of(scene, &involved);
     let waiting = scene.snapshot[waiter].waiting.as_ref();
     let name = scene.name(waiter);
     let doing = match waiting {
         Some(waiting) => format!("`{name}` still {}", scene.action(waiting)),
-        None => format!("`{name}` is still {}", sight.activity()),
+        None => format!("`{name}` is still {}", kernel.activity()),
     };
     let (headline, label) = match occasion {
         Occasion::Lasted(span) => (format!("{doing} after {span:?}"), "it waits here"),
@@ -95,11 +95,11 @@ fn stalled(scene: &Scene<'_>, waiter: usize, occasion: Occasion<'_>) -> Report {
     let mut report = Report::new(Kind::Stalled, headline);
     report = match waiting {
         Some(waiting) => report.at(waiting.site, label),
-        None => sight.cite(scene, report, label),
+        None => kernel.cite(scene, report, label),
     };
-    if let Some(reason) = sight.doubt() {
+    if let Some(reason) = kernel.doubt() {
         report = report.note(format!("the wait may yet end: {reason}"), []);
-    } else if waiting.is_some() || sight.is_waiting() {
+    } else if waiting.is_some() || kernel.is_waiting() {
         report = report.note(MAY_END, []);
     }
     if let Some(waiting) = waiting.filter(|waiting| !waiting.target.has_owner()) {
@@ -107,7 +107,7 @@ fn stalled(scene: &Scene<'_>, waiter: usize, occasion: Occasion<'_>) -> Report {
         report.0.help.clear();
     }
     report = other_waits(scene, report, &involved, "is waiting too: it", "are waiting too: each");
-    report = sight.add_to(scene.finish(report, &involved, &[waiter]));
+    report = kernel.add_to(scene.finish(report, &involved, &[waiter]));
     #[cfg(obligo_tool)]
     let report = super::tasks::stall(report, scene.snapshot, waiter, &|name, action| match occasion {
         Occasion::Lasted(span) => format!("`{name}` still {action} after {span:?}"),
@@ -131,12 +131,12 @@ fn involved(scene: &Scene<'_>, waiter: usize) -> Vec<usize> {
 
 /// The library knows nothing of a thread that has published no wait.
 #[cfg(not(obligo_tool))]
-struct Sight;
+struct KernelView;
 
 #[cfg(not(obligo_tool))]
-impl Sight {
-    fn of(_scene: &Scene<'_>, _involved: &[usize]) -> Sight {
-        Sight
+impl KernelView {
+    fn of(_scene: &Scene<'_>, _involved: &[usize]) -> KernelView {
+        KernelView
     }
 
     fn activity(&self) -> String {

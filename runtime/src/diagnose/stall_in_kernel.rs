@@ -7,7 +7,7 @@ use crate::checks::last_waits::LastWait;
 use crate::engine::os::{self, Call, StackCopy, Tid};
 use crate::report::{Kind, Origin, Report, ThreadRow};
 
-pub(super) struct Sight {
+pub(super) struct KernelView {
     threads: UnseenThreads,
     /// The actor that the report is about.
     index: usize,
@@ -15,12 +15,12 @@ pub(super) struct Sight {
     is_published: bool,
 }
 
-impl Sight {
+impl KernelView {
     /// The report is about `involved[0]`.
-    pub fn of(scene: &Scene<'_>, involved: &[usize]) -> Sight {
+    pub fn of(scene: &Scene<'_>, involved: &[usize]) -> KernelView {
         let state = &scene.snapshot[involved[0]];
         let threads = UnseenThreads::look(scene, involved, None);
-        Sight { threads, index: involved[0], tid: state.actor.tid(), is_published: state.waiting.is_some() }
+        KernelView { threads, index: involved[0], tid: state.actor.tid(), is_published: state.waiting.is_some() }
     }
 
     fn subject(&self) -> Option<&Unseen> {

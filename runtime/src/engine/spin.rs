@@ -15,7 +15,7 @@ const PATIENCE: Duration = Duration::from_micros(20);
 const MOST_SKIPPED: u32 = 127;
 
 #[derive(Clone, Copy)]
-struct Luck {
+struct SpinHistory {
     /// This many waits go to sleep at once.
     to_skip: u32,
     /// What `to_skip` becomes when a spin next fails.
@@ -23,8 +23,8 @@ struct Luck {
 }
 
 std::thread_local! {
-    static AT_LOCKS: Cell<Luck> = const { Cell::new(Luck { to_skip: 0, penalty: 0 }) };
-    static AT_EVENTS: Cell<Luck> = const { Cell::new(Luck { to_skip: 0, penalty: 0 }) };
+    static AT_LOCKS: Cell<SpinHistory> = const { Cell::new(SpinHistory { to_skip: 0, penalty: 0 }) };
+    static AT_EVENTS: Cell<SpinHistory> = const { Cell::new(SpinHistory { to_skip: 0, penalty: 0 }) };
 }
 
 /// Looks seldom, since each look takes the lock's cache line from its holder.
@@ -56,21 +56,25 @@ fn pause(times: u32) {
 }
 
 /// The pauses between attempts double from the first length to the second.
-fn spin(luck: &'static LocalKey<Cell<Luck>>, [mut pauses, most]: [u32; 2], attempt: &mut dyn FnMut() -> bool) -> bool {
-    let Luck { to_skip, penalty } = luck.get();
+fn spin(
+    history: &'static LocalKey<Cell<SpinHistory>>,
+    [mut pauses, most]: [u32; 2],
+    attempt: &mut dyn FnMut() -> bool,
+) -> bool {
+    let SpinHistory { to_skip, penalty } = history.get();
     if to_skip > 0 {
-        luck.set(Luck { to_skip: to_skip - 1, penalty });
+        history.set(SpinHistory { to_skip: to_skip - 1, penalty });
         return false;
     }
     let start = Instant::now();
     while start.elapsed() < PATIENCE {
         pause(pauses);
         if attempt() {
-            luck.set(Luck { to_skip: 0, penalty: penalty / 2 });
+            history.set(SpinHistory { to_skip: 0, penalty: penalty / 2 });
             return true;
         }
         pauses = most.min(2 * pauses);
     }
-    luck.set(Luck { to_skip: penalty, penalty: MOST_SKIPPED.min(2 * penalty + 1) });
+    history.set(SpinHistory { to_skip: penalty, penalty: MOST_SKIPPED.min(2 * penalty + 1) });
     false
 }

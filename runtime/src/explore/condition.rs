@@ -27,7 +27,7 @@ fn take_step(actor: &Actor, wait: &Wait<'_>, condition: &dyn Fn() -> bool) {
     schedule::want_detail(Detail::ONE_ATOMIC);
     let observed = || observer::observe(condition).unwrap_or(false);
     if let Err(stop) = monitor::block(Some(actor), wait, &Ticket::new(0, None), &|| holds_or_panics(&observed)) {
-        monitor::obey(actor, stop);
+        monitor::run_command(actor, stop);
     }
     if catch_unwind(AssertUnwindSafe(observed)).is_err() {
         condition();

@@ -1,7 +1,7 @@
 //! The gauges and the invariant of a mutex, and what a release of it books.
 
 use super::enforce::broken_rule;
-use super::probe::{Breach, GaugeProbe, Locked, Probe};
+use super::probe::{DeferredFailure, GaugeProbe, Locked, Probe};
 use super::{obligations, trace};
 use crate::base::Site;
 use crate::checks::{Finding, Misuse, Problem, Siblings};
@@ -21,7 +21,7 @@ struct Meter {
 
 impl Meter {
     #[inline]
-    fn read(&self, actor: &Actor, locked: Locked) -> Result<Reading, Breach> {
+    fn read(&self, actor: &Actor, locked: Locked) -> Result<Reading, DeferredFailure> {
         self.probe.run(actor, locked, "gauge", self.account.tracked_at)
     }
 }
@@ -43,7 +43,7 @@ impl Annotations {
         condvar: Tag,
         gauge: GaugeProbe,
         bind: impl FnOnce(&Arc<Account>) -> Result<(), Site>,
-    ) -> Result<(), Breach> {
+    ) -> Result<(), DeferredFailure> {
         let GaugeProbe { probe, is_stream } = gauge;
         let reading = probe.run(actor, locked, "gauge", locked.site)?;
 
@@ -52,7 +52,8 @@ impl Annotations {
         // The servers' standing credit.
         let shared = i64::from(is_stream);
         *account.gauge() = Gauge { reading, shared, ..Gauge::default() };
-        bind(&account).map_err(|first| Breach::rule(actor, Misuse::TrackedTwice { condvar, first }.at(locked.site)))?;
+        bind(&account)
+            .map_err(|first| DeferredFailure::rule(actor, Misuse::TrackedTwice { condvar, first }.at(locked.site)))?;
         actor.with_entries(|entries| {
             let balance = reading.value - shared;
             entries.of(&account).change(Origin::Tracked, locked.site, |standing| standing.balance = balance);
@@ -65,7 +66,7 @@ impl Annotations {
     }
 
     /// The thread releases the mutex, or waits: each gauge's change goes to its balance, and the invariant is checked.
-    pub fn publish(&mut self, actor: &Actor, locked: Locked) -> Result<(), Breach> {
+    pub fn publish(&mut self, actor: &Actor, locked: Locked) -> Result<(), DeferredFailure> {
         if schedule::is_over() {
             return Ok(());
         }
@@ -78,13 +79,16 @@ impl Annotations {
             && !engine::panicking()
             && !invariant.run(actor, locked, "invariant", given_at)?
         {
-            return Err(Breach::rule(actor, Problem::Invariant { mutex: locked.mutex, given_at }.at(locked.site)));
+            return Err(DeferredFailure::rule(
+                actor,
+                Problem::Invariant { mutex: locked.mutex, given_at }.at(locked.site),
+            ));
         }
-        self.exhausted_siblings(locked.site).map_or(Ok(()), |finding| Err(Breach::rule(actor, finding)))
+        self.exhausted_siblings(locked.site).map_or(Ok(()), |finding| Err(DeferredFailure::rule(actor, finding)))
     }
 
     /// The probes are the user's code, so they all run before the ledger is locked.
-    fn read_gauges(&mut self, actor: &Actor, locked: Locked) -> Result<(), Breach> {
+    fn read_gauges(&mut self, actor: &Actor, locked: Locked) -> Result<(), DeferredFailure> {
         let mut read = 0;
         let probed = self.gauges.iter_mut().try_for_each(|meter| {
             meter.reading = meter.read(actor, locked)?;
@@ -92,13 +96,13 @@ impl Annotations {
             Ok(())
         });
         match actor.with_entries(|entries| book_release(actor, entries, &self.gauges[..read], locked.site)) {
-            Some(finding) => Err(Breach::rule(actor, finding)),
+            Some(finding) => Err(DeferredFailure::rule(actor, finding)),
             None => probed,
         }
     }
 
     /// What a release would add to the actor's balances now, by condvar. Nothing is booked.
-    pub(super) fn unbooked(&self, actor: &Actor, locked: Locked) -> Result<Vec<(Arc<Account>, i64)>, Breach> {
+    pub(super) fn unbooked(&self, actor: &Actor, locked: Locked) -> Result<Vec<(Arc<Account>, i64)>, DeferredFailure> {
         let mut changes = Vec::new();
         for meter in self.gauges.iter().filter(|meter| !meter.account.is_gone()) {
             let now = meter.read(actor, locked)?;

@@ -133,7 +133,7 @@ pub(crate) fn share_credits(actor: &Actor, named: Named<'_>, count: usize) {
 }
 
 /// Moves `grants` to a child that has not started, all of them or none.
-pub(super) fn endow(parent: &Actor, child: &Actor, grants: &[Grant]) {
+pub(super) fn give_to_child(parent: &Actor, child: &Actor, grants: &[Grant]) {
     let moved: Result<(), &Grant> = parent.with_entries(|entries| {
         let mut mine = entries.clone();
         let mut theirs = Entries::default();

@@ -51,7 +51,7 @@ pub(super) fn root_exits(actor: &Actor, session: &Arc<Session>) {
     if debts.is_empty() || session.has_failed() {
         return;
     }
-    let panic = locked(&actor.fate.panic).clone();
+    let panic = locked(&actor.failure_state.panic).clone();
     let failure = default_on(actor, &debts, panic.as_ref(), None);
     if panic.is_none() && config::get().on_violation != OnViolation::Warn {
         enforce::adopt(session, failure);

@@ -39,7 +39,7 @@ pub(super) fn broken_rule_with(actor: &Actor, site: Site, diagnosis: &dyn Fn() -
     after_failure();
     if let Some((_, failure)) = failed
         && unwind::is_allowed(actor, site)
-        && !actor.fate.is_in_foreign_call.get()
+        && !actor.failure_state.is_in_foreign_call.get()
     {
         unwind::with(actor, &failure);
     }
@@ -71,7 +71,7 @@ pub(super) fn fail_and_unwind(actor: &Actor, diagnosis: &dyn Fn() -> Report) -> 
 
 /// Carries out the command that ended a wait. Without one, the schedule is over.
 #[cold]
-pub(crate) fn obey(actor: &Actor, command: Option<Command>) -> ! {
+pub(crate) fn run_command(actor: &Actor, command: Option<Command>) -> ! {
     match command {
         Some(Command::Fail(report)) => fail_and_unwind(actor, &|| report.clone()),
         Some(Command::Follow(failure)) => unwind::with(actor, &adopt(&actor.session(), failure)),

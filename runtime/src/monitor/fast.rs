@@ -4,7 +4,7 @@
 use super::trace;
 use crate::base::Relax;
 use crate::base::{Noun, Shared, Site};
-use crate::checks::order::{self, context_of, is_known, is_old_news};
+use crate::checks::order::{self, context_of, is_already_learned, is_known};
 use crate::records::holds::FRESH;
 use crate::records::object::{ANNOTATED, ID, PENDING, SIMULATED, UNUSED};
 use crate::records::order::{First, Occasion};
@@ -17,7 +17,7 @@ const PLAIN_KEY: u64 = ID | PENDING | ANNOTATED;
 
 /// This thread, if nothing but the locks that it holds can make it wrong to take `lock`. Each fast path starts here.
 #[inline(always)]
-pub(crate) fn unhindered<'a>(lock: &Object) -> Option<&'a Actor> {
+pub(crate) fn eligible_actor<'a>(lock: &Object) -> Option<&'a Actor> {
     match registry::running() {
         Some(actor) if lock.label.rank as i64 <= actor.ceiling.get() && !trace::has_subscriber() => Some(actor),
         _ => {
@@ -62,13 +62,19 @@ pub(super) fn is_plain(actor: &Actor, lock: &Object, word: u64, mode: Mode, noun
 
 /// [`take`] again, for a lock that is taken under very many sets of others: it looks closer, and learns what is plain.
 #[inline]
-pub(crate) fn take_after_all(lock: &Object, mode: Mode, noun: Noun, site: Site, enter: impl FnOnce() -> bool) -> bool {
+pub(crate) fn take_with_closer_look(
+    lock: &Object,
+    mode: Mode,
+    noun: Noun,
+    site: Site,
+    enter: impl FnOnce() -> bool,
+) -> bool {
     let word = lock.word.get();
-    if let Some(actor) = unhindered(lock)
+    if let Some(actor) = eligible_actor(lock)
         && lock.label.rank == 0
         && word & (UNUSED | SIMULATED | PENDING) == 0
         && let Some(context) = context_of(actor, mode, noun)
-        && (is_old_news(actor, word & ID, mode, context)
+        && (is_already_learned(actor, word & ID, mode, context)
             || order::learn_plain_pair(actor, word & ID, mode, site, context))
         && enter()
     {
@@ -177,12 +183,12 @@ pub(crate) fn prepare(lock: &Object, slot: &AtomicPtr<()>, leave_new: impl Fn() 
             std::thread::yield_now();
         }
     }
-    vacate(lock, slot);
+    move_first_to_graph(lock, slot);
 }
 
 /// Moves the dependency that `take_new_under` left in `slot`, if it is still there, to the order graph.
 #[inline]
-pub(crate) fn vacate(lock: &Object, slot: &AtomicPtr<()>) {
+pub(crate) fn move_first_to_graph(lock: &Object, slot: &AtomicPtr<()>) {
     if lock.has(PENDING) {
         order::publish(lock, slot);
     }

@@ -50,8 +50,8 @@ fn request(lock: &Object, mode: Mode, site: Site) -> Request<'_> {
 
 /// The running actor, if the fast path applies.
 #[inline(always)]
-fn unhindered<'a>(lock: &Object, mode: Mode) -> Option<&'a Actor> {
-    match fast::unhindered(lock) {
+fn eligible_actor<'a>(lock: &Object, mode: Mode) -> Option<&'a Actor> {
+    match fast::eligible_actor(lock) {
         Some(actor)
             if !matches!(mode, Mode::Upgrade)
                 && fast::is_plain(actor, lock, lock.word.get(), mode, lock.label.noun) =>
@@ -66,7 +66,7 @@ fn unhindered<'a>(lock: &Object, mode: Mode) -> Option<&'a Actor> {
 #[inline(always)]
 pub(crate) fn before_taking<'a>(lock: &Object, mode: Mode, site: Site, is_open: &dyn Fn() -> bool) -> Remaining<'a> {
     note_request(mode, site);
-    match unhindered(lock, mode) {
+    match eligible_actor(lock, mode) {
         Some(actor) => Remaining::Push(actor),
         None => before_taking_slowly(lock, mode, site, is_open),
     }
@@ -95,7 +95,7 @@ fn note_request(mode: Mode, site: Site) {
 
 /// Comes before an acquisition that cannot block, and so has no order to keep.
 pub(crate) fn before_trying<'a>(lock: &Object, mode: Mode, site: Site) -> Remaining<'a> {
-    if let Some(actor) = unhindered(lock, mode) {
+    if let Some(actor) = eligible_actor(lock, mode) {
         return Remaining::Push(actor);
     }
     let Some(actor) = user_of(lock, site) else { return Remaining::Nothing };
@@ -149,9 +149,9 @@ fn check(actor: &Actor, request: Request<'_>) {
 }
 
 fn without_unwinding(actor: &Actor, check: impl FnOnce()) {
-    let was_inside = actor.fate.is_in_foreign_call.replace(true);
+    let was_inside = actor.failure_state.is_in_foreign_call.replace(true);
     check();
-    actor.fate.is_in_foreign_call.set(was_inside);
+    actor.failure_state.is_in_foreign_call.set(was_inside);
 }
 
 /// Comes before code that would sleep until `is_ready` holds, and blocks a simulated actor in its place. Returns false if
@@ -171,7 +171,7 @@ pub(crate) fn await_turn(
             Ok(Wake::Ready) if !is_ready() => {}
             Ok(_) => return is_ready(),
             Err(_) if takes_back_a_guard(wait.op.site) => schedule::abandon_thread(),
-            Err(stop) => enforce::obey(actor, stop),
+            Err(stop) => enforce::run_command(actor, stop),
         }
     }
 }
@@ -273,7 +273,7 @@ pub(crate) fn parked(wait: &Wait<'_>, park: &mut dyn FnMut()) {
     }
     let published = Published { wait, ticket: &Ticket::new(0, None), can_unwind: false, style: Style::Foreign };
     let sleep = || {
-        if wait.deadline.is_none() || wait.sequel.is_some() {
+        if wait.deadline.is_none() || wait.next_wait.is_some() {
             watchdog::ensure_running();
         }
         internally(park);

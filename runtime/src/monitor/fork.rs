@@ -31,7 +31,7 @@ extern "C" fn start_afresh() {
         #[cfg(obligo_tool)]
         crate::records::tasks::start_afresh_if_locked();
         if let Some(actor) = registry::keep_only_own() {
-            move_in(&actor);
+            make_main_thread(&actor);
         }
     }
     supervision::forget_all();
@@ -42,11 +42,11 @@ extern "C" fn start_afresh() {
 ///
 /// # Safety
 /// There is no other thread.
-unsafe fn move_in(actor: &Actor) {
+unsafe fn make_main_thread(actor: &Actor) {
     actor.life.tid.store(os::current_tid(), Ordering::Release);
     // SAFETY: passed on to the caller. The parent's watchdog takes these locks only to read.
-    unsafe { unlock(&actor.fate.session) };
-    let mut own = locked(&actor.fate.session);
+    unsafe { unlock(&actor.failure_state.session) };
+    let mut own = locked(&actor.failure_state.session);
     for session in own.iter().flat_map(|innermost| innermost.lineage()) {
         // SAFETY: as above.
         unsafe { unlock(&session.failure) };

@@ -55,7 +55,7 @@ pub(crate) fn join(actor: Option<&Actor>, child: &Actor, target: Target, rules: 
         wait::pass(actor, &wait, &child.life.bell.gate(is_over), child.key());
     };
     let Some(actor) = actor else { return wait_below(None) };
-    if child.phase() >= until && is_spent(child) && actor.owes_nothing() {
+    if child.phase() >= until && needs_no_join(child) && actor.owes_nothing() {
         wait_below(None);
         follow(actor, child);
         return trace::meets(actor, "join", child, site);
@@ -108,7 +108,7 @@ fn follow(actor: &Actor, child: &Actor) {
 }
 
 /// Whether a scope can forget `child`, since joining it would change nothing.
-pub(crate) fn is_spent(child: &Actor) -> bool {
+pub(crate) fn needs_no_join(child: &Actor) -> bool {
     child.phase() >= Phase::Returned
         && child.ledger.top() == 0
         && (!child.ledger.is_used() || child.ledger.open_entries().is_empty())
@@ -136,7 +136,7 @@ pub(crate) fn join_result<T>(actor: Option<&Actor>, child: &Actor, result: Resul
 
 #[inline]
 fn unheard_failure(child: &Actor) -> Option<Payload> {
-    if !child.fate.must_unwind.load(Ordering::Acquire) {
+    if !child.failure_state.must_unwind.load(Ordering::Acquire) {
         return None;
     }
     let session = child.open_session()?;

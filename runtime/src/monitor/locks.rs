@@ -6,7 +6,7 @@ use super::{balances, emergency, fast, trace, wait, watchdog};
 use crate::base::config::{self, OnViolation, UNDER_TOOL};
 use crate::base::{Noun, Site};
 use crate::checks::levels::Wanted;
-use crate::checks::order::{self, Circle, Learned, context_of, is_old_news};
+use crate::checks::order::{self, Circle, Learned, context_of, is_already_learned};
 use crate::checks::{self, Blocking, Due, Misuse, Problem};
 use crate::diagnose;
 use crate::engine::context::{self, Role, internally};
@@ -80,7 +80,7 @@ impl Request<'_> {
             balances::check_debts(actor, wanted, None);
         }
         let Some(context) = context_of(actor, mode, lock.label.noun) else { return };
-        if lock.seen.load(Ordering::Relaxed) == context || is_old_news(actor, id, mode, context) {
+        if lock.seen.load(Ordering::Relaxed) == context || is_already_learned(actor, id, mode, context) {
             return;
         }
         let builds_on_own = matches!(mode, Mode::Upgrade | Mode::RecursiveRead);

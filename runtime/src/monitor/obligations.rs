@@ -100,7 +100,7 @@ impl Claim {
             let position = entries.carried.iter().position(|debt| debt.id == self.id)?;
             let mut debt = entries.carried.remove(position);
             // With nobody to take it over, it stays the carrier's.
-            (taker.is_some() && relieve(entries, &mut debt).is_ok()).then_some(debt)
+            (taker.is_some() && take_off_balance(entries, &mut debt).is_ok()).then_some(debt)
         })?;
         if let Some(taker) = taker.filter(|taker| taker.id != self.carrier.id) {
             trace::note_partner(taker, &self.carrier);
@@ -110,7 +110,7 @@ impl Claim {
 }
 
 /// Takes `debt` off its carrier's balance, and returns that balance as it was.
-fn relieve(entries: &mut Entries, debt: &mut Debt) -> Result<i64, Overflow> {
+fn take_off_balance(entries: &mut Entries, debt: &mut Debt) -> Result<i64, Overflow> {
     let entry = entries.of(&debt.account);
     let before = entry.standing.balance;
     if entry.owes() {
@@ -150,7 +150,7 @@ pub(super) fn queue_carried(actor: &Actor, entries: &mut Entries, stream: &Accou
             continue;
         }
         let condvar = debt.account.condvar;
-        let Ok(before) = relieve(entries, &mut debt) else { return Some(Misuse::Overflow(condvar).at(site)) };
+        let Ok(before) = take_off_balance(entries, &mut debt) else { return Some(Misuse::Overflow(condvar).at(site)) };
         trace::note_ghosts(actor, condvar, before, &[ghost::of_giving(before, -debt.amount)]);
         trace::note_queued(actor, condvar, -debt.amount);
         debt.route.queued_at = Some(site);

@@ -32,7 +32,13 @@ impl<R> Probe<R> {
     }
 
     #[inline]
-    pub(super) fn run(&self, actor: &Actor, locked: Locked, what: &'static str, given_at: Site) -> Result<R, Breach> {
+    pub(super) fn run(
+        &self,
+        actor: &Actor,
+        locked: Locked,
+        what: &'static str,
+        given_at: Site,
+    ) -> Result<R, DeferredFailure> {
         panic_hook::install();
         let outer = actor.ledger.probing.replace(locked.mutex.id);
         // SAFETY: `Locked::new` was promised a value of the probe's type that nobody writes now.
@@ -40,10 +46,13 @@ impl<R> Probe<R> {
         actor.ledger.probing.set(outer);
         outcome.map_err(|payload| {
             if unwind::is_ours(&*payload) {
-                return Breach::Unwinding(payload);
+                return DeferredFailure::Unwinding(payload);
             }
             let panic = panic_hook::panic_of(actor, &*payload);
-            Breach::rule(actor, Misuse::ProbePanicked { what, mutex: locked.mutex, given_at, panic }.at(locked.site))
+            DeferredFailure::rule(
+                actor,
+                Misuse::ProbePanicked { what, mutex: locked.mutex, given_at, panic }.at(locked.site),
+            )
         })
     }
 }
@@ -85,23 +94,23 @@ impl Locked {
 }
 
 /// What went wrong under the lock. It is raised once the lock has been released.
-pub(crate) enum Breach {
+pub(crate) enum DeferredFailure {
     Rule(Report, Site),
     Unwinding(Payload),
 }
 
-impl Breach {
+impl DeferredFailure {
     #[cold]
-    pub(super) fn rule(actor: &Actor, finding: Finding) -> Breach {
-        Breach::Rule(internally(|| diagnose::finding(actor, &finding)), finding.site)
+    pub(super) fn rule(actor: &Actor, finding: Finding) -> DeferredFailure {
+        DeferredFailure::Rule(internally(|| diagnose::finding(actor, &finding)), finding.site)
     }
 
     #[cold]
     pub fn raise(self, actor: &Actor) {
         match self {
-            Breach::Rule(report, site) => enforce::broken_rule_with(actor, site, &|| report.clone()),
-            Breach::Unwinding(payload) if !engine::panicking() => resume_unwind(payload),
-            Breach::Unwinding(_) => {}
+            DeferredFailure::Rule(report, site) => enforce::broken_rule_with(actor, site, &|| report.clone()),
+            DeferredFailure::Unwinding(payload) if !engine::panicking() => resume_unwind(payload),
+            DeferredFailure::Unwinding(_) => {}
         }
     }
 }

@@ -22,15 +22,15 @@ pub(crate) fn run_session<T>(purpose: Purpose, site: Site, body: impl FnOnce() -
     // In a schedule, any failure is the exploration's.
     let Some(actor) = running::current_natively() else { return Ok(body()) };
     panic_hook::install();
-    let fate = &actor.fate;
+    let failure_state = &actor.failure_state;
     let session = Arc::new(Session::new(purpose, actor.id, actor.open_session()));
-    let outer = locked(&fate.session).replace(Arc::clone(&session));
+    let outer = locked(&failure_state.session).replace(Arc::clone(&session));
     let start = Start {
         entries: actor.with_entries(|entries| entries.list.clone()),
         holds: actor.holds.all().map(|hold| hold.id).collect(),
     };
-    let had_seen_failure = fate.has_seen_failure.replace(false);
-    let was_bystander = fate.is_bystander.swap(false, Ordering::SeqCst);
+    let had_seen_failure = failure_state.has_seen_failure.replace(false);
+    let was_bystander = failure_state.is_bystander.swap(false, Ordering::SeqCst);
 
     let result = catch_unwind(AssertUnwindSafe(|| {
         let value = body();
@@ -44,11 +44,11 @@ pub(crate) fn run_session<T>(purpose: Purpose, site: Site, body: impl FnOnce() -
     });
     drop(defaulting);
 
-    *locked(&fate.session) = outer;
-    fate.has_seen_failure.set(had_seen_failure);
-    fate.must_unwind.store(false, Ordering::Relaxed);
-    fate.is_stuck.store(false, Ordering::Relaxed);
-    fate.is_bystander.store(was_bystander, Ordering::SeqCst);
+    *locked(&failure_state.session) = outer;
+    failure_state.has_seen_failure.set(had_seen_failure);
+    failure_state.must_unwind.store(false, Ordering::Relaxed);
+    failure_state.is_stuck.store(false, Ordering::Relaxed);
+    failure_state.is_bystander.store(was_bystander, Ordering::SeqCst);
     if let Some(failure) = failure {
         // What the failed closure owed is not held against the code around it.
         actor.with_entries(|entries| entries.list = start.entries);
@@ -61,7 +61,7 @@ pub(crate) fn run_session<T>(purpose: Purpose, site: Site, body: impl FnOnce() -
 /// Marks this thread as one that only waits for another test, until its own begins.
 pub(crate) fn stand_by() {
     if let Some(actor) = running::current() {
-        actor.fate.is_bystander.store(true, Ordering::SeqCst);
+        actor.failure_state.is_bystander.store(true, Ordering::SeqCst);
     }
 }
 

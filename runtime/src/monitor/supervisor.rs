@@ -85,7 +85,7 @@ pub(crate) fn supervise<T: Send + 'static>(
 }
 
 fn time_out(root: &Actor, limit: Duration, site: Site) {
-    let Some(innermost) = locked(&root.fate.session).clone() else { return };
+    let Some(innermost) = locked(&root.failure_state.session).clone() else { return };
     let is_test = |session: &&Arc<Session>| session.purpose != Purpose::Check && !session.has_ended();
     let session = innermost.lineage().find(is_test).unwrap_or(&innermost);
     // What was left behind may keep the pool or the lock that it waits for.

@@ -29,7 +29,7 @@ pub(crate) fn before_spawn(name: Option<String>, scope: u64, grants: &[Grant], s
     spawn.number = session.spawned.fetch_add(1, Ordering::Relaxed) + 1;
     let child = Actor::new(registry::next_id(), Some(spawn), Some(session));
     if !grants.is_empty() {
-        balances::endow(parent, &child, grants);
+        balances::give_to_child(parent, &child, grants);
     }
     if UNDER_TOOL {
         checks::order::before_spawn_or_join(parent);

@@ -43,7 +43,7 @@ impl<'a> TrackedWait<'a> {
     pub fn check_skipped(&self, annotations: &mut Annotations, locked: Locked) {
         let _provisional = match annotations.unbooked(self.actor, locked) {
             Ok(changes) => Provisional::new(self.actor, changes, self.site),
-            Err(breach) => return breach.raise(self.actor),
+            Err(failure) => return failure.raise(self.actor),
         };
         self.check_credit(|account| Problem::MissingCredit { account, sleeps: false });
         self.check_levels(annotations);

@@ -1,6 +1,6 @@
 //! An actor that blocks publishes what for, so that the watchdog can see it, and takes commands while it sleeps.
 
-use super::enforce::{self, obey};
+use super::enforce::{self, run_command};
 use super::{trace, watchdog};
 use crate::base::Site;
 use crate::base::config::UNDER_TOOL;
@@ -14,7 +14,7 @@ use std::time::{Duration, Instant};
 /// A command to stop waiting. Without one, the schedule is over.
 type Stop = Option<Command>;
 
-/// Blocks once on `ticket`. After an `Err`, the caller tidies up and calls [`obey`].
+/// Blocks once on `ticket`. After an `Err`, the caller tidies up and calls [`run_command`].
 #[inline(always)]
 pub(crate) fn block(
     actor: Option<&Actor>,
@@ -76,7 +76,7 @@ fn sleep(
     // A scope catches a panic only to wait for its threads, and a join's error is often followed by the next join.
     let is_scope = matches!(wait.target, Target::Scope(_));
     let has_joined_failure = || wait.target == Target::Join && actor.session().joined_failure.load(Ordering::Acquire);
-    if actor.fate.has_seen_failure.get() && !is_scope && !has_joined_failure() {
+    if actor.failure_state.has_seen_failure.get() && !is_scope && !has_joined_failure() {
         unwind::mark_caught(actor);
     }
     let can_unwind = !is_scope && unwind::is_allowed(actor, wait.op.site);
@@ -133,7 +133,7 @@ pub(crate) fn pass(actor: Option<&Actor>, wait: &Wait<'_>, gate: &impl Gate, key
         })
     });
     match (wake, actor) {
-        (Wake::Interrupted, Some(actor)) => obey(actor, command),
+        (Wake::Interrupted, Some(actor)) => run_command(actor, command),
         _ => wake == Wake::Ready,
     }
 }
@@ -152,7 +152,7 @@ pub(crate) fn poll(actor: &Actor, wait: &Wait<'_>, done: &dyn Fn() -> bool) {
         Wake::Ready
     };
     if let Err(stop) = sleep(actor, wait, &ticket, Style::Polling, look) {
-        obey(actor, stop);
+        run_command(actor, stop);
     }
 }
 

@@ -81,7 +81,7 @@ impl Condvar {
         let (annotations, locked) = held.annotate(site);
         let tracked = annotations.track(actor, locked, self.object.tag(), gauge, |account| self.bind(account));
         mutex.release_unseen();
-        tracked.unwrap_or_else(|breach| breach.raise(actor));
+        tracked.unwrap_or_else(|failure| failure.raise(actor));
     }
 
     pub fn share_credits(&self, n: usize, site: Site) {
@@ -134,7 +134,7 @@ impl Condvar {
         trace::event(actor, "wait", &self.object, site);
         let rules = self.rules(actor, mutex, timed, site);
         if let Some((annotations, locked)) = held.annotations(site) {
-            annotations.publish(actor, locked).unwrap_or_else(|breach| breach.raise(actor));
+            annotations.publish(actor, locked).unwrap_or_else(|failure| failure.raise(actor));
             if let Some(rules) = rules {
                 rules.check_sleep(annotations);
             }
@@ -236,7 +236,7 @@ impl Condvar {
                 if called {
                     Line::of(key).call_one(0);
                 }
-                monitor::obey(actor, stop);
+                monitor::run_command(actor, stop);
             }
             if let Some(account) = bound
                 && called

@@ -42,7 +42,7 @@ impl Gate for Mutex {
 
     #[inline]
     fn enter(&self) -> bool {
-        self.is_open() && self.seize()
+        self.is_open() && self.try_set_locked()
     }
 
     #[inline]
@@ -95,7 +95,7 @@ impl Mutex {
 
     /// For a mutex that has an id.
     #[inline(always)]
-    fn seize(&self) -> bool {
+    fn try_set_locked(&self) -> bool {
         self.state.fetch_or(LOCKED, Ordering::Acquire) & LOCKED == 0
     }
 
@@ -116,7 +116,7 @@ impl Mutex {
     fn take(&self, site: Site) {
         #[cfg(obligo_tool)]
         engine::delay::before_lock(self.key(), site);
-        if let Some(actor) = fast::unhindered(&self.object)
+        if let Some(actor) = fast::eligible_actor(&self.object)
             && let word = self.object.word.get()
             && (self.take_quickly(actor, word, site) || (word == UNUSED && self.take_new(actor, site)))
         {
@@ -136,7 +136,7 @@ impl Mutex {
             Noun::Mutex,
             site,
             #[inline(always)]
-            || self.seize(),
+            || self.try_set_locked(),
         )
     }
 
@@ -163,7 +163,7 @@ impl Mutex {
 
     #[inline(never)]
     fn lock_slowly(&self, site: Site) {
-        if fast::take_after_all(&self.object, Mode::Write, Noun::Mutex, site, || self.seize()) {
+        if fast::take_with_closer_look(&self.object, Mode::Write, Noun::Mutex, site, || self.try_set_locked()) {
             return;
         }
         let regain = || {
@@ -250,7 +250,7 @@ impl Mutex {
         engine::delay::before_lock(self.key(), site);
         // A `FRESH` hold would count as an acquisition that could have blocked.
         let word = self.object.word.get();
-        let actor = fast::unhindered(&self.object).filter(|_| word & PENDING == 0);
+        let actor = fast::eligible_actor(&self.object).filter(|_| word & PENDING == 0);
         actor.is_some_and(|actor| self.take_quickly(actor, word, site)) || {
             self.prepare();
             self.request(site).try_take(|| self.enter())
@@ -305,15 +305,15 @@ impl Mutex {
     fn unlock_slowly(mut held: Held<'_>) {
         let mutex = held.mutex;
         // Its holds would otherwise stay `FRESH`, and each would be entered in the order graph.
-        fast::vacate(&mutex.object, &mutex.extra);
+        fast::move_first_to_graph(&mutex.object, &mutex.extra);
         if mutex.object.has(ANNOTATED)
             && let Some(actor) = registry::running()
             && let Some(site) = actor.holds.site_of(mutex.object.id())
             && let Some((annotations, locked)) = held.annotations(site)
-            && let Err(breach) = annotations.publish(actor, locked)
+            && let Err(failure) = annotations.publish(actor, locked)
         {
             mutex.release();
-            return breach.raise(actor);
+            return failure.raise(actor);
         }
         mutex.release();
     }

@@ -155,7 +155,7 @@ impl RwLock {
 
     #[inline(always)]
     fn take_quickly(&self, mode: Mode, site: Site) -> bool {
-        let Some(actor) = fast::unhindered(&self.object) else { return false };
+        let Some(actor) = fast::eligible_actor(&self.object) else { return false };
         fast::take(
             actor,
             &self.object,
@@ -190,7 +190,7 @@ impl RwLock {
         if self.object.word.get() != UNUSED {
             return false;
         }
-        let Some(actor) = fast::unhindered(&self.object) else { return false };
+        let Some(actor) = fast::eligible_actor(&self.object) else { return false };
         // Each arm is compiled for its own mode.
         match mode {
             Mode::Read => self.take_new_as(Mode::Read, actor, site),
@@ -213,7 +213,7 @@ impl RwLock {
 
     #[inline(never)]
     fn lock_slowly(&self, mode: Mode, site: Site) {
-        if fast::take_after_all(&self.object, mode, Noun::RwLock, site, || self.enter(mode)) {
+        if fast::take_with_closer_look(&self.object, mode, Noun::RwLock, site, || self.enter(mode)) {
             return;
         }
         let regain = || {
@@ -322,7 +322,7 @@ impl RwLock {
     #[cold]
     #[inline(never)]
     fn unlock_slowly(&self, mode: Mode, amount: u64) {
-        fast::vacate(&self.object, &self.first);
+        fast::move_first_to_graph(&self.object, &self.first);
         monitor::release(&self.object, mode, || self.give_up(amount));
     }
 

@@ -47,7 +47,7 @@ impl Scope {
         internally(|| {
             let mut children = locked(&self.children);
             if children.len() >= MANY && children.len() == children.capacity() {
-                children.retain(|child| !monitor::is_spent(child));
+                children.retain(|child| !monitor::needs_no_join(child));
                 let left = children.len();
                 children.reserve(left);
             }
@@ -74,20 +74,20 @@ impl Scope {
         let actor = monitor::current();
         let defaulting =
             actor.zip(result.as_ref().err()).map(|(actor, payload)| Defaulting::in_scope(actor, payload, self.id));
-        let mut breach = None;
+        let mut failure = None;
         monitor::scope_is_closing(result.as_ref().err(), || {
             while let Some(child) = self.next_child() {
                 loop {
-                    let rules = if result.is_ok() && breach.is_none() { Rules::Checked } else { Rules::Waived };
+                    let rules = if result.is_ok() && failure.is_none() { Rules::Checked } else { Rules::Waived };
                     let join = || monitor::join(actor, &child, Target::Scope(self.id), rules, self.site);
                     let Err(payload) = catch_unwind(AssertUnwindSafe(join)) else { break };
-                    breach.get_or_insert(payload);
+                    failure.get_or_insert(payload);
                 }
             }
         });
         drop(defaulting);
 
-        let report = breach.or(locked(&self.deaths.report).take());
+        let report = failure.or(locked(&self.deaths.report).take());
         if let Some(report) = report {
             return result
                 .and_then(|()| monitor::scope_result(actor, (), report))

@@ -204,7 +204,7 @@ impl<T> Join<T> {
 
 fn block(actor: Option<&Actor>, wait: &Wait<'_>, ready: &dyn Fn() -> bool) {
     if let (Err(stop), Some(actor)) = (monitor::block(actor, wait, &Ticket::new(0, None), ready), actor) {
-        monitor::obey(actor, stop);
+        monitor::run_command(actor, stop);
     }
 }
 

@@ -40,7 +40,7 @@ pub(crate) struct Actor {
     pub wait: WaitSlot,
     pub ledger: Ledger,
     pub trace: Tracing,
-    pub fate: Fate,
+    pub failure_state: FailureState,
 }
 
 // SAFETY: other threads use only the atomics, the mutexes, and the methods of `Holds` that are meant for them.
@@ -95,7 +95,7 @@ pub(crate) struct Tracing {
 
 /// How a failure bears on the actor. `verdict/` writes it.
 #[derive(Default)]
-pub(crate) struct Fate {
+pub(crate) struct FailureState {
     pub session: Mutex<Option<Arc<Session>>>,
     /// It has unwound with its session's failure. If it goes on after that, it has caught the panic.
     pub has_seen_failure: Cell<bool>,
@@ -127,7 +127,7 @@ impl Actor {
             wait: WaitSlot::default(),
             ledger: Ledger::default(),
             trace: Tracing { is_on: Cell::new(is_traced), pending: RefCell::default() },
-            fate: Fate { session: Mutex::new(session), ..Fate::default() },
+            failure_state: FailureState { session: Mutex::new(session), ..FailureState::default() },
         })
     }
 
@@ -183,11 +183,11 @@ impl Actor {
     }
 
     pub fn is_stuck(&self) -> bool {
-        self.fate.is_stuck.load(Ordering::Relaxed)
+        self.failure_state.is_stuck.load(Ordering::Relaxed)
     }
 
     pub fn is_bystander(&self) -> bool {
-        self.fate.is_bystander.load(Ordering::SeqCst)
+        self.failure_state.is_bystander.load(Ordering::SeqCst)
     }
 
     pub fn is_main(&self) -> bool {
@@ -236,7 +236,7 @@ impl Actor {
 
     /// The innermost session that is still open; or the outermost, if all have ended.
     pub fn open_session(&self) -> Option<Arc<Session>> {
-        let mut session = locked(&self.fate.session).clone()?;
+        let mut session = locked(&self.failure_state.session).clone()?;
         while session.has_ended()
             && let Some(outer) = &session.outer
         {
@@ -249,7 +249,7 @@ impl Actor {
     pub fn session(&self) -> Arc<Session> {
         self.open_session().unwrap_or_else(|| {
             let own = internally(|| Arc::new(Session::new(Purpose::Implicit, self.id, None)));
-            Arc::clone(locked(&self.fate.session).get_or_insert(own))
+            Arc::clone(locked(&self.failure_state.session).get_or_insert(own))
         })
     }
 

@@ -41,6 +41,6 @@ pub(crate) use session::{Backtraces, Purpose, Session, Test};
 pub(crate) use snapshot::{ActorState, Snapshot};
 pub(crate) use stream::{Debt, Route, ServerWait, Stream};
 #[cfg(obligo_tool)]
-pub(crate) use wait::Sequel;
+pub(crate) use wait::NextWait;
 pub(crate) use wait::{Clue, Sleep, Style, Target, Wait, Waiting};
 pub(crate) use wait_slot::{Command, Published, own_backtrace};

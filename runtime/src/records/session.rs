@@ -140,7 +140,7 @@ impl Session {
     }
 
     pub fn includes(&self, actor: &Actor) -> bool {
-        let own = locked(&actor.fate.session).clone();
+        let own = locked(&actor.failure_state.session).clone();
         own.is_some_and(|own| own.lineage().any(|session| session.id() == self.id()))
     }
 

@@ -69,11 +69,11 @@ pub(crate) struct Wait<'a> {
     /// Called by other threads. It must not use the global allocator.
     pub clue: Option<&'a (dyn Fn() -> Clue + Sync)>,
     pub account: Option<&'a Account>,
-    pub sequel: Option<&'a Sequel<'a>>,
+    pub next_wait: Option<&'a NextWait<'a>>,
 }
 
 /// The wait that a sleeper may be moved on to without being woken, as parking_lot moves one from a condvar to its mutex.
-pub(crate) struct Sequel<'a> {
+pub(crate) struct NextWait<'a> {
     pub wait: Wait<'a>,
     /// Called by other threads.
     pub is_due: &'a (dyn Fn() -> bool + Sync),
@@ -82,7 +82,15 @@ pub(crate) struct Sequel<'a> {
 impl<'a> Wait<'a> {
     #[inline]
     pub fn new(target: Target, object: u64, access: Access, label: Label, site: Site) -> Wait<'a> {
-        Wait { target, op: Op { object, access, site }, label, deadline: None, clue: None, account: None, sequel: None }
+        Wait {
+            target,
+            op: Op { object, access, site },
+            label,
+            deadline: None,
+            clue: None,
+            account: None,
+            next_wait: None,
+        }
     }
 
     /// A deadline can race with whatever ends the wait, so the wait is a choice for the explorer.

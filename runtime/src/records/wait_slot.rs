@@ -104,11 +104,11 @@ impl WaitSlot {
             return None;
         }
         let epoch = self.epoch.load(Ordering::Relaxed);
-        if let Some(sequel) = published.wait.sequel
-            && (sequel.is_due)()
+        if let Some(next_wait) = published.wait.next_wait
+            && (next_wait.is_due)()
         {
             // It is another sleep, so it gets an epoch that no other has.
-            return Some(look(&Published { wait: &sequel.wait, ..*published }, !epoch, &mut command));
+            return Some(look(&Published { wait: &next_wait.wait, ..*published }, !epoch, &mut command));
         }
         Some(look(published, epoch, &mut command))
     }

@@ -20,7 +20,7 @@ pub(crate) fn any() -> bool {
 }
 
 pub(crate) fn mark_stuck(actor: &Actor) {
-    actor.fate.is_stuck.store(true, Ordering::Relaxed);
+    actor.failure_state.is_stuck.store(true, Ordering::Relaxed);
     ANY.store(true, Ordering::SeqCst);
 }
 

@@ -4,7 +4,7 @@ use super::{exit, fail, left_behind, stuck};
 use crate::base::config::UNDER_TOOL;
 use crate::base::is_in_dependency;
 use crate::checks::asleep::Asleep;
-use crate::checks::hangs::{is_root, most_telling, needed};
+use crate::checks::hangs::{is_root, needed, wait_to_blame};
 use crate::diagnose;
 use crate::records::{ActorState, Command, Failure, Session, Snapshot, Target, supervision};
 use crate::report::Report;
@@ -53,7 +53,7 @@ impl Process<'_> {
             roots.flat_map(|root| needed(self.snapshot, root, &self.asleep.outsiders)).collect();
         // Only the tool can say where a thread without a published wait is.
         let unseen = || candidates.iter().copied().find(|&index| UNDER_TOOL && self.asleep.waits_unseen(index));
-        most_telling(self.snapshot, candidates.iter().copied()).or_else(unseen)
+        wait_to_blame(self.snapshot, candidates.iter().copied()).or_else(unseen)
     }
 
     /// Gives each supervised test that is stuck its verdict, or a fresh process. Returns whether there was any.
@@ -83,7 +83,7 @@ impl Process<'_> {
         // A test may be blocked out of sight, and then any thread in sight may be what it needs.
         let offender = self
             .offender_among(tests.iter().copied())
-            .or_else(|| most_telling(self.snapshot, self.snapshot.indices().rev()));
+            .or_else(|| wait_to_blame(self.snapshot, self.snapshot.indices().rev()));
         match (tests.as_slice(), offender) {
             ([only], _) if left_behind::claim(&self.session(*only)) => {}
             ([only], Some(offender)) if !left_behind::any() => {
@@ -150,7 +150,7 @@ impl Orphans {
         let is_joined =
             |&index: &usize| asleep.outsiders.iter().any(|it| it.joins == Some(snapshot[index].actor.tid()));
         let open = all().filter(is_joined).chain(all().filter(|&index| !process.session(index).has_ended()));
-        if let Some(offender) = most_telling(snapshot, open.filter(|&index| snapshot[index].can_unwind())) {
+        if let Some(offender) = wait_to_blame(snapshot, open.filter(|&index| snapshot[index].can_unwind())) {
             match self.covering(&snapshot[offender]) {
                 Some((epoch, failure)) => _ = snapshot[offender].actor.send(epoch, Command::Follow(failure)),
                 None => {
@@ -167,7 +167,7 @@ impl Orphans {
                 exit::with(&session, &failure);
             }
         }
-        if let Some(offender) = most_telling(snapshot, all()) {
+        if let Some(offender) = wait_to_blame(snapshot, all()) {
             let session = process.session(offender);
             exit::with(&session, &fail::raise(&session, process.report(offender)));
         }

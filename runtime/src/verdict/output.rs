@@ -118,12 +118,12 @@ pub(crate) fn save(report: &Report, expected: Expected) {
     }
     let config = config::get();
     if let Some(dir) = &config.report_dir {
-        complain(dir, files::write_with_page(dir, report));
+        warn_if_unwritten(dir, files::write_with_page(dir, report));
     }
     if let Some(dir) = config.summary_dir.as_ref()
         && expected == Expected::No
     {
-        complain(dir, files::write(dir, report));
+        warn_if_unwritten(dir, files::write(dir, report));
     }
 }
 
@@ -135,11 +135,11 @@ pub(crate) fn save_trace(session: &Arc<Session>, root: &Actor) {
     let trace = locked(recorder).trace();
     if !trace.steps.is_empty() {
         let title = session.test().map_or_else(|| root.name().to_string(), |test| test.name.to_owned());
-        complain(dir, files::write_trace(dir, &title, &trace));
+        warn_if_unwritten(dir, files::write_trace(dir, &title, &trace));
     }
 }
 
-fn complain(dir: &Path, written: std::io::Result<PathBuf>) {
+fn warn_if_unwritten(dir: &Path, written: std::io::Result<PathBuf>) {
     if let Err(error) = written {
         os::write_stderr(&format!("warning: obligo could not write to {dir:?}: {error}\n"));
     }

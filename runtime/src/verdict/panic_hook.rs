@@ -28,7 +28,7 @@ const MOST_KEPT_PANICS: u8 = 8;
 pub(crate) fn panic_of(actor: &Actor, payload: &(dyn Any + Send)) -> Panic {
     let message = panic_message(payload);
     internally(|| {
-        let seen = locked(&actor.fate.panic).clone().filter(|panic| panic.message == message);
+        let seen = locked(&actor.failure_state.panic).clone().filter(|panic| panic.message == message);
         seen.unwrap_or_else(|| Panic { thread: actor.name().to_string(), message: message.to_owned(), place: None })
     })
 }
@@ -62,7 +62,7 @@ fn note(actor: &Actor, token: &dyn Fn() -> Option<String>, info: &PanicHookInfo<
     let message = panic_message(info.payload()).to_owned();
     let is_echo = ECHOES.iter().any(|echo| message.contains(echo));
     let panic = Panic { thread: actor.name().to_string(), message, place: info.location().map(Place::from) };
-    *locked(&actor.fate.panic) = Some(panic.clone());
+    *locked(&actor.failure_state.panic) = Some(panic.clone());
     let Some(session) = actor.open_session() else { return false };
     if session.purpose == Purpose::Schedule {
         let is_kept = keep_for_abort(&session, &panic, token);

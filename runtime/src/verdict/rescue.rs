@@ -50,7 +50,7 @@ pub(crate) fn round(samples: &[Sample]) -> Progress {
 
 impl Failed<'_> {
     fn rescue(&self) -> bool {
-        if self.is_hopeless() && is_root(&self.root.actor) {
+        if self.cannot_end() && is_root(&self.root.actor) {
             left_behind::give_up(self.session, &self.failure);
             return true;
         }
@@ -65,7 +65,7 @@ impl Failed<'_> {
         self.samples.iter().filter(|it| it.actor.phase() != Phase::Exited && self.session.includes(&it.actor))
     }
 
-    fn is_hopeless(&self) -> bool {
+    fn cannot_end(&self) -> bool {
         let is_program =
             self.root.actor.is_main() && self.session.purpose != Purpose::Check && self.session.test().is_none();
         let is_blocked = self.root.settled().is_some();

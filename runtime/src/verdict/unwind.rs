@@ -86,14 +86,14 @@ pub(crate) fn is_ours(payload: &(dyn Any + Send)) -> bool {
 /// Has the actor unwind at its next chance, or hand the failure to its joiner.
 pub(crate) fn request(actor: &Actor) {
     if unwinds_to_fail(actor) {
-        actor.fate.must_unwind.store(true, Ordering::Release);
+        actor.failure_state.must_unwind.store(true, Ordering::Release);
     }
 }
 
 /// Unwinds an actor that never blocks, if its failed session is waiting for it to end.
 #[inline]
 pub(crate) fn if_requested(actor: &Actor, site: Site) {
-    if actor.fate.must_unwind.load(Ordering::Relaxed)
+    if actor.failure_state.must_unwind.load(Ordering::Relaxed)
         && is_allowed(actor, site)
         && let Some(failure) = actor.session().failure()
     {
@@ -103,8 +103,8 @@ pub(crate) fn if_requested(actor: &Actor, site: Site) {
 
 /// Notes that the session's failure has reached the actor.
 pub(crate) fn mark_seen(actor: &Actor) {
-    actor.fate.has_seen_failure.set(true);
-    actor.fate.must_unwind.store(false, Ordering::Relaxed);
+    actor.failure_state.has_seen_failure.set(true);
+    actor.failure_state.must_unwind.store(false, Ordering::Relaxed);
     if let Some(session) = actor.own_session() {
         session.reached.store(true, Ordering::Release);
     }
@@ -121,10 +121,10 @@ pub(crate) fn mark_seen_in_join(actor: &Actor) {
 /// The actor goes on. If it has seen a failure, it has caught that panic; and outside any check, that clears it.
 #[inline]
 pub(crate) fn mark_caught(actor: &Actor) {
-    if !actor.fate.has_seen_failure.get() || engine::panicking() {
+    if !actor.failure_state.has_seen_failure.get() || engine::panicking() {
         return;
     }
-    actor.fate.has_seen_failure.set(false);
+    actor.failure_state.has_seen_failure.set(false);
     if let Some(session) = actor.own_session().filter(|session| session.purpose == Purpose::Implicit) {
         internally(|| {
             let mut failure = locked(&session.failure);

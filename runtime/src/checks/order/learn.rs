@@ -54,7 +54,7 @@ pub(crate) fn is_known(actor: &Actor, lock: &Object, id: u64, context: u64) -> b
 
 /// Whether there is nothing to learn from this acquisition, as far as the actor's cache can tell by a closer look.
 #[inline]
-pub(crate) fn is_old_news(actor: &Actor, id: u64, mode: Mode, context: u64) -> bool {
+pub(crate) fn is_already_learned(actor: &Actor, id: u64, mode: Mode, context: u64) -> bool {
     let known = &actor.order.known;
     let is_settled = |(held, held_mode)| known.contains(settled_context(actor, held, held_mode, mode), id);
     known.contains(context, id) || (actor.holds.depth() > 1 && actor.holds.ids_and_modes().all(is_settled))

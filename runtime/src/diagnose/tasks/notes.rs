@@ -15,66 +15,66 @@ const MOST_HOLDS: usize = 3;
 const ACROSS: &str = "its guard lives across this `.await`";
 
 /// Something of a node's that another waits for.
-struct Possession<'a> {
+struct Contested<'a> {
     wait: &'a Wait,
     blocker: &'a Blocker,
 }
 
 /// By node.
-type Possessions<'a> = HashMap<usize, Vec<Possession<'a>>>;
+type ContestedByNode<'a> = HashMap<usize, Vec<Contested<'a>>>;
 
 /// The notes of the circle, and then those of the others.
 pub(super) fn of_participants(view: &View<'_, '_>) -> Vec<Note> {
-    let possessions = possessions(view);
+    let contested = contested_by_node(view);
     let mut notes = Vec::new();
     for &link in &view.circle {
-        notes.push(note(view, &[link.node], owned_by(&possessions, link.node), &[view.graph.wait_of(link)]));
+        notes.push(note(view, &[link.node], owned_by(&contested, link.node), &[view.graph.wait_of(link)]));
     }
     let has_something_to_say = |&node: &usize| {
         let is_running = matches!(view.node(node).state, State::OnThread(_)) && view.node(node).waits.is_empty();
-        possessions.contains_key(&node) || !is_running || view.node(node).is_async()
+        contested.contains_key(&node) || !is_running || view.node(node).is_async()
     };
     let others = view.shown[view.circle.len()..].iter().copied().filter(has_something_to_say);
-    notes.extend(for_those_alike(view, others, &possessions));
+    notes.extend(for_those_alike(view, others, &contested));
     notes
 }
 
 /// For a report that has notes on the plain threads already.
 pub(super) fn of_tasks(view: &View<'_, '_>) -> Vec<Note> {
     let tasks = view.shown.iter().copied().filter(|&node| view.node(node).is_async());
-    for_those_alike(view, tasks, &possessions(view))
+    for_those_alike(view, tasks, &contested_by_node(view))
 }
 
 /// One note for all the nodes that were spawned at one place and wait at the same places.
 fn for_those_alike(
     view: &View<'_, '_>,
     nodes: impl Iterator<Item = usize>,
-    possessions: &Possessions<'_>,
+    contested: &ContestedByNode<'_>,
 ) -> Vec<Note> {
     let places = |&node: &usize| {
         let waits = view.waits(node).take(MOST_WAITS).map(|wait| view.cite_wait(node, Some(wait), ""));
-        (view.spawned_at(view.node(node)), waits.collect::<Vec<_>>(), possessions.contains_key(&node))
+        (view.spawned_at(view.node(node)), waits.collect::<Vec<_>>(), contested.contains_key(&node))
     };
     let mut notes = Vec::new();
     for alike in grouped(nodes, places).into_iter().take(MOST_NOTES) {
         let waits: Vec<&Wait> = view.waits(alike[0]).take(MOST_WAITS).collect();
-        notes.push(note(view, &alike, owned_by(possessions, alike[0]), &waits));
+        notes.push(note(view, &alike, owned_by(contested, alike[0]), &waits));
     }
     notes
 }
 
-fn owned_by<'a, 'b>(possessions: &'b Possessions<'a>, node: usize) -> &'b [Possession<'a>] {
-    possessions.get(&node).map_or(&[], Vec::as_slice)
+fn owned_by<'a, 'b>(contested: &'b ContestedByNode<'a>, node: usize) -> &'b [Contested<'a>] {
+    contested.get(&node).map_or(&[], Vec::as_slice)
 }
 
-fn possessions<'a>(view: &View<'a, '_>) -> Possessions<'a> {
-    let mut found = Possessions::new();
+fn contested_by_node<'a>(view: &View<'a, '_>) -> ContestedByNode<'a> {
+    let mut found = ContestedByNode::new();
     let mut objects = HashSet::new();
     let waits = view.shown.iter().flat_map(|&node| &view.node(node).waits);
     for wait in waits.filter(|wait| objects.insert(wait.object)) {
         for blocker in &view.graph.objects[wait.object].blockers {
             if !matches!(blocker.tie, Tie::MustEnd | Tie::Occupies | Tie::QueuedWriter) {
-                found.entry(blocker.node).or_default().push(Possession { wait, blocker });
+                found.entry(blocker.node).or_default().push(Contested { wait, blocker });
             }
         }
     }
@@ -82,12 +82,12 @@ fn possessions<'a>(view: &View<'a, '_>) -> Possessions<'a> {
 }
 
 /// The nodes are alike, so the first stands for all.
-fn note(view: &View<'_, '_>, nodes: &[usize], possessions: &[Possession<'_>], waits: &[&Wait]) -> Note {
+fn note(view: &View<'_, '_>, nodes: &[usize], contested: &[Contested<'_>], waits: &[&Wait]) -> Note {
     let node = nodes[0];
     let mut clauses = Vec::new();
     let mut labels = Vec::new();
-    for possession in possessions.iter().take(MOST_HOLDS) {
-        let clause = describe(view, possession, &mut labels);
+    for one in contested.iter().take(MOST_HOLDS) {
+        let clause = describe(view, one, &mut labels);
         if !clauses.contains(&clause) {
             clauses.push(clause);
         }
@@ -138,7 +138,7 @@ fn behind(view: &View<'_, '_>, wait: &Wait) -> String {
 }
 
 /// Returns a clause such as ``took `rows` ``, and adds the labels that show it.
-fn describe(view: &View<'_, '_>, Possession { wait, blocker }: &Possession<'_>, labels: &mut Vec<Label>) -> String {
+fn describe(view: &View<'_, '_>, Contested { wait, blocker }: &Contested<'_>, labels: &mut Vec<Label>) -> String {
     let lock = view.object(wait);
     let mut cite = |text: String| labels.extend(view.cite(blocker.node, blocker.trail.as_deref(), text));
     match blocker.tie {

@@ -351,7 +351,7 @@ impl Scheduler {
         let spinners = || self.living().filter(|(_, task)| task.spin.aside).map(|(index, _)| index);
         let spinner = spinners().find(|index| *index >= self.next_turn).or_else(|| spinners().next());
         let deadline = self.living().filter_map(|(_, task)| task.deadline).min();
-        self.idles_left = self.idles_left.map(|lulls| lulls.saturating_sub(1));
+        self.idles_left = self.idles_left.map(|idles| idles.saturating_sub(1));
         match (spinner, deadline) {
             (None, None) => self.finish(if self.idles_left.is_some() { End::Finished } else { End::Stuck }),
             _ if self.idles_left == Some(0) => self.reach_step_limit(),

@@ -59,7 +59,7 @@ pub struct Queueing {
 /// See [`Queueing`].
 pub fn queue() -> Queueing {
     let root = monitor::current().filter(|actor| left_behind::running_test(actor).is_some());
-    Queueing { is_marked: root.is_some_and(|actor| !actor.fate.is_bystander.swap(true, Ordering::SeqCst)) }
+    Queueing { is_marked: root.is_some_and(|actor| !actor.failure_state.is_bystander.swap(true, Ordering::SeqCst)) }
 }
 
 impl Drop for Queueing {
@@ -70,6 +70,6 @@ impl Drop for Queueing {
         while session.as_ref().is_some_and(|session| session.is_left_behind()) {
             std::thread::park();
         }
-        actor.fate.is_bystander.store(false, Ordering::SeqCst);
+        actor.failure_state.is_bystander.store(false, Ordering::SeqCst);
     }
 }

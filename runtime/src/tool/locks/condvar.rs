@@ -1,7 +1,7 @@
 //! The monitor's part of parking_lot's condvar.
 //!
 //! Natively parking_lot queues and wakes the waiters. It may move a notified one straight to the mutex's queue without
-//! waking it, so each wait names the mutex as its sequel. In a simulation the waiters stand in a line of obligo's own,
+//! waking it, so each wait names the mutex as the next. In a simulation the waiters stand in a line of obligo's own,
 //! and are woken oldest first and never without cause, as parking_lot's are.
 
 use super::lock::{Lock, Mode};
@@ -10,7 +10,7 @@ use crate::engine::delay::{self, Kind};
 use crate::engine::{self, Access, Line, Ticket, frames};
 use crate::monitor::{self, fast, foreign, trace};
 use crate::records::object::SIMULATED;
-use crate::records::{self, Actor, Clue, LastNotification, Object, Sequel, Target, Wait, Whom, line_key, registry};
+use crate::records::{self, Actor, Clue, LastNotification, NextWait, Object, Target, Wait, Whom, line_key, registry};
 use std::cell::Cell;
 use std::panic::Location;
 use std::ptr;
@@ -123,8 +123,11 @@ impl Waiter<'_> {
         let wake_ups = condvar.wake_ups.load(Ordering::Relaxed);
         // If another waiter was the one to be woken, this one cannot return without the mutex either.
         let is_due = || condvar.wake_ups.load(Ordering::Relaxed) != wake_ups && !is_mutex_open();
-        let sequel = Sequel { wait: foreign::retaking_wait(&mutex.0, site), is_due: &is_due };
-        foreign::parked(&Wait { sequel: Some(&sequel), ..self.wait(&clue).until(engine::deadline(timeout)) }, park);
+        let next_wait = NextWait { wait: foreign::retaking_wait(&mutex.0, site), is_due: &is_due };
+        foreign::parked(
+            &Wait { next_wait: Some(&next_wait), ..self.wait(&clue).until(engine::deadline(timeout)) },
+            park,
+        );
     }
 
     /// The whole sleep of a simulated thread, in which `unlock` releases the mutex. Returns whether the time ran out.

@@ -168,7 +168,7 @@ static ABORT_MESSAGE: AtomicPtr<String> = AtomicPtr::new(null_mut());
 /// Prints `text` if the process aborts, as it does on a double panic: a captured report would be lost with it.
 /// Returns false where the program handles `SIGABRT` itself.
 pub(crate) fn set_abort_message(text: Option<String>) -> bool {
-    extern "C" fn speak(signal: c_int) {
+    extern "C" fn print_abort_message(signal: c_int) {
         // SAFETY: whoever swaps the pointer out owns the string. The handler was reset on entry, so the signal kills.
         unsafe {
             if let Some(text) = ABORT_MESSAGE.swap(null_mut(), Ordering::AcqRel).as_ref() {
@@ -185,13 +185,13 @@ pub(crate) fn set_abort_message(text: Option<String>) -> bool {
         // SAFETY: it came from `Box::into_raw`, and the swap made it ours.
         drop(unsafe { Box::from_raw(old) });
     }
-    // SAFETY: a zeroed `sigaction` is valid, and `speak` makes only async-signal-safe calls.
+    // SAFETY: a zeroed `sigaction` is valid, and `print_abort_message` makes only async-signal-safe calls.
     *INSTALLED.get_or_init(|| unsafe {
         let mut action: libc::sigaction = std::mem::zeroed();
         if libc::sigaction(libc::SIGABRT, null(), &mut action) != 0 || action.sa_sigaction != libc::SIG_DFL {
             return false;
         }
-        action.sa_sigaction = speak as extern "C" fn(c_int) as usize;
+        action.sa_sigaction = print_abort_message as extern "C" fn(c_int) as usize;
         action.sa_flags = libc::SA_RESETHAND;
         libc::sigaction(libc::SIGABRT, &action, null_mut()) == 0
     })
