@@ -126,6 +126,11 @@ impl Core {
         if to_skip > 0 {
             return to_skip - 1;
         }
+        // A small channel's pause is too short to tell whether anyone sends, and the look would cost more than the pause.
+        if self.bound < AMPLE {
+            engine::spin::fall_behind(self.bound);
+            return 0;
+        }
         let sent = || self.counts.0.sent.load(Ordering::Relaxed);
         let before = sent();
         engine::spin::fall_behind(self.bound);
