@@ -96,7 +96,7 @@ impl Annotations {
             Ok(())
         });
         match actor.with_entries(|entries| book_release(actor, entries, &self.gauges[..read], locked.site)) {
-            Some(finding) => Err(DeferredFailure::rule(actor, finding)),
+            Some(finding) => Err(DeferredFailure::rule(actor, *finding)),
             None => probed,
         }
     }
@@ -164,11 +164,12 @@ impl Annotations {
 }
 
 /// Books every gauge, and then queues what the actor carries, which may be the debts that those have just made.
-fn book_release(actor: &Actor, entries: &mut Entries, meters: &[Meter], site: Site) -> Option<Finding> {
+/// A finding is large, and the box keeps each release from copying the room for one.
+fn book_release(actor: &Actor, entries: &mut Entries, meters: &[Meter], site: Site) -> Option<Box<Finding>> {
     let mut first = None;
     for meter in meters {
         if let Some(misuse) = book(actor, entries, meter, site) {
-            first.get_or_insert(misuse.at(site));
+            first.get_or_insert(Box::new(misuse.at(site)));
         }
     }
     if entries.carried.is_empty() {
@@ -176,7 +177,7 @@ fn book_release(actor: &Actor, entries: &mut Entries, meters: &[Meter], site: Si
     }
     for meter in meters.iter().filter(|meter| streams::release_queues_debts(meter.reading)) {
         if let Some(finding) = obligations::queue_carried(actor, entries, &meter.account, site) {
-            first.get_or_insert(finding);
+            first.get_or_insert(Box::new(finding));
         }
     }
     first

@@ -54,6 +54,7 @@ impl Entry {
     }
 
     /// Applies `change`, and remembers it as the origin if it leaves a new debt.
+    #[inline(always)]
     pub fn change<R>(&mut self, origin: Origin, site: Site, change: impl FnOnce(&mut Standing) -> R) -> R {
         let before = self.standing.balance;
         let result = change(&mut self.standing);
