@@ -206,11 +206,13 @@ impl Lock {
         foreign::downgrade(&self.0, from.recorded(), to.recorded(), Location::caller());
     }
 
-    /// Comes before a look at the lock's state.
+    /// Comes before a look at the lock's state. A real thread's look is no use of it: each `call_once` makes one.
     #[inline]
     #[track_caller]
     pub fn look(&self) {
-        foreign::look(&self.0, Location::caller());
+        if is_simulated() {
+            foreign::look(&self.0, Location::caller());
+        }
     }
 
     /// `park` sleeps, inside the acquisition that this thread has begun last.
