@@ -123,15 +123,21 @@ fn sleeps_on(actor: &Actor, wait: &Wait<'_>, wake: Wake) -> bool {
 }
 
 /// Waits at `gate`, which is woken under `key`. Returns false if the deadline passes.
-#[inline]
+// After a switch of coroutines each return is mispredicted, so a frame less here is worth the copies.
+#[inline(always)]
 pub(crate) fn pass(actor: Option<&Actor>, wait: &Wait<'_>, gate: &impl Gate, key: u64) -> bool {
     let mut command = None;
-    let wake = engine::pass(gate, key, |ticket| {
-        block(actor, wait, ticket, &|| gate.is_open()).unwrap_or_else(|stop| {
-            command = stop;
-            Wake::Interrupted
-        })
-    });
+    let wake = engine::pass(
+        gate,
+        key,
+        #[inline(always)]
+        |ticket| {
+            block(actor, wait, ticket, &|| gate.is_open()).unwrap_or_else(|stop| {
+                command = stop;
+                Wake::Interrupted
+            })
+        },
+    );
     match (wake, actor) {
         (Wake::Interrupted, Some(actor)) => run_command(actor, command),
         _ => wake == Wake::Ready,
