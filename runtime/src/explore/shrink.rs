@@ -70,13 +70,13 @@ impl<'a, 'b> Shrinker<'a, 'b> {
         shrinker
     }
 
-    fn needs_no_join(&self) -> bool {
+    fn is_spent(&self) -> bool {
         self.runs_left == 0 || self.steps_left == 0
     }
 
     /// Runs `candidate`, and keeps what it becomes if that fails in the same way and is simpler.
     fn attempt(&mut self, candidate: &[Choice]) -> bool {
-        if self.needs_no_join() {
+        if self.is_spent() {
             return false;
         }
         let mut script = Lenient::new(candidate, self.choices.len());
@@ -118,7 +118,7 @@ impl<'a, 'b> Shrinker<'a, 'b> {
         let mut length = self.choices.len() / 2;
         while length > 0 {
             let mut start = 0;
-            while start < self.choices.len() && !self.needs_no_join() {
+            while start < self.choices.len() && !self.is_spent() {
                 let end = self.choices.len().min(start + length);
                 if self.attempt(&[&self.choices[..start], &self.choices[end..]].concat()) {
                     improved = true;
@@ -135,7 +135,7 @@ impl<'a, 'b> Shrinker<'a, 'b> {
     fn join_turns(&mut self) -> bool {
         let mut improved = false;
         let mut index = 0;
-        while !self.needs_no_join() {
+        while !self.is_spent() {
             let turns = turns(&self.choices);
             let Some((thread, turn)) = turns.get(index) else { break };
             if let Some((_, next)) = turns[index + 1..].iter().find(|(other, _)| other == thread) {
