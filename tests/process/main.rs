@@ -7,6 +7,8 @@ mod events;
 mod examples;
 mod failing;
 mod harnesses;
+#[cfg(all(target_os = "linux", not(obligo_portable)))]
+mod hasty;
 mod settings;
 #[cfg(target_os = "linux")]
 mod snapshots;

@@ -10,6 +10,7 @@ use crate::checks::order;
 use crate::engine::context::{self, Role};
 use crate::engine::{Line, os};
 use crate::records::{Actor, Purpose, registry, supervision};
+use crate::verdict::writing;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 pub(super) fn watch_for_forks() {
@@ -35,6 +36,7 @@ extern "C" fn start_afresh() {
         }
     }
     supervision::forget_all();
+    writing::forget_all();
     watchdog::forget();
 }
 

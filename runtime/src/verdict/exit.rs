@@ -1,6 +1,7 @@
 //! How the process ends after a failure.
 
 use super::output::{self, Expected};
+use super::writing::{self, Writing};
 use crate::base::config::UNDER_TOOL;
 use crate::base::locked;
 use crate::engine::context::internally;
@@ -19,11 +20,18 @@ static UNCLAIMED: Mutex<Vec<Arc<Failure>>> = Mutex::new(Vec::new());
 
 /// Ends the process, because the failed session cannot end.
 pub(crate) fn with(session: &Session, failure: &Failure) -> ! {
+    writing::wait_until_done();
     output::retract(session.id());
     output::show_kept();
     output::show(failure);
     os::write_stderr("note: obligo ends the process, because a thread that has to stop cannot be unwound\n");
     os::exit_now(STATUS)
+}
+
+/// Has an exit of the process wait for the report that the caller is about to print and save.
+pub(super) fn hold_back() -> Writing {
+    check_at_exit();
+    Writing::begin()
 }
 
 pub(crate) fn fail_the_run() {
@@ -33,7 +41,6 @@ pub(crate) fn fail_the_run() {
 
 pub(crate) fn keep_unclaimed(failure: Arc<Failure>) {
     locked(&UNCLAIMED).push(failure);
-
     check_at_exit();
 }
 
@@ -46,6 +53,7 @@ pub(crate) fn check_at_exit() {
     os::at_process_exit(|| {
         let exiting = registry::running();
         internally(|| {
+            writing::wait_until_done();
             let mut has_failed = show_unheard_failures(exiting);
             if let Some(main) = exiting.filter(|actor| actor.is_main())
                 && let Some(session) = main.open_session().filter(|session| session.purpose == Purpose::Implicit)

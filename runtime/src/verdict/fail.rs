@@ -78,6 +78,7 @@ pub(crate) fn is_hang(kind: Kind) -> bool {
 
 /// `has_capture` says that what this thread prints goes to its test's captured output.
 fn announce(session: &Arc<Session>, failure: &Arc<Failure>, has_capture: bool) {
+    let _writing = exit::hold_back();
     let report = &failure.report;
     let is_returned = session.purpose == Purpose::Check && !session.has_ended();
     let is_new = !failure.is_announced.swap(true, Ordering::Relaxed);
@@ -90,7 +91,6 @@ fn announce(session: &Arc<Session>, failure: &Arc<Failure>, has_capture: bool) {
         output::show_kept();
         std::process::abort();
     }
-    exit::check_at_exit();
     if UNDER_TOOL && !session.is_watched() {
         exit::fail_the_run();
     }
@@ -132,10 +132,12 @@ pub(crate) fn end(session: &Session) -> Option<Arc<Failure>> {
 
 /// Prints a report that fails nothing.
 pub(crate) fn warn(session: &Arc<Session>, mut report: Report) {
+    let _writing = exit::hold_back();
     report.0.severity = Severity::Warning;
     let failure = Failure::new(completed(session, report));
-    output::publish(&failure.report, Expected::No);
+    // Printing comes first, since it waits for no subscriber.
     output::show(&failure);
+    output::publish(&failure.report, Expected::No);
 }
 
 /// Like [`warn_once`], for an inversion that could not have hung in this run.

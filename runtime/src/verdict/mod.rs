@@ -19,3 +19,4 @@ pub(crate) mod panic_hook;
 pub(crate) mod rescue;
 pub(crate) mod stuck;
 pub(crate) mod unwind;
+pub(crate) mod writing;

@@ -1,0 +1,35 @@
+//! A report that has been begun is printed and saved whole, even if the program ends meanwhile.
+
+use crate::common::{Run, run};
+use crate::program;
+
+#[track_caller]
+fn assert_whole(name: &str, settings: &[(&str, &str)], severity: &str, kind: &str) -> Run {
+    let parent = tempfile::tempdir().unwrap();
+    let folder = parent.path().join("reports");
+    let run = run(program(name).env("OBLIGO_REPORT_DIR", &folder).envs(settings.iter().copied()));
+    assert_eq!(run.reports(), [format!("{severity}[obligo::{kind}]")], "{run}");
+
+    let entries = std::fs::read_dir(folder).unwrap();
+    let mut files: Vec<String> = entries.map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect();
+    files.sort();
+    assert_eq!(files, [format!("{kind}.html"), format!("{kind}.json")], "{run}");
+    run
+}
+
+#[test]
+fn the_exit_waits_for_the_watchdogs_warning() {
+    let run = assert_whole("hasty::after_a_stall", &[("OBLIGO_STALL_AFTER", "50ms")], "warning", "stalled");
+    assert!(run.status.success(), "{run}");
+}
+
+#[test]
+fn the_exit_waits_for_another_threads_warning() {
+    let run = assert_whole("hasty::beside_an_inversion", &[("OBLIGO_ON_VIOLATION", "warn")], "warning", "lock-order");
+    assert!(run.status.success(), "{run}");
+}
+
+#[test]
+fn the_exit_waits_for_another_threads_error() {
+    assert_whole("hasty::beside_an_inversion", &[], "error", "lock-order");
+}
