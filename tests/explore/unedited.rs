@@ -137,6 +137,16 @@ fn asking_for_a_pthread_is_misuse() {
     assert_says(report, "no handle from the operating system");
 }
 
+#[cfg(unix)]
+#[test]
+fn a_thread_from_before_the_exploration_keeps_its_pthread() {
+    use std::os::unix::thread::JoinHandleExt;
+    let outsider = thread::spawn(|| ());
+    let pthread = outsider.as_pthread_t();
+    Explorer::new().check(|| assert_eq!(outsider.as_pthread_t(), pthread)).unwrap();
+    outsider.join().unwrap();
+}
+
 #[cfg(all(target_os = "linux", not(obligo_portable)))]
 #[test]
 fn the_stack_is_as_large_as_rust_min_stack_says_and_an_overflow_is_named() {

@@ -19,11 +19,16 @@ impl Initialiser {
         self.0.store(schedule::number() | if has_rivals { HAD_RIVALS } else { 0 }, Ordering::Relaxed);
     }
 
-    /// An initialiser has returned. Says whether each look at its result is a step, until this schedule ends.
-    pub fn finish() -> bool {
-        let Some(world) = sim::current() else { return false };
-        world.note_warm_up();
-        true
+    /// An initialiser has returned.
+    pub fn finish() {
+        if let Some(world) = sim::current() {
+            world.note_warm_up();
+        }
+    }
+
+    /// Whether it began in a schedule. Each look at its result is then a step, until that schedule ends.
+    pub fn began_in_schedule(&self) -> bool {
+        self.0.load(Ordering::Relaxed) != 0
     }
 
     /// Whether it ran in a schedule other than the running thread's.

@@ -79,7 +79,7 @@ fn before_taking_slowly<'a>(lock: &Object, mode: Mode, site: Site, is_open: &dyn
         observer::before_wait(is_open);
         return Remaining::Nothing;
     };
-    if !actor.is_simulated() {
+    if !actor.registry.is_simulated() {
         return Remaining::CheckAndRecord(actor);
     }
     let request = request(lock, mode, site);
@@ -162,7 +162,7 @@ pub(crate) fn await_turn(
     timeout: Option<Duration>,
     is_ready: &dyn Fn() -> bool,
 ) -> bool {
-    if !actor.is_simulated() {
+    if !actor.registry.is_simulated() {
         return true;
     }
     let wait = wait.until(engine::deadline(timeout));

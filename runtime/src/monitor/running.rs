@@ -18,7 +18,7 @@ pub(crate) fn current<'a>() -> Option<&'a Actor> {
 /// [`current`], unless it is a simulated one. Those have no sessions of their own, and no tasks.
 #[inline]
 pub(super) fn current_natively<'a>() -> Option<&'a Actor> {
-    current().filter(|actor| !actor.is_simulated())
+    current().filter(|actor| !actor.registry.is_simulated())
 }
 
 /// The running actor or, where there is none, a copy that is good for its id, its name and unparking it.

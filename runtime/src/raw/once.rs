@@ -26,12 +26,15 @@ pub(crate) struct Once {
     bell: Bell,
 }
 
-/// Ends an initialiser's run, with this state.
-struct Finish<'a>(&'a Once, u8);
+/// Ends an initialiser's run, and leaves `once` in `state`.
+struct Finish<'a> {
+    once: &'a Once,
+    state: u8,
+}
 
 impl Drop for Finish<'_> {
     fn drop(&mut self) {
-        let Finish(once, state) = *self;
+        let Finish { once, state } = *self;
         // A static has to be as good as new for the schedule after this one.
         let state = if state == POISONED && schedule::is_over() { NEW } else { state };
         monitor::release(&once.object, Mode::Init, || once.state.store(state, Ordering::Release));
@@ -115,10 +118,11 @@ impl Once {
                     if let Some(actor) = actor {
                         self.request(site).record(actor);
                     }
-                    let mut finish = Finish(self, POISONED);
+                    let mut finish = Finish { once: self, state: POISONED };
                     self.initialiser.begin();
                     init(state == POISONED);
-                    finish.1 = if Initialiser::finish() { JUST_DONE } else { DONE };
+                    Initialiser::finish();
+                    finish.state = if self.initialiser.began_in_schedule() { JUST_DONE } else { DONE };
                     return Ok(());
                 }
                 _ => {}

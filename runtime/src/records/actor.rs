@@ -118,7 +118,7 @@ impl Actor {
         let holds = Holds::new(scramble(id) | 1);
         Shared::in_place(|| Actor {
             holds,
-            ceiling: Plain::new(if is_traced { -1 } else { registry.ceiling }),
+            ceiling: Plain::new(if is_traced { -1 } else { registry.first_ceiling() }),
             order: OrderCache::new(id),
             registry,
             id,
@@ -160,12 +160,6 @@ impl Actor {
         self.registry.thread.unwrap_or(self.id) == registry::native_id()
     }
 
-    /// `docs/architecture.md` lists the few places that may ask this.
-    #[inline]
-    pub fn is_simulated(&self) -> bool {
-        self.registry.stage != 0
-    }
-
     #[inline]
     pub fn is_traced(&self) -> bool {
         self.trace.is_on.get()
@@ -201,7 +195,7 @@ impl Actor {
     pub fn given_name(&self) -> Option<&str> {
         match &self.spawn {
             Some(spawn) => spawn.name.as_deref(),
-            None => self.life.native.get().map_or(self.registry.first_name, std::thread::Thread::name),
+            None => self.life.native.get().map_or(self.registry.first_name(), std::thread::Thread::name),
         }
     }
 

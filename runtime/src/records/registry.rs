@@ -14,7 +14,7 @@ use std::sync::{Arc, Mutex};
 /// The actors that can wait for each other, and the lock order that they learn together.
 ///
 /// The process has one. Each stage has another, which it empties after each schedule, so that a schedule replays alone.
-/// The plain fields say how the two differ, so no other record has to know which it belongs to.
+/// All that sets the two apart is in this file, so no other record has to know which it belongs to.
 pub(crate) struct Registry {
     /// Sorted by id.
     actors: Mutex<SysVec<ActorRef>>,
@@ -23,29 +23,9 @@ pub(crate) struct Registry {
     pub stage: u64,
     /// The OS thread on which all its actors take turns, if they do.
     pub(super) thread: Option<u64>,
-    /// The name of its first actor, if that has no OS thread to be named by.
-    pub(super) first_name: Option<&'static str>,
-    /// What `Actor::ceiling` starts as.
-    pub(super) ceiling: i64,
-    /// A simulation numbers its threads, so the list must have no holes.
-    keeps_ended: bool,
-    /// The flag that a lock needs for its drop to reach `graph`. A stage's locks have `SIMULATED` already.
-    drop_flag: u64,
-    /// Locks with this flag go unchecked. The scheduler allocates, so the allocator's cannot be part of a schedule.
-    unchecked: u64,
 }
 
-pub(crate) static PROCESS: Registry = Registry {
-    actors: Mutex::new(sys_vec()),
-    graph: Mutex::new(Graph::new()),
-    stage: 0,
-    thread: None,
-    first_name: None,
-    ceiling: 0,
-    keeps_ended: false,
-    drop_flag: LISTED,
-    unchecked: 0,
-};
+pub(crate) static PROCESS: Registry = Registry::new(0, None);
 
 /// The default is the process's.
 #[derive(Clone, Default)]
@@ -54,17 +34,7 @@ pub(crate) struct RegistryRef(Option<Arc<Registry>>);
 impl RegistryRef {
     /// For a stage on this OS thread.
     pub fn of_stage(stage: u64) -> RegistryRef {
-        RegistryRef(Some(Arc::new(Registry {
-            actors: Mutex::new(sys_vec()),
-            graph: Mutex::new(Graph::new()),
-            stage,
-            thread: Some(native_id()),
-            first_name: Some("main"),
-            ceiling: -1,
-            keeps_ended: true,
-            drop_flag: 0,
-            unchecked: INTERNAL,
-        })))
+        RegistryRef(Some(Arc::new(Registry::new(stage, Some(native_id())))))
     }
 }
 
@@ -78,6 +48,26 @@ impl Deref for RegistryRef {
 }
 
 impl Registry {
+    const fn new(stage: u64, thread: Option<u64>) -> Registry {
+        Registry { actors: Mutex::new(sys_vec()), graph: Mutex::new(Graph::new()), stage, thread }
+    }
+
+    /// `docs/architecture.md` lists the few places that may ask this.
+    #[inline]
+    pub fn is_simulated(&self) -> bool {
+        self.stage != 0
+    }
+
+    /// The name of its first actor, if that has no OS thread to be named by.
+    pub(super) fn first_name(&self) -> Option<&'static str> {
+        self.is_simulated().then_some("main")
+    }
+
+    /// What `Actor::ceiling` starts as. A simulation has to hear of each operation.
+    pub(super) fn first_ceiling(&self) -> i64 {
+        if self.is_simulated() { -1 } else { 0 }
+    }
+
     pub fn add(&self, actor: &ActorRef) {
         let mut actors = locked(&self.actors);
         let place = actors.iter().rposition(|other| other.id < actor.id).map_or(0, |before| before + 1);
@@ -85,10 +75,12 @@ impl Registry {
     }
 
     pub fn remove_ended(&self, actor: &Actor) {
+        // A simulation numbers its threads, so its list must have no holes.
+        if self.is_simulated() {
+            return;
+        }
         let mut actors = locked(&self.actors);
-        if !self.keeps_ended
-            && let Ok(place) = actors.binary_search_by_key(&actor.id, |other| other.id)
-        {
+        if let Ok(place) = actors.binary_search_by_key(&actor.id, |other| other.id) {
             // This does not free the record, which would call the global allocator: the caller has a count of it.
             actors.remove(place);
         }
@@ -105,15 +97,18 @@ impl Registry {
         locked(&self.actors).clone()
     }
 
-    /// The lock is in `graph`, and has to leave it when it is dropped.
+    /// The lock is in `graph`, and has to leave it when it is dropped. A stage's locks have a flag for that already.
     #[inline]
     pub fn list(&self, lock: &Object) {
-        lock.set(self.drop_flag);
+        if !self.is_simulated() {
+            lock.set(LISTED);
+        }
     }
 
+    /// The scheduler allocates, so the allocator's locks cannot be part of a schedule.
     #[inline]
     pub fn ignores(&self, object: &Object) -> bool {
-        object.has(self.unchecked) && matches!(object.label.noun, Noun::Mutex | Noun::RwLock)
+        self.is_simulated() && object.has(INTERNAL) && matches!(object.label.noun, Noun::Mutex | Noun::RwLock)
     }
 }
 

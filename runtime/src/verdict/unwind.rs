@@ -25,8 +25,22 @@ enum Unwinds {
     Never,
 }
 
+impl Unwinds {
+    fn allows(self, actor: &Actor, site: Site) -> bool {
+        // A panic in the destructor of a native thread-local aborts the process.
+        let is_running = actor.phase() == Phase::Running;
+        match self {
+            _ if engine::panicking() => false,
+            Unwinds::Always => true,
+            Unwinds::WhileRunning => is_running,
+            Unwinds::InOwnCalls => is_running && !is_in_dependency(site),
+            Unwinds::Never => false,
+        }
+    }
+}
+
 fn unwinds(actor: &Actor) -> Unwinds {
-    if actor.is_simulated() {
+    if actor.registry.is_simulated() {
         Unwinds::Always
     } else if !UNDER_TOOL {
         Unwinds::WhileRunning
@@ -39,20 +53,13 @@ fn unwinds(actor: &Actor) -> Unwinds {
 
 /// Whether the running actor may unwind out of its call at `site`.
 pub(crate) fn is_allowed(actor: &Actor, site: Site) -> bool {
-    // A panic in the destructor of a native thread-local aborts the process.
-    let is_running = actor.phase() == Phase::Running;
-    match unwinds(actor) {
-        _ if engine::panicking() => false,
-        Unwinds::Always => true,
-        Unwinds::WhileRunning => is_running,
-        Unwinds::InOwnCalls => is_running && !is_in_dependency(site),
-        Unwinds::Never => false,
-    }
+    unwinds(actor).allows(actor, site)
 }
 
 /// Whether the running actor has to go into a wait at `site` that can never end, and be failed from outside.
 pub(crate) fn must_stay(actor: &Actor, site: Site) -> bool {
-    matches!(unwinds(actor), Unwinds::InOwnCalls | Unwinds::Never) && !is_allowed(actor, site)
+    let unwinds = unwinds(actor);
+    matches!(unwinds, Unwinds::InOwnCalls | Unwinds::Never) && !unwinds.allows(actor, site)
 }
 
 /// Whether the actor's session is one that fails by unwinding.

@@ -241,28 +241,24 @@ impl<'a, 'b> View<'a, 'b> {
     pub fn finish(&self, mut report: Report, culprit: Option<usize>) -> Report {
         report.0.threads = self.shown.iter().map(|&node| self.row(node)).collect();
         report.0.edges.clear();
-        let edge = |node: usize, wait: &Wait, holder: Option<usize>, marked: bool| Edge {
+        let edge = |node: usize, wait: &Wait, holder: Option<usize>| Edge {
             waiter: self.name(node),
             object: self.object(wait),
             holder: holder.map(|holder| self.name(holder)),
-            marked,
+            marked: false,
         };
         for &link in &self.circle {
-            report.0.edges.push(edge(
-                link.node,
-                self.graph.wait_of(link),
-                Some(self.graph.blocker_of(link).node),
-                true,
-            ));
+            let holder = self.graph.blocker_of(link).node;
+            report.0.edges.push(Edge { marked: true, ..edge(link.node, self.graph.wait_of(link), Some(holder)) });
         }
         for &node in &self.shown[self.circle.len()..] {
             for wait in self.waits(node) {
                 let blockers = &self.graph.objects[wait.object].blockers;
                 let marked = culprit == Some(node);
                 let holders = blockers.iter().take(MOST_EDGES).map(|blocker| Some(blocker.node));
-                report.0.edges.extend(holders.map(|holder| edge(node, wait, holder, marked)));
+                report.0.edges.extend(holders.map(|holder| Edge { marked, ..edge(node, wait, holder) }));
                 if blockers.is_empty() {
-                    report.0.edges.push(edge(node, wait, None, marked));
+                    report.0.edges.push(Edge { marked, ..edge(node, wait, None) });
                 }
             }
         }
