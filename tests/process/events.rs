@@ -1,20 +1,16 @@
 //! Acquisitions, waits, notifications and violations are `tracing` events.
 
 use std::fmt::{Debug, Write};
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use obligo::sync::{Condvar, Mutex, RwLock, mpsc};
 use tracing::field::Field;
-use tracing::{Event, Level, Metadata, Subscriber, span};
+use tracing::{Event, Metadata, Subscriber, span};
 
 use crate::common::{apart, assert_mentions, elsewhere};
 
 /// The subscriber keeps its lines under one of obligo's own locks, as it would in a swapped program.
 static LINES: Mutex<Vec<String>> = Mutex::new(Vec::new()).named("lines");
-
-/// Once it is set, the subscriber clears it at the next warning, and never comes back from that.
-static HANGS_AT_A_WARNING: AtomicBool = AtomicBool::new(false);
 
 struct Recorder;
 
@@ -24,9 +20,6 @@ impl Subscriber for Recorder {
     }
 
     fn event(&self, event: &Event<'_>) {
-        if *event.metadata().level() == Level::WARN && HANGS_AT_A_WARNING.swap(false, Ordering::AcqRel) {
-            std::thread::sleep(Duration::MAX);
-        }
         let mut line = format!("{} {}", event.metadata().level(), event.metadata().target());
         event.record(&mut |field: &Field, value: &dyn Debug| write!(line, " {field}={value:?}").unwrap());
         LINES.lock().unwrap().push(line);
@@ -100,22 +93,4 @@ fn a_channel_emits_a_wait_only_when_it_has_to_wait() {
         assert_eq!(about("message=wait").len(), 1);
     });
     run.assert_clean();
-}
-
-#[test]
-fn a_subscriber_that_hangs_keeps_back_neither_a_warning_nor_the_exit() {
-    let run = apart(&[("OBLIGO_ON_VIOLATION", "warn")], || {
-        HANGS_AT_A_WARNING.store(true, Ordering::Release);
-        tracing::subscriber::set_global_default(Recorder).unwrap();
-        std::thread::spawn(|| {
-            let (first, second) = (Mutex::new(()), Mutex::new(()));
-            drop((first.lock(), second.lock()));
-            drop((second.lock(), first.lock()));
-        });
-        while HANGS_AT_A_WARNING.load(Ordering::Acquire) {
-            std::thread::yield_now();
-        }
-    });
-    assert!(run.status.success(), "{run}");
-    assert_eq!(run.reports(), ["warning[obligo::lock-order]"], "{run}");
 }

@@ -12,6 +12,8 @@ fn assert_whole(name: &str, settings: &[(&str, &str)], severity: &str, kind: &st
 
     let entries = std::fs::read_dir(folder).unwrap();
     let mut files: Vec<String> = entries.map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect();
+    // A `main` that passes leaves its trace too.
+    files.retain(|file| !file.ends_with("-trace.html"));
     files.sort();
     assert_eq!(files, [format!("{kind}.html"), format!("{kind}.json")], "{run}");
     run
@@ -32,4 +34,25 @@ fn the_exit_waits_for_another_threads_warning() {
 #[test]
 fn the_exit_waits_for_another_threads_error() {
     assert_whole("hasty::beside_an_inversion", &[], "error", "lock-order");
+}
+
+#[test]
+fn a_stuck_subscriber_keeps_back_neither_a_warning_nor_the_exit() {
+    let settings = [("OBLIGO_ON_VIOLATION", "warn")];
+    let run = assert_whole("hasty::beside_a_stuck_subscriber", &settings, "warning", "lock-order");
+    assert!(run.status.success(), "{run}");
+}
+
+#[test]
+fn a_stuck_subscriber_keeps_back_neither_an_error_nor_the_exit() {
+    let run = assert_whole("hasty::beside_a_stuck_subscriber", &[], "error", "lock-order");
+    assert_eq!(run.status.code(), Some(101), "{run}");
+}
+
+#[test]
+fn an_abort_waits_for_another_threads_report() {
+    let settings = [("OBLIGO_STALL_AFTER", "50ms"), ("OBLIGO_ON_VIOLATION", "abort")];
+    let run = run(program("hasty::fails_during_a_warning").envs(settings));
+    run.assert_prints(&["warning[obligo::stalled]", "error[obligo::lock-order]", "the subscriber is through"]);
+    assert_eq!(run.status.code(), None, "{run}");
 }

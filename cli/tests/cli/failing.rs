@@ -120,3 +120,13 @@ fn a_program_stops_at_a_hang_and_goes_on_after_a_broken_rule() {
     APP.run("run -- hang").exits(101).says("error[obligo::orphaned-wait]").never_says("it went on");
     APP.run("run --deny lock-order").exits(101).says("error[obligo::lock-order]").says("it went on");
 }
+
+#[test]
+fn a_hang_is_not_explained_by_a_broken_rule_that_no_test_was_blamed_for() {
+    APP.run("test --deny lock-order --test cases stray_finding:: -- --test-threads 1")
+        .exits(101)
+        .passes("stray_finding::a_leaves_a_worker")
+        .fails("stray_finding::b_hangs_later")
+        .says("error[obligo::orphaned-wait]")
+        .says("error[obligo::lock-order]");
+}

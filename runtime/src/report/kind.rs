@@ -74,6 +74,12 @@ kinds! {
     Misuse = "misuse",
 }
 
+impl Kind {
+    pub(crate) fn is_hang(self) -> bool {
+        matches!(self, Kind::Deadlock | Kind::OrphanedWait | Kind::Stalled | Kind::Livelock)
+    }
+}
+
 impl fmt::Display for Kind {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(self.name())

@@ -60,7 +60,7 @@ fn owner(actor: &Actor, own: &Arc<Session>, report: &Report) -> Option<Arc<Sessi
     match waiting.as_slice() {
         [] if !is_pools => own,
         // A hang will show which test needs the stuck work. A broken rule will not, so the likeliest gets it.
-        _ if fail::is_hang(report.kind()) => None,
+        _ if report.kind().is_hang() => None,
         [only] if is_pools => Some(Arc::clone(only)),
         _ => own,
     }

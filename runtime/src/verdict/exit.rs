@@ -1,4 +1,4 @@
-//! How the process ends after a failure.
+//! How the process ends: what is still printed and saved, and with which status.
 
 use super::output::{self, Expected};
 use super::writing::{self, Writing};
@@ -7,6 +7,7 @@ use crate::base::locked;
 use crate::engine::context::internally;
 use crate::engine::os;
 use crate::records::{Actor, Failure, Purpose, Session, registry};
+use crate::report::Kind;
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::{Arc, Mutex};
 
@@ -19,7 +20,7 @@ static FAILED_PROCESS: AtomicU32 = AtomicU32::new(0);
 static UNCLAIMED: Mutex<Vec<Arc<Failure>>> = Mutex::new(Vec::new());
 
 /// Ends the process, because the failed session cannot end.
-pub(crate) fn with(session: &Session, failure: &Failure) -> ! {
+pub(crate) fn end_process(session: &Session, failure: &Failure) -> ! {
     writing::wait_until_done();
     output::retract(session.id());
     output::show_kept();
@@ -28,8 +29,14 @@ pub(crate) fn with(session: &Session, failure: &Failure) -> ! {
     os::exit_now(STATUS)
 }
 
+pub(super) fn abort() -> ! {
+    writing::wait_until_done();
+    output::show_kept();
+    std::process::abort()
+}
+
 /// Has an exit of the process wait for the report that the caller is about to print and save.
-pub(super) fn hold_back() -> Writing {
+pub(super) fn begin_writing() -> Writing {
     check_at_exit();
     Writing::begin()
 }
@@ -44,16 +51,22 @@ pub(crate) fn keep_unclaimed(failure: Arc<Failure>) {
     check_at_exit();
 }
 
-/// The unclaimed findings, which the caller now answers for.
-pub(crate) fn claim() -> Vec<Arc<Failure>> {
-    std::mem::take(&mut locked(&UNCLAIMED))
+/// The unclaimed findings of these kinds, which the caller now answers for.
+pub(crate) fn take_unclaimed(is_wanted: fn(Kind) -> bool) -> Vec<Arc<Failure>> {
+    locked(&UNCLAIMED).extract_if(.., |failure| is_wanted(failure.report.kind())).collect()
 }
 
 pub(crate) fn check_at_exit() {
     os::at_process_exit(|| {
         let exiting = registry::running();
         internally(|| {
-            writing::wait_until_done();
+            // A writer that is stuck keeps its session's failure locked, so only the flag can be read.
+            if !writing::wait_until_done()
+                && let Some(session) = exiting.and_then(Actor::open_session)
+                && session.lineage().any(|own| own.has_failed())
+            {
+                os::exit_now(STATUS);
+            }
             let mut has_failed = show_unheard_failures(exiting);
             if let Some(main) = exiting.filter(|actor| actor.is_main())
                 && let Some(session) = main.open_session().filter(|session| session.purpose == Purpose::Implicit)
@@ -72,18 +85,20 @@ pub(crate) fn check_at_exit() {
 
 /// Under `cargo obligo` a thread goes on after it has broken a rule, and may come to exit before its test's verdict.
 fn show_unheard_failures(exiting: Option<&Actor>) -> bool {
-    let mut unheard = claim();
-    for failure in &unheard {
+    let mut has_failed = FAILED_PROCESS.load(Ordering::Relaxed) == std::process::id();
+    for failure in take_unclaimed(|_| true) {
+        output::show(&failure);
         output::publish(&failure.report, Expected::No);
+        has_failed = true;
     }
     if UNDER_TOOL && let Some(session) = exiting.and_then(Actor::open_session) {
-        unheard
-            .extend(session.lineage().filter(|own| own.purpose != Purpose::Check).filter_map(|own| own.open_failure()));
+        let tests = session.lineage().filter(|own| own.purpose != Purpose::Check);
+        for failure in tests.filter_map(|test| test.open_failure()) {
+            output::show(&failure);
+            has_failed = true;
+        }
     }
-    for failure in &unheard {
-        output::show(failure);
-    }
-    !unheard.is_empty() || FAILED_PROCESS.load(Ordering::Relaxed) == std::process::id()
+    has_failed
 }
 
 /// A plain `main` must not pass for a success because it did not look how its threads ended.

@@ -67,35 +67,25 @@ pub(crate) fn is_expected(session: &Arc<Session>, report: &Report) -> bool {
     let has_attribute = session.lineage().any(|session| matches!(session.purpose, Purpose::Attribute(_)));
     match session.test().and_then(|test| test.expected) {
         None => false,
-        Some("") => has_attribute || !is_hang(report.kind()),
+        Some("") => has_attribute || !report.kind().is_hang(),
         Some(text) => report.to_string().contains(text),
     }
 }
 
-pub(crate) fn is_hang(kind: Kind) -> bool {
-    matches!(kind, Kind::Deadlock | Kind::OrphanedWait | Kind::Stalled | Kind::Livelock)
-}
-
 /// `has_capture` says that what this thread prints goes to its test's captured output.
 fn announce(session: &Arc<Session>, failure: &Arc<Failure>, has_capture: bool) {
-    let _writing = exit::hold_back();
+    let writing = exit::begin_writing();
     let report = &failure.report;
     let is_returned = session.purpose == Purpose::Check && !session.has_ended();
     let is_new = !failure.is_announced.swap(true, Ordering::Relaxed);
-    if is_new {
-        let expected = if is_returned || is_expected(session, report) { Expected::Yes } else { Expected::No };
-        output::publish(report, expected);
-    }
-    if cfg!(panic = "abort") || config::get().on_violation == OnViolation::Abort {
-        output::show(failure);
-        output::show_kept();
-        std::process::abort();
-    }
+    let aborts = cfg!(panic = "abort") || config::get().on_violation == OnViolation::Abort;
     if UNDER_TOOL && !session.is_watched() {
         exit::fail_the_run();
     }
 
-    if is_returned {
+    if aborts {
+        output::show(failure);
+    } else if is_returned {
         // Resolving backtraces is slow, and the caller may never print the report.
         let mut brief = report.clone();
         for row in &mut brief.0.threads {
@@ -103,21 +93,35 @@ fn announce(session: &Arc<Session>, failure: &Arc<Failure>, has_capture: bool) {
         }
         output::keep_for_abort(session.id(), output::rendered(&brief));
     } else if is_new || session.is_watched() {
-        let is_captured = !session.has_ended() && !session.began_on_main() && output::is_captured();
-        let is_printed = match session.supervisor() {
-            _ if !is_captured => false,
-            // This thread may have another test's capture.
-            Some(supervisor) => {
-                supervisor.print_later(Arc::clone(failure));
-                true
-            }
-            None => has_capture && output::print_captured(&output::rendered(report)),
-        };
-        if is_printed {
-            output::keep_for_abort(session.id(), output::rendered(report));
-        } else {
-            output::show_again(failure);
+        print(session, failure, has_capture);
+    }
+    if is_new {
+        let expected = if is_returned || is_expected(session, report) { Expected::Yes } else { Expected::No };
+        output::publish(report, expected);
+    }
+
+    drop(writing);
+    if aborts {
+        exit::abort();
+    }
+}
+
+/// Prints under the session's test if it can, and otherwise past any capture.
+fn print(session: &Arc<Session>, failure: &Arc<Failure>, has_capture: bool) {
+    let is_captured = !session.has_ended() && !session.began_on_main() && output::is_captured();
+    let is_printed = match session.supervisor() {
+        _ if !is_captured => false,
+        // This thread may have another test's capture.
+        Some(supervisor) => {
+            supervisor.print_later(Arc::clone(failure));
+            true
         }
+        None => has_capture && output::print_captured(&output::rendered(&failure.report)),
+    };
+    if is_printed {
+        output::keep_for_abort(session.id(), output::rendered(&failure.report));
+    } else {
+        output::show_again(failure);
     }
 }
 
@@ -132,10 +136,9 @@ pub(crate) fn end(session: &Session) -> Option<Arc<Failure>> {
 
 /// Prints a report that fails nothing.
 pub(crate) fn warn(session: &Arc<Session>, mut report: Report) {
-    let _writing = exit::hold_back();
+    let _writing = exit::begin_writing();
     report.0.severity = Severity::Warning;
     let failure = Failure::new(completed(session, report));
-    // Printing comes first, since it waits for no subscriber.
     output::show(&failure);
     output::publish(&failure.report, Expected::No);
 }

@@ -5,6 +5,7 @@ use super::{exit, fail};
 use crate::checks::sample::{self, Sample};
 use crate::records::supervision::{self, Ending};
 use crate::records::{Actor, Failure, Purpose, Session, Snapshot};
+use crate::report::Kind;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
@@ -26,7 +27,7 @@ pub(crate) fn mark_stuck(actor: &Actor) {
 
 /// Fails the test that the failed `session` is part of. Where there is none, this ends the process.
 pub(crate) fn give_up(session: &Arc<Session>, failure: &Arc<Failure>) {
-    let Some(supervisor) = session.supervisor() else { exit::with(session, failure) };
+    let Some(supervisor) = session.supervisor() else { exit::end_process(session, failure) };
     if session.purpose == Purpose::Check {
         // Its report was to be returned, so nothing has been printed or added to the summary.
         let test = session.lineage().find(|outer| outer.supervision.is_some()).unwrap_or(session);
@@ -72,7 +73,9 @@ pub(crate) fn free_tests(samples: &[Sample]) -> bool {
     let all_queue = tests.iter().all(|(root, _)| snapshot[*root].actor.is_bystander());
     let mut found = false;
     for (root, session) in tests.iter().filter(|(_, session)| !session.has_failed()) {
-        if claims_unclaimed(&snapshot, *root, session) {
+        // A test that joins a stuck thread needs it, so the hang that nobody was blamed for is that test's.
+        let joins_stuck_thread = snapshot.needed(*root).iter().any(|&index| snapshot[index].actor.is_stuck());
+        if joins_stuck_thread && fail_with_unclaimed_hang(session) {
             found = true;
         } else if all_queue || is_behind_leftovers(&snapshot, samples, *root) {
             hold_up(session);
@@ -82,14 +85,10 @@ pub(crate) fn free_tests(samples: &[Sample]) -> bool {
     found
 }
 
-/// A test that joins a stuck thread needs it, so the finding that nobody was blamed for is that test's.
-fn claims_unclaimed(snapshot: &Snapshot, root: usize, session: &Arc<Session>) -> bool {
-    snapshot.needed(root).iter().any(|&index| snapshot[index].actor.is_stuck()) && claim(session)
-}
-
-/// Fails `session` with a finding that nobody was blamed for, if there is one.
-pub(crate) fn claim(session: &Arc<Session>) -> bool {
-    let Some(failure) = exit::claim().into_iter().next() else { return false };
+/// Fails the stuck `session` with a hang that nobody was blamed for, if there is one. Later hangs are taken for its
+/// consequences. A broken rule would not explain why it is stuck, so that is left to be printed at exit.
+pub(crate) fn fail_with_unclaimed_hang(session: &Arc<Session>) -> bool {
+    let Some(failure) = exit::take_unclaimed(Kind::is_hang).into_iter().next() else { return false };
     session.is_stuck.store(true, Ordering::Relaxed);
     fail::raise(session, failure.report.clone());
     true

@@ -85,7 +85,7 @@ impl Process<'_> {
             .offender_among(tests.iter().copied())
             .or_else(|| wait_to_blame(self.snapshot, self.snapshot.indices().rev()));
         match (tests.as_slice(), offender) {
-            ([only], _) if left_behind::claim(&self.session(*only)) => {}
+            ([only], _) if left_behind::fail_with_unclaimed_hang(&self.session(*only)) => {}
             ([only], Some(offender)) if !left_behind::any() => {
                 let session = self.session(*only);
                 session.is_stuck.store(true, Ordering::Relaxed);
@@ -164,12 +164,12 @@ impl Orphans {
         let sessions = all().map(|index| process.session(index)).filter(|it| !it.has_ended() || it.is_left_behind());
         for session in sessions.chain(self.last.iter().map(|last| Arc::clone(&last.session))) {
             if let Some(failure) = session.failure() {
-                exit::with(&session, &failure);
+                exit::end_process(&session, &failure);
             }
         }
         if let Some(offender) = wait_to_blame(snapshot, all()) {
             let session = process.session(offender);
-            exit::with(&session, &fail::raise(&session, process.report(offender)));
+            exit::end_process(&session, &fail::raise(&session, process.report(offender)));
         }
     }
 

@@ -1,5 +1,6 @@
 //! Gets text and files out of a process in which any thread may be stuck, and may hold any lock.
 
+use super::writing::Writing;
 use crate::base::config::{self, Tracing};
 use crate::base::locked;
 use crate::engine::os;
@@ -48,6 +49,7 @@ pub(crate) fn show(failure: &Failure) {
 }
 
 pub(crate) fn show_again(failure: &Failure) {
+    let _writing = Writing::begin();
     failure.is_shown.store(true, Ordering::Relaxed);
     os::write_stderr(&rendered(&failure.report));
 }
@@ -86,15 +88,15 @@ pub(crate) enum Expected {
     No,
 }
 
-/// Tells `tracing` of a report, and saves it.
+/// Saves a report, and tells `tracing` of it. This follows the printing, since a subscriber may never come back.
 pub(crate) fn publish(report: &Report, expected: Expected) {
+    save(report, expected);
     let kind = report.kind().name();
     let headline = &report.0.headline;
     match report.0.severity {
         Severity::Error => tracing::error!(target: "obligo", kind, headline, "violation"),
         Severity::Warning => tracing::warn!(target: "obligo", kind, headline, "violation"),
     }
-    save(report, expected);
 }
 
 #[cfg(obligo_tool)]
@@ -112,7 +114,7 @@ pub(crate) fn save(report: &Report, expected: Expected) {
     if let Some(mut file) = WARNINGS.get()
         && report.0.severity == Severity::Warning
     {
-        // The warning has been printed too.
+        // A failed write is ignored, since the warning has been printed.
         let _ = std::io::Write::write_all(&mut file, (report.to_json() + "\n").as_bytes());
         return;
     }

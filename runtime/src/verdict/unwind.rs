@@ -74,7 +74,7 @@ pub(crate) fn with(actor: &Actor, failure: &Failure) -> ! {
     }
     let session = actor.session();
     if engine::panicking() || actor.phase() != Phase::Running {
-        internally(|| exit::with(&session, failure));
+        internally(|| exit::end_process(&session, failure));
     }
     mark_seen(actor);
     resume_unwind(payload(&session, failure))

@@ -25,12 +25,16 @@ impl Drop for Writing {
     }
 }
 
-/// For a thread that is about to end the process.
-pub(super) fn wait_until_done() {
+/// For a thread that is about to end the process. Returns false if a writer is stuck.
+pub(super) fn wait_until_done() -> bool {
     let start = Instant::now();
-    while WRITERS.load(Ordering::Acquire) > 0 && start.elapsed() < PATIENCE {
+    while WRITERS.load(Ordering::Acquire) > 0 {
+        if start.elapsed() >= PATIENCE {
+            return false;
+        }
         std::thread::sleep(PAUSE);
     }
+    true
 }
 
 /// In the child of a `fork`, which has none of the writers.

@@ -232,3 +232,29 @@ mod order {
         nest(&b, &a);
     }
 }
+
+mod stray_finding {
+    use std::sync::{Barrier, Mutex, mpsc};
+    use std::thread;
+
+    static LOCKS: [Mutex<()>; 2] = [const { Mutex::new(()) }; 2];
+    static TURN: Barrier = Barrier::new(2);
+
+    #[test]
+    fn a_leaves_a_worker() {
+        thread::spawn(|| {
+            TURN.wait();
+            drop((LOCKS[1].lock(), LOCKS[0].lock()));
+            TURN.wait();
+        });
+        drop((LOCKS[0].lock(), LOCKS[1].lock()));
+    }
+
+    #[test]
+    fn b_hangs_later() {
+        TURN.wait();
+        TURN.wait();
+        let (_sender, receiver) = mpsc::channel::<()>();
+        receiver.recv().unwrap();
+    }
+}

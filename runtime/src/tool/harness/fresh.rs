@@ -70,7 +70,7 @@ fn decode(written: &str) -> Option<Verdict> {
     let (letters, text) = written.split_at_checked(2)?;
     if letters.starts_with('R') {
         // This test answers for what the parent could not blame on any.
-        exit::claim();
+        exit::take_unclaimed(|_| true);
     }
     match letters.chars().nth(1)? {
         'O' => Some(Verdict::Returned(Ok(()))),
