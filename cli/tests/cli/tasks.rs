@@ -80,6 +80,7 @@ causes! {
     std_guard_across_await_in_join: "deadlock" ["across this `.await`", "help: drop the guard of"];
     parking_lot_guard_across_await: "deadlock" ["across this `.await`", "help: drop the guard of"];
     dashmap_guard_across_await: "deadlock" ["across this `.await`", "help: drop the guard of"];
+    guard_of_another_shard: "orphaned-wait" ["Sender"];
     pipe_read_in_a_task: "orphaned-wait" ["pipe", "is ready to run", "help: move the blocking call to `spawn_blocking`"];
     silent_socket: "orphaned-wait" ["UnixStream", "help: whoever has the other end"];
     child_fills_its_pipe: "orphaned-wait" ["`yes` (pid ", "is blocked writing to its stdout", "help: read each"];
@@ -140,6 +141,18 @@ fn a_task_that_wakes_now_and_then_is_warned_of_at_its_await() {
 #[test]
 fn opposite_orders_in_one_task_are_a_warning() {
     run_case(&NEWEST, "causes", "opposite_orders", "opposite_orders").exits(0).says("warning[obligo::lock-order]");
+}
+
+#[test]
+fn a_lock_that_tasks_only_read_keeps_no_orders_apart() {
+    let case = "orders_under_a_read";
+    run_case(&NEWEST, "causes", case, case).exits(0).says("warning[obligo::lock-order]");
+}
+
+#[test]
+fn a_ring_through_a_write_is_found_behind_a_read_of_the_same_lock() {
+    let case = "ring_past_a_read";
+    run_case(&NEWEST, "causes", case, case).exits(0).says("warning[obligo::lock-order]: 3 locks");
 }
 
 #[test]

@@ -12,7 +12,7 @@ use crate::diagnose;
 use crate::engine::context::internally;
 use crate::records::tasks::order::{self, Dependency};
 use crate::records::tasks::{
-    self, Access, AsyncLock, Current, HeldLock, Holder, Nesting, Stack, Taking, Task, TaskState,
+    self, Access, AsyncLock, Current, Gate, HeldLock, Holder, Nesting, Stack, Taking, Task, TaskState,
 };
 use crate::records::{Actor, Mode, Object, registry};
 use crate::verdict::{blame, fail};
@@ -88,11 +88,11 @@ fn note_async_nesting(task: &Task, inner: Taking) {
     }
 }
 
-fn gates(state: &TaskState) -> SysVec<u64> {
+fn gates(state: &TaskState) -> SysVec<Gate> {
     let mut gates = sys_vec();
-    gates.extend(state.locks.iter().map(|held| held.lock.key()));
+    gates.extend(state.locks.iter().map(|held| Gate { key: held.lock.key(), is_read: held.access == Access::Read }));
     if let Some(actor) = registry::running() {
-        gates.extend(actor.holds.all().map(|hold| hold.id));
+        gates.extend(actor.holds.all().map(|hold| Gate { key: hold.id, is_read: hold.mode == Mode::Read }));
     }
     gates
 }

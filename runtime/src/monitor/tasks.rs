@@ -157,14 +157,15 @@ pub(crate) fn acquired(lock: &Shared<AsyncLock>, waiter: Option<usize>, permits:
     let ticket = lock.take(claim(permits), waiter);
     let current = Current::get();
     let Some(task) = current.task() else { return };
+    let access = lock.access(permits);
     if waiter.is_some() {
-        task_order::async_lock_awaited(task, lock, lock.access(permits));
+        task_order::async_lock_awaited(task, lock, access);
     }
     let held = &mut locked(&task.state).locks;
     if let Some(ticket) = ticket
         && held.len() < task_order::MOST_LOCKS
     {
-        held.push(HeldLock { lock: lock.clone(), ticket, poll: task.polls.load(Relaxed), nested: sys_vec() });
+        held.push(HeldLock { lock: lock.clone(), access, ticket, poll: task.polls.load(Relaxed), nested: sys_vec() });
         note_change_of_locks(task, held);
     }
 }

@@ -129,9 +129,7 @@ impl Snapshot {
     /// The hold of `holder`'s that `waiter` waits for. A writer that is only queued has none.
     pub fn contested(&self, waiter: usize, holder: usize) -> Option<&Hold> {
         let waiting = self[waiter].waiting.as_ref()?;
-        let Target::Lock { mode, .. } = waiting.target else { return None };
-        let is_same_lock = |hold: &Hold| hold.id == waiting.object && hold.label.shard() == waiting.label.shard();
-        self[holder].holds.iter().find(|hold| is_same_lock(hold) && mode.conflicts_with(hold.mode))
+        self[holder].holds.iter().find(|hold| waiting.is_blocked_by(hold))
     }
 
     /// The actors that must all move before this one can.

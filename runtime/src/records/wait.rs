@@ -1,7 +1,7 @@
 //! What an actor waits for.
 
 use super::account::Account;
-use super::holds::Mode;
+use super::holds::{Hold, Mode};
 use super::object::Tag;
 use crate::base::{Label, Site, SysVec};
 use crate::engine::{Access, Op};
@@ -130,6 +130,12 @@ pub(crate) struct Waiting {
 impl Waiting {
     pub fn tag(&self) -> Tag {
         Tag { id: self.object, label: self.label }
+    }
+
+    /// The shards of a map share one id, and a guard keeps only its own shard locked.
+    pub fn is_blocked_by(&self, hold: &Hold) -> bool {
+        let is_same_lock = hold.id == self.object && hold.label.shard() == self.label.shard();
+        is_same_lock && matches!(self.target, Target::Lock { mode, .. } if mode.conflicts_with(hold.mode))
     }
 }
 

@@ -21,7 +21,7 @@ on_both_flavours! {
     read_behind_a_writer, sender_kept, forgotten_permit, guard_outlives_its_task, task_and_thread, join_set_under_a_lock,
     local_set_under_a_lock, full_mailboxes, after_cancelled_timers, dropped_branch,
     dashmap_guard_across_await, pipe_read_in_a_task, silent_socket, ten_thousand, buffered_and_never_polled,
-    child_fills_its_pipe, full_duplex, watch_sent_under_a_borrow,
+    child_fills_its_pipe, full_duplex, watch_sent_under_a_borrow, guard_of_another_shard,
 }
 
 mod crossed_locks {
@@ -104,6 +104,30 @@ mod dashmap_guard_across_await {
             let _score = scores.entry(1).or_default(); // <-
             let other = tokio::spawn(async move { shared.insert(1, 2) }); // <-
             other.await.unwrap(); // <-
+        });
+        task.await.unwrap();
+    }
+}
+
+mod guard_of_another_shard {
+    use super::*;
+
+    pub async fn run() {
+        let scores = Arc::new(dashmap::DashMap::<u32, u8>::new());
+        let task = tokio::spawn(async move {
+            let _score = scores.entry(0).or_default();
+            let key = (1..).find(|key| !scores.try_get(key).is_locked()).unwrap();
+            let (report, has_taken) = std::sync::mpsc::channel();
+            let (_release, released) = std::sync::mpsc::channel::<()>();
+            let shared = scores.clone();
+            std::thread::spawn(move || {
+                let _score = shared.entry(key).or_default();
+                report.send(()).unwrap();
+                released.recv() // <-
+            });
+            has_taken.recv().unwrap();
+            let shared = scores.clone();
+            tokio::task::spawn_blocking(move || shared.insert(key, 1)).await.unwrap(); // <-
         });
         task.await.unwrap();
     }
@@ -430,6 +454,47 @@ mod opposite_orders {
         }
         let _right = right.lock().await; // <-
         let _left = left.lock().await; // <-
+    }
+}
+
+mod orders_under_a_read {
+    use super::*;
+
+    #[tokio::test]
+    async fn of_a_common_lock() {
+        let settings = RwLock::new(());
+        let left = Mutex::new(());
+        let right = Mutex::new(());
+        for [first, second] in [[&left, &right], [&right, &left]] {
+            let _settings = settings.read().await;
+            let _first = first.lock().await; // <-
+            let _second = second.lock().await; // <-
+        }
+    }
+}
+
+mod ring_past_a_read {
+    use super::*;
+
+    #[tokio::test]
+    async fn that_leads_nowhere() {
+        let left = Mutex::new(());
+        let right = Mutex::new(());
+        let table = RwLock::new(());
+        {
+            let _right = right.lock().await;
+            let _table = table.read().await;
+        }
+        {
+            let _right = right.lock().await; // <-
+            let _table = table.write().await; // <-
+        }
+        {
+            let _table = table.read().await; // <-
+            let _left = left.lock().await; // <-
+        }
+        let _left = left.lock().await; // <-
+        let _right = right.lock().await; // <-
     }
 }
 

@@ -176,6 +176,18 @@ async fn gated_orders(_: Duration) {
         let _first = first.lock().await;
         let _second = second.lock().await;
     }
+    // A write keeps a read out.
+    let [above, below] = [Mutex::new(()), Mutex::new(())];
+    {
+        let _gate = shared[0].write().await;
+        let _above = above.lock().await;
+        let _below = below.lock().await;
+    }
+    {
+        let _gate = shared[0].read().await;
+        let _below = below.lock().await;
+        let _above = above.lock().await;
+    }
     for [first, second] in [[0, 1], [1, 0]] {
         let _first = shared[first].read().await;
         let _second = shared[second].read().await;

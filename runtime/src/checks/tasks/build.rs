@@ -5,7 +5,7 @@ use super::trail::{Leaf, Trail, Trails};
 use crate::base::{Shared, SysVec, is_in_dependency, locked, sort_by};
 use crate::records::tasks::{self, Access, Asker, AsyncLock, Awaited, Claim, Executor, Role, TaskRef, TaskState};
 use crate::records::tasks::{Holder, Waiter};
-use crate::records::{Hold, Snapshot, Target};
+use crate::records::{Hold, Snapshot};
 use std::collections::HashMap;
 use std::rc::Rc;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
@@ -328,12 +328,9 @@ impl Builder<'_, '_, '_> {
         let snapshot = self.snapshot;
         let Some(waiting) = &snapshot[thread].waiting else { return };
         let mut blockers = Vec::new();
-        if let Target::Lock { mode, .. } = waiting.target {
-            let is_contested = |hold: &&Hold| hold.id == waiting.object && mode.conflicts_with(hold.mode);
-            for task in 0..self.tasks.len() {
-                if let Some(&hold) = self.tasks[task].carried.iter().find(is_contested) {
-                    blockers.push(self.across_await(task, &hold));
-                }
+        for task in 0..self.tasks.len() {
+            if let Some(&hold) = self.tasks[task].carried.iter().find(|hold| waiting.is_blocked_by(hold)) {
+                blockers.push(self.across_await(task, &hold));
             }
         }
         for other in snapshot.blockers(thread) {

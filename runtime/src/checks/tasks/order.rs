@@ -34,14 +34,14 @@ pub(crate) fn circle_through(newest: &Shared<Dependency>) -> Option<Circle> {
     None
 }
 
-/// Extends `path` to a circle. `tried` has the locks that have been searched from.
+/// Extends `path` to a circle. `tried` has the addresses of the dependencies that have been searched from.
 fn close(path: &mut Circle, tried: &mut Map<()>) -> bool {
     let last = path[path.len() - 1].clone();
     let wanted = last.inner().key();
     if wanted == path[0].outer.key() {
         return blocks(&last, &path[0]);
     }
-    if path.len() == LONGEST || tried.insert(wanted, ()).is_some() {
+    if path.len() == LONGEST || tried.insert(Shared::as_ptr(&last).addr() as u64, ()).is_some() {
         return false;
     }
     for next in order::under(wanted) {
@@ -63,10 +63,10 @@ fn blocks(waiter: &Dependency, holder: &Dependency) -> bool {
 }
 
 fn share_a_gate(one: &Dependency, other: &Dependency) -> bool {
-    one.nesting.gates.iter().any(|gate| other.nesting.gates.contains(gate))
+    one.nesting.gates.iter().any(|gate| other.nesting.gates.iter().any(|theirs| gate.excludes(theirs)))
 }
 
-/// Marks the dependencies that are not.
+/// Whether each async lock was reached by plain `.await`s. Sets `is_uncertain` on the dependencies where one was not.
 fn is_certain(circle: &Circle) -> bool {
     for dependency in circle {
         if !is_straight(&dependency.outer) || !is_straight(dependency.inner()) {

@@ -26,7 +26,7 @@ pub(crate) use channel::{Channel, SenderOrigin};
 pub(crate) use idle::{Idleness, idleness, set_idleness, timeout_is_idle, timer_armed, timer_disarmed};
 pub(crate) use lock::{Access, Asker, AsyncLock, Claim, Holder, Waiter, contended_locks};
 pub(crate) use stack::Stack;
-pub(crate) use taking::{Nesting, Taking};
+pub(crate) use taking::{Gate, Nesting, Taking};
 pub(crate) use task::{Awaited, Current, HeldLock, Role, Task, TaskRef, TaskState};
 pub(crate) use task::{all_tasks, find_task, tasks_created};
 

@@ -16,12 +16,25 @@ pub(crate) enum Taking {
 #[derive(Clone)]
 pub(crate) struct Nesting {
     pub inner: Taking,
-    /// The keys of all the locks that it held.
-    pub gates: SysVec<u64>,
+    /// All the locks that it held.
+    pub gates: SysVec<Gate>,
     /// How many tasks had been created by then.
     pub time: u64,
     /// The task had been suspended since it took the outer lock.
     pub was_suspended: bool,
+}
+
+/// A held lock, as far as it keeps other tasks out.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Gate {
+    pub key: u64,
+    pub is_read: bool,
+}
+
+impl Gate {
+    pub fn excludes(&self, other: &Gate) -> bool {
+        self.key == other.key && !(self.is_read && other.is_read)
+    }
 }
 
 impl Taking {

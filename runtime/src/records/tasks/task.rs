@@ -1,7 +1,7 @@
 //! The record of one task, and the list of all that are alive.
 
 use super::channel::Channel;
-use super::lock::AsyncLock;
+use super::lock::{Access, AsyncLock};
 use super::stack::Stack;
 use super::taking::Nesting;
 use crate::base::{Apart, Map, Shared, SysVec, locked, sort_by, sys_map, sys_vec, with_local};
@@ -114,6 +114,7 @@ pub(crate) enum Awaited {
 #[derive(Clone)]
 pub(crate) struct HeldLock {
     pub lock: Shared<AsyncLock>,
+    pub access: Access,
     /// Tells this hold from the lock's others.
     pub ticket: u64,
     /// The poll in which the task took it.
