@@ -78,6 +78,16 @@ fn a_timeout_fails_a_wait_that_could_still_end() {
     sleeper.join().unwrap();
 }
 
+#[obligo::test(timeout = "1s")]
+#[should_panic(expected = "keeps a lock while it runs")]
+fn a_timeout_does_not_say_that_a_busy_thread_waits() {
+    let lock = Mutex::new(());
+    let _guard = lock.lock();
+    loop {
+        thread::yield_now();
+    }
+}
+
 #[obligo::test(explore)]
 #[should_panic(expected = "lost an update")]
 fn explore_finds_the_rare_schedule() {

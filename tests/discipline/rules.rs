@@ -27,6 +27,35 @@ fn wait_while_needs_a_credit_even_if_it_need_not_block() {
 }
 
 #[test]
+fn a_thread_is_told_that_it_has_spent_its_credit_however_many_others_got_one() {
+    for others in [1, 8] {
+        let text = reported(Kind::MissingCredit, || {
+            let stock = Stock::new(others + 1);
+            thread::scope(|s| {
+                let worker = || named("worker").credits(&stock.ready, 1);
+                for _ in 0..others {
+                    worker().spawn_scoped(s, || stock.take()).unwrap();
+                }
+                worker().spawn_scoped(s, || (stock.take(), stock.take())).unwrap();
+            });
+        });
+        assert_mentions(&text, &["has used up its credits"]);
+    }
+}
+
+#[test]
+fn a_thread_is_not_told_that_it_has_spent_a_namesakes_credit() {
+    let text = reported(Kind::MissingCredit, || {
+        let stock = Stock::new(1);
+        thread::scope(|s| {
+            named("worker").credits(&stock.ready, 1).spawn_scoped(s, || stock.take()).unwrap().join().unwrap();
+            named("worker").spawn_scoped(s, || stock.take()).unwrap();
+        });
+    });
+    assert!(!text.contains("has used up its credits"), "{text}");
+}
+
+#[test]
 fn a_wait_keeps_its_credit() {
     silent(|| {
         let stock = Stock::new(0);

@@ -125,7 +125,7 @@ fn the_end_of_a_scope_is_a_join() {
 
 #[test]
 fn two_threads_that_join_each_other_deadlock() {
-    reported(Kind::Deadlock, || {
+    let text = reported(Kind::Deadlock, || {
         let (hand_over, handed) = mpsc::channel::<thread::JoinHandle<()>>();
         let (alive, gone) = mpsc::channel::<()>();
         let first = thread::spawn(move || {
@@ -135,6 +135,8 @@ fn two_threads_that_join_each_other_deadlock() {
         hand_over.send(thread::spawn(move || drop(first.join()))).unwrap(); // cited
         gone.recv()
     });
+    assert_mentions(&text, &["help: let one of these end without waiting for the next"]);
+    assert!(!text.contains("release the lock"), "{text}");
 }
 
 #[test]

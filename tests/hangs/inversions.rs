@@ -83,6 +83,17 @@ fn a_second_read_is_reported_whether_the_writer_comes_before_or_after() {
 }
 
 #[test]
+fn a_write_that_comes_after_a_second_read_is_cited_as_the_writers() {
+    let text = reported(Kind::LockOrder, || {
+        let settings = RwLock::new(());
+        drop((settings.read(), settings.read()));
+        elsewhere(|| drop(settings.write()));
+    });
+    let write = line!() - 2;
+    assert_mentions(text.lines().nth(1).unwrap(), &[&format!("{}:{write}:", file!())]);
+}
+
+#[test]
 fn a_wait_that_retakes_an_outer_lock_under_an_inner_one_is_reported() {
     reported(Kind::LockOrder, || {
         let (outer, inner) = (Mutex::new(()), Mutex::new(()));

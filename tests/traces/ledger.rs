@@ -96,6 +96,16 @@ fn a_wait_keeps_its_credit_and_a_join_brings_home_what_is_left() {
 }
 
 #[test]
+fn a_scoped_thread_that_is_joined_by_hand_is_joined_once() {
+    let run = apart(&LEDGER, || {
+        thread::scope(|s| {
+            named("first").spawn_scoped(s, || ()).unwrap().join().unwrap();
+        })
+    });
+    assert_eq!(lines(&run).iter().filter(|[_, action, _]| *action == "join first").count(), 1, "{run}");
+}
+
+#[test]
 fn no_step_is_printed_before_the_step_that_allowed_it() {
     const ROUNDS: usize = 300;
     let run = apart(&LEDGER, || {

@@ -65,9 +65,7 @@ fn unseen_wait(scene: &Scene<'_>, threads: &UnseenThreads, involved: &[usize]) -
     };
     let mut report = Report::new(Kind::OrphanedWait, headline);
     report = unseen::cite(scene, report, culprit, thread, "this wait can never end");
-    report = orphan::earlier_panics(scene, report, involved);
-    report = orphan::other_waits(scene, report, involved, "is stuck too: it", "are stuck too: each");
-    report = orphan::advise_release(scene, report, involved);
+    report = orphan::add_other_threads(scene, report, involved);
     if thread.is_some_and(waits_for_a_standard_stream) {
         report = report.help("another thread has the guard from `stdin`, `stdout` or `stderr`'s `lock`: drop it before that thread waits");
     }

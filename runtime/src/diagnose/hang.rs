@@ -1,7 +1,7 @@
 //! Reports for waits whose owners will never let go: circles, and leaked guards.
 
 use super::library;
-use super::phrases::{DROP_THE_FIRST, KEEP_ONE_ORDER, REUSE_THE_READ, label};
+use super::phrases::{BREAK_THE_JOINS, DROP_THE_FIRST, KEEP_ONE_ORDER, REUSE_THE_READ, label};
 use super::scene::{Doing, Scene, about, purpose, taken};
 use crate::base::Site;
 use crate::records::{Actor, Hold, Mode, Phase, Snapshot, Target, Waiting};
@@ -64,6 +64,7 @@ pub(crate) fn circle(snapshot: &Snapshot, circle: &[usize]) -> Report {
     };
     let mut report = Report::new(Kind::Deadlock, headline)
         .at(wait(circle[0]).site, format!("`{}` {}", scene.name(circle[0]), scene.action(wait(circle[0]))));
+    let has_only_joins = circle.iter().all(|&index| snapshot[index].is_joining());
     for (position, &index) in circle.iter().enumerate() {
         let before = circle[(position + circle.len() - 1) % circle.len()];
         let after = circle[(position + 1) % circle.len()];
@@ -80,27 +81,32 @@ pub(crate) fn circle(snapshot: &Snapshot, circle: &[usize]) -> Report {
             hold.map(|hold| label(hold.site, format!("`{}` {} here", scene.object(hold.tag()), taken(hold)))),
         );
         labels.push(label(waiting.site, "it waits here"));
-        let (because, help) = match (waiting.target, snapshot.contested(index, after)) {
-            (Target::Lock { .. }, None) => (format!(", behind the writer `{}`", scene.name(after)), REUSE_THE_READ),
-            (Target::Lock { mode: Mode::Init, .. }, _) => {
-                (String::new(), "finish the initialisation before taking the locks that it needs")
-            }
-            (Target::Lock { .. }, _) => (String::new(), KEEP_ONE_ORDER),
-            (_, _) if after == index => (String::new(), "join a thread only from another thread"),
-            (Target::Scope(_), _) => {
-                (format!(", which include `{}`", scene.name(after)), "release the lock before the scope ends")
-            }
-            _ => (String::new(), "release the lock before joining"),
+        let is_behind_writer = !waiting.target.is_join() && snapshot.contested(index, after).is_none();
+        let because = match waiting.target {
+            _ if is_behind_writer => format!(", behind the writer `{}`", scene.name(after)),
+            Target::Scope(_) if after != index => format!(", which include `{}`", scene.name(after)),
+            _ => String::new(),
+        };
+        let help = match waiting.target {
+            _ if is_behind_writer => REUSE_THE_READ,
+            Target::Lock { mode: Mode::Init, .. } => "finish the initialisation before taking the locks that it needs",
+            Target::Lock { .. } => KEEP_ONE_ORDER,
+            _ if after == index => "join a thread only from another thread",
+            _ if has_only_joins => BREAK_THE_JOINS,
+            Target::Scope(_) => "release the lock before the scope ends",
+            _ => "release the lock before joining",
         };
         let dying = snapshot[index].actor.phase() == Phase::Returned;
         let stage = if dying { ", in the destructor of a thread-local" } else { "" };
         report =
             report.note(format!("`{}` {holding}{}{because}{stage}", scene.name(index), scene.action(waiting)), labels);
-        // The plain advice is wrong where something more particular closes the circle.
-        let is_plain = help == KEEP_ONE_ORDER;
-        if !is_plain || (position + 1 == circle.len() && report.0.help.is_empty()) {
+        if help != KEEP_ONE_ORDER && !report.0.help.iter().any(|given| given == help) {
             report = report.help(help);
         }
+    }
+    // The plain advice is wrong where something more particular closes the circle.
+    if report.0.help.is_empty() {
+        report = report.help(KEEP_ONE_ORDER);
     }
     scene.finish(report, circle, circle)
 }

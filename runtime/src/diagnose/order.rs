@@ -16,7 +16,7 @@ fn who(dependency: &Dependency) -> String {
     String::from_utf8_lossy(&dependency.who.name).into_owned()
 }
 
-/// `thread` is about to take `lock` at `site`, which closes `circle`.
+/// `actor` is about to take `lock` at `site`, which closes `circle`.
 pub(super) fn inversion(actor: &Actor, circle: &Circle, lock: Tag, site: Site) -> Report {
     let mut edges = Vec::new();
     let mut report = about(actor, |scene, me| {
@@ -34,8 +34,7 @@ pub(super) fn inversion(actor: &Actor, circle: &Circle, lock: Tag, site: Site) -
             [only] => format!("`{}` reads {only} twice at once, and another thread writes it", who(&first.dependency)),
             _ => inverted(&locks),
         };
-        let mut report =
-            Report::new(Kind::LockOrder, headline).at(first.dependency.site, format!("`{me}` asks for `{name}` here"));
+        let mut report = Report::new(Kind::LockOrder, headline).at(site, format!("`{me}` asks for `{name}` here"));
         for (position, leg) in circle.iter().enumerate() {
             let taker = who(&leg.dependency);
             let wants = wanted(leg);

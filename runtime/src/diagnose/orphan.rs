@@ -36,28 +36,23 @@ pub(super) fn wait(snapshot: &Snapshot, offender: usize) -> Report {
         explain(&scene, Report::new(Kind::OrphanedWait, headline).at(waiting.site, "this wait can never end"), waiting);
 
     let involved = involved(&scene, culprit, &chain);
-    report = earlier_panics(&scene, report, &involved);
-    report = other_waits(&scene, report, &involved, "is stuck too: it", "are stuck too: each");
-    report = advise_release(&scene, report, &involved);
+    report = add_other_threads(&scene, report, &involved);
     scene.finish(report, &involved, &[culprit])
 }
 
-pub(super) fn earlier_panics(scene: &Scene<'_>, mut report: Report, involved: &[usize]) -> Report {
+/// Adds what the other threads have to do with the wait of `involved[0]`: their panics, their waits, and the locks that
+/// they need.
+pub(super) fn add_other_threads(scene: &Scene<'_>, mut report: Report, involved: &[usize]) -> Report {
+    let culprit = involved[0];
     for panic in panics(scene, involved) {
         report = quote(report, &format!("`{}` panicked earlier, which may be why", panic.thread), &panic);
     }
-    report
-}
-
-/// Adds the first help, if others wait for a lock of `involved[0]`.
-pub(super) fn advise_release(scene: &Scene<'_>, mut report: Report, involved: &[usize]) -> Report {
-    let culprit = involved[0];
+    report = own_locks(scene, report, culprit, "waits");
+    report = other_waits(scene, report, involved, "stuck");
     if involved[1..].iter().any(|&other| scene.snapshot.contested(other, culprit).is_some()) {
-        let name = scene.name(culprit);
-        report
-            .0
-            .help
-            .insert(0, format!("release the locks that `{name}` holds before it waits: other threads need them"));
+        let help =
+            format!("release the locks that `{}` holds before it waits: other threads need them", scene.name(culprit));
+        report.0.help.insert(0, help);
     }
     report
 }
@@ -88,23 +83,24 @@ fn panics(scene: &Scene<'_>, involved: &[usize]) -> Vec<Panic> {
         .collect()
 }
 
-/// Notes for the locks of `involved[0]`, and for the waits and locks of the rest, with the identical ones together.
-pub(super) fn other_waits(
-    scene: &Scene<'_>,
-    mut report: Report,
-    involved: &[usize],
-    one: &str,
-    several: &str,
-) -> Report {
-    let actors = &scene.snapshot.states;
-    let holds = |index: usize| -> Vec<Label> {
-        let state = &actors[index];
-        let newest = state.holds.iter().rev().take(MOST_PLACES).rev();
-        newest.map(|hold| label(hold.site, format!("`{}` {} here", scene.held(state, hold), taken(hold)))).collect()
-    };
-    if !actors[involved[0]].holds.is_empty() {
-        report = report.note(format!("`{}` keeps a lock while it waits", scene.name(involved[0])), holds(involved[0]));
+/// Where the actor took its newest locks.
+fn holds(scene: &Scene<'_>, index: usize) -> Vec<Label> {
+    let state = &scene.snapshot[index];
+    let newest = state.holds.iter().rev().take(MOST_PLACES).rev();
+    newest.map(|hold| label(hold.site, format!("`{}` {} here", scene.held(state, hold), taken(hold)))).collect()
+}
+
+/// A note for the locks that the actor keeps while it does `verb`.
+pub(super) fn own_locks(scene: &Scene<'_>, report: Report, index: usize, verb: &str) -> Report {
+    if scene.snapshot[index].holds.is_empty() {
+        return report;
     }
+    report.note(format!("`{}` keeps a lock while it {verb}", scene.name(index)), holds(scene, index))
+}
+
+/// Notes for the waits and locks of `involved[1..]`, with the identical ones together. `state` is what a waiter is called.
+pub(super) fn other_waits(scene: &Scene<'_>, mut report: Report, involved: &[usize], state: &str) -> Report {
+    let actors = &scene.snapshot.states;
     let places = |index: usize| -> Vec<Label> {
         actors[index]
             .waiting
@@ -115,21 +111,19 @@ pub(super) fn other_waits(
             .collect()
     };
     let matters = |&index: &usize| {
-        actors[index].waiting.as_ref().map_or(!actors[index].holds.is_empty(), |wait| {
-            !matches!(wait.target, Target::Scope(_)) || !actors[index].holds.is_empty()
-        })
+        let is_telling = |wait: &Waiting| !matches!(wait.target, Target::Scope(_));
+        !actors[index].holds.is_empty() || actors[index].waiting.as_ref().is_some_and(is_telling)
     };
     let others = involved[1..].iter().copied().filter(matters).filter(|&index| places(index) != places(involved[0]));
     for same in grouped(others, |&index| places(index)).into_iter().take(MOST_WAITS) {
         let names = scene.names(&same);
-        let mut labels = holds(same[0]);
+        let mut labels = holds(scene, same[0]);
         report = match &actors[same[0]].waiting {
             Some(waiting) => {
                 labels.push(label(waiting.site, "it waits here"));
-                report.note(
-                    format!("{names} {} {}", if same.len() == 1 { one } else { several }, scene.action(waiting)),
-                    labels,
-                )
+                let too =
+                    if same.len() == 1 { format!("is {state} too: it") } else { format!("are {state} too: each") };
+                report.note(format!("{names} {too} {}", scene.action(waiting)), labels)
             }
             None => report.note(format!("a lock is held by {names}"), labels),
         };

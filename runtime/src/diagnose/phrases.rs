@@ -9,6 +9,7 @@ pub(super) const KEEP_ONE_ORDER: &str = "take the locks in one order everywhere,
 pub(super) const REUSE_THE_READ: &str =
     "a read waits behind a queued writer: reuse the read guard that is held, or drop it first";
 pub(super) const DROP_THE_FIRST: &str = "drop the first guard before this, or pass it on instead of locking again";
+pub(super) const BREAK_THE_JOINS: &str = "let one of these end without waiting for the next";
 pub(super) const MAKE_ROOM: &str = "receive before sending more, drop the Receiver, or give the channel more room";
 pub(super) const MAY_OVERLAP: &str = "it did not hang this time, but it will when these steps overlap";
 

@@ -64,7 +64,7 @@ pub(super) fn missing_credit(actor: &Actor, account: &Account, sleeps: bool, sit
                 format!("no thread was spawned with a credit for `{condvar}`"),
                 [label(account.tracked_at, format!("`{condvar}` is tracked from here on"))],
             ),
-            all if all.iter().any(|(to, ..)| to == me) => {
+            _ if actor.ledger.update(|entries| entries.granted.contains(&account.condvar.id)) => {
                 report.note(format!("`{me}` has used up its credits: each item that it takes costs one"), given)
             }
             [(to, 1, _)] => report.note(format!("the only credit went to `{to}`"), given),

@@ -1,6 +1,6 @@
 //! Reports for waits that are long, but might still end: a warning, a timeout, or an interrupted run.
 
-use super::orphan::{explain, other_waits};
+use super::orphan::{explain, other_waits, own_locks};
 use super::scene::Scene;
 #[cfg(obligo_tool)]
 use super::stall_in_kernel::KernelView;
@@ -77,11 +77,11 @@ fn unfinished(session: &Arc<Session>, headline: &str) -> Report {
     stalled(&scene, waiter.unwrap_or(root), Occasion::Whole(headline))
 }
 
-/// Every report of this kind is made here.
 fn stalled(scene: &Scene<'_>, waiter: usize, occasion: Occasion<'_>) -> Report {
     let involved = involved(scene, waiter);
     let kernel = KernelView::of(scene, &involved);
     let waiting = scene.snapshot[waiter].waiting.as_ref();
+    let is_waiting = waiting.is_some() || kernel.is_waiting();
     let name = scene.name(waiter);
     let doing = match waiting {
         Some(waiting) => format!("`{name}` still {}", scene.action(waiting)),
@@ -99,14 +99,15 @@ fn stalled(scene: &Scene<'_>, waiter: usize, occasion: Occasion<'_>) -> Report {
     };
     if let Some(reason) = kernel.doubt() {
         report = report.note(format!("the wait may yet end: {reason}"), []);
-    } else if waiting.is_some() || kernel.is_waiting() {
+    } else if is_waiting {
         report = report.note(MAY_END, []);
     }
     if let Some(waiting) = waiting.filter(|waiting| !waiting.target.has_owner()) {
         report = explain(scene, report, waiting);
         report.0.help.clear();
     }
-    report = other_waits(scene, report, &involved, "is waiting too: it", "are waiting too: each");
+    report = own_locks(scene, report, waiter, if is_waiting { "waits" } else { "runs" });
+    report = other_waits(scene, report, &involved, "waiting");
     report = kernel.add_to(scene.finish(report, &involved, &[waiter]));
     #[cfg(obligo_tool)]
     let report = super::tasks::stall(report, scene.snapshot, waiter, &|name, action| match occasion {

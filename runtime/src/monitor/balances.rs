@@ -148,10 +148,11 @@ pub(super) fn give_to_child(parent: &Actor, child: &Actor, grants: &[Grant]) {
             giver.change(Origin::GaveCredits, site, give).map_err(|Overflow| grant)?;
         }
         *entries = mine;
-        child.ledger.update(|entries| *entries = theirs);
         for grant in grants.iter().filter(|grant| grant.amount > 0) {
+            theirs.granted.push(grant.account.condvar.id);
             locked(&grant.account.grants).add(child.name(), grant.amount, grant.site);
         }
+        child.ledger.update(|entries| *entries = theirs);
         Ok(())
     });
     if let Err(grant) = moved {

@@ -58,7 +58,7 @@ pub(crate) fn join(actor: Option<&Actor>, child: &Actor, target: Target, rules: 
     if child.phase() >= until && needs_no_join(child) && actor.owes_nothing() {
         wait_below(None);
         follow(actor, child);
-        return trace::meets(actor, "join", child, site);
+        return trace_join(actor, child, site);
     }
 
     let joining = Joining::new(actor, child);
@@ -88,7 +88,11 @@ pub(crate) fn join(actor: Option<&Actor>, child: &Actor, target: Target, rules: 
     if child.ledger.is_used() {
         balances::inherit(actor, child, |entry| entry.standing.balance > 0, site);
     }
-    // A scope also joins the threads that were joined by hand, which is no step of the program.
+    trace_join(actor, child, site);
+}
+
+/// A scope also joins the threads that were joined by hand, which is no step of the program.
+fn trace_join(actor: &Actor, child: &Actor, site: Site) {
     if !child.life.joined.swap(true, Ordering::Relaxed) {
         trace::meets(actor, "join", child, site);
     }

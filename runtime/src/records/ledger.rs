@@ -71,6 +71,8 @@ pub(crate) struct Entries {
     pub list: Vec<Entry>,
     /// The debts that it has called `carry` for, and has not queued yet.
     pub carried: Vec<Debt>,
+    /// The ids of the condvars that it was spawned with credits for.
+    pub granted: Vec<u64>,
 }
 
 impl Entries {

@@ -3,7 +3,9 @@
 use super::view::View;
 use crate::checks::tasks::{Blocker, Leaf, Link, State, Tie, Trails, Wait, What};
 use crate::diagnose::orphan;
-use crate::diagnose::phrases::{DROP_THE_FIRST, KEEP_ONE_ORDER, MAKE_ROOM, REUSE_THE_READ, live_senders};
+use crate::diagnose::phrases::{
+    BREAK_THE_JOINS, DROP_THE_FIRST, KEEP_ONE_ORDER, MAKE_ROOM, REUSE_THE_READ, live_senders,
+};
 use crate::records::tasks::{Channel, Executor};
 use crate::report::calls::Resolver;
 use crate::report::words::counted;
@@ -144,7 +146,7 @@ fn holds_up_a_guard(view: &View<'_, '_>, node: usize) -> bool {
 fn help_for_circle(view: &View<'_, '_>) -> &'static str {
     let is_join = |link: &Link| matches!(view.graph.blocker_of(*link).tie, Tie::MustEnd);
     if view.circle.iter().all(is_join) {
-        "let one of these end without waiting for the next"
+        BREAK_THE_JOINS
     } else if view.circle.iter().any(is_join) {
         "release the lock before waiting for a task or a thread that needs it"
     } else if view.circle.len() == 1 {
