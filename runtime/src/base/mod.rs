@@ -15,7 +15,7 @@ pub(crate) use label::{Label, Noun};
 pub(crate) use plain::{Plain, Relax, with_local};
 pub(crate) use site::{Site, is_in_dependency};
 pub(crate) use sort::sort_by;
-pub(crate) use system::{Map, Shared, SysVec, sys_map, sys_vec};
+pub(crate) use system::{Map, Shared, SysVec, sys_map, sys_vec, sys_vec_of};
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 

@@ -1,6 +1,6 @@
 //! One sort for all of obligo. std's is compiled anew for each type and closure, and users wait for that.
 
-use super::system::{SysVec, sys_vec};
+use super::system::{SysVec, sys_vec_of};
 
 /// A stable sort that reads each key once, and does not use the global allocator.
 pub(crate) fn sort_by<T>(items: &mut [T], key: impl Fn(&T) -> u128) {
@@ -12,8 +12,7 @@ pub(crate) fn sort_by<T>(items: &mut [T], key: impl Fn(&T) -> u128) {
 
 /// For each place in turn, the place to swap it with.
 fn order(count: usize, key: &dyn Fn(usize) -> u128) -> SysVec<(u128, usize)> {
-    let mut sources = sys_vec();
-    sources.extend((0..count).map(|index| (key(index), index)));
+    let mut sources = sys_vec_of((0..count).map(|index| (key(index), index)));
     sources.sort_unstable();
     for place in 0..count {
         // An item that stood earlier has been swapped away by now.

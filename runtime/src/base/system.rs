@@ -18,6 +18,13 @@ pub(crate) const fn sys_vec<T>() -> SysVec<T> {
     SysVec::new_in(System)
 }
 
+/// In place of `collect`, which only the global allocator has.
+pub(crate) fn sys_vec_of<T>(items: impl IntoIterator<Item = T>) -> SysVec<T> {
+    let mut vec = sys_vec();
+    vec.extend(items);
+    vec
+}
+
 pub(crate) const fn sys_map<V>() -> Map<V> {
     Map::with_hasher_in(BuildHasherDefault::new(), System)
 }

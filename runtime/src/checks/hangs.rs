@@ -1,18 +1,13 @@
 //! Hangs that the wait-for graph shows by itself, and the waits that matter most in one.
 
 use super::asleep::Outsider;
-use crate::base::{SysVec, sys_vec};
+use crate::base::{SysVec, sys_vec, sys_vec_of};
 use crate::engine::os;
 use crate::records::{Actor, Snapshot, Target, Waiting, supervision};
 
-/// Blocked actors of which each waits for the next, and the last for the first. None has been reported yet, and the
-/// first is the one to fail: one that can unwind, and if possible frees a lock.
-pub(crate) fn circle(snapshot: &Snapshot) -> Option<SysVec<usize>> {
-    circle_among(snapshot, &|_| true)
-}
-
-/// A [`circle`] of actors whose indices pass `counts`.
-pub(crate) fn circle_among(snapshot: &Snapshot, counts: &dyn Fn(usize) -> bool) -> Option<SysVec<usize>> {
+/// Blocked actors whose indices pass `counts`, of which each waits for the next, and the last for the first. None has been
+/// reported yet, and the first is the one to fail: one that can unwind, and if possible frees a lock.
+pub(crate) fn circle(snapshot: &Snapshot, counts: &dyn Fn(usize) -> bool) -> Option<SysVec<usize>> {
     let mut circle = any_circle(snapshot, counts)?;
     let merit = |position: &usize| {
         let state = &snapshot[circle[*position]];
@@ -30,19 +25,13 @@ fn any_circle(snapshot: &Snapshot, counts: &dyn Fn(usize) -> bool) -> Option<Sys
         OnPath,
         Done,
     }
-    let mut marks = sys_vec();
-    for (index, state) in snapshot.states.iter().enumerate() {
-        marks.push(if state.blocked().is_some() && !state.actor.is_stuck() && counts(index) {
-            Mark::New
-        } else {
-            Mark::Done
-        });
-    }
+    let is_candidate =
+        |index: usize| snapshot[index].blocked().is_some() && !snapshot[index].actor.is_stuck() && counts(index);
+    let mut marks =
+        sys_vec_of(snapshot.indices().map(|index| if is_candidate(index) { Mark::New } else { Mark::Done }));
     // Depth first: `untried[n]` has the blockers of `path[n - 1]`, and `untried[0]` every actor.
     let mut path: SysVec<usize> = sys_vec();
-    let mut untried = sys_vec();
-    untried.push(sys_vec());
-    untried[0].extend(snapshot.indices().rev());
+    let mut untried = sys_vec_of([sys_vec_of(snapshot.indices().rev())]);
     loop {
         let Some(next) = untried.last_mut()?.pop() else {
             untried.pop();

@@ -1,4 +1,5 @@
-//! Reads the records, and returns what is wrong as a value. No check prints, unwinds or exits.
+//! Reads the records, and returns what is wrong as a value. A check may note what it has learned or settled, as in the
+//! order graph, but none prints, unwinds or exits.
 //!
 //! A rule that the running actor breaks is a [`Finding`]. A hang is a list of indices into a snapshot.
 

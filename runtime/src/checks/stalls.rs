@@ -5,7 +5,7 @@ use super::parked;
 use super::sample::{self, Sample};
 #[cfg(obligo_tool)]
 use super::unseen_stalls::UnseenStalls;
-use crate::base::{Map, config, sys_map, sys_vec};
+use crate::base::{Map, config, sys_vec};
 use crate::records::{ActorState, Snapshot, Target};
 use std::time::{Duration, Instant};
 
@@ -71,7 +71,7 @@ impl Stalls {
             return None;
         }
         self.looked = Some(Instant::now());
-        self.forget_ended_sleeps(samples);
+        self.warned.retain(|&id, &mut epoch| is_in_sleep(samples, id, epoch));
 
         let snapshot = sample::snapshot(samples);
         let mut stalled = sys_vec();
@@ -98,15 +98,12 @@ impl Stalls {
         })?;
         Some(Stall { snapshot, waiter, limit: Limit::Wait(config.stall_after) })
     }
+}
 
-    fn forget_ended_sleeps(&mut self, samples: &[Sample]) {
-        let before = std::mem::replace(&mut self.warned, sys_map());
-        for sample in samples {
-            if let Some(sleep) = sample.sleep.filter(|sleep| before.get(&sample.actor.id) == Some(&sleep.epoch)) {
-                self.warned.insert(sample.actor.id, sleep.epoch);
-            }
-        }
-    }
+/// The samples are sorted by their actors' ids.
+fn is_in_sleep(samples: &[Sample], id: u64, epoch: u64) -> bool {
+    let index = samples.binary_search_by_key(&id, |sample| sample.actor.id);
+    index.is_ok_and(|index| samples[index].sleep.is_some_and(|sleep| sleep.epoch == epoch))
 }
 
 /// Other waits for a lock are no stall: an idle worker may wait for its queue's lock for ever, behind one that waits

@@ -95,8 +95,8 @@ impl UnseenStalls {
         }
         self.looked = Instant::now();
         let snapshot = sample::snapshot(samples);
-        let mut quiet_periods = std::mem::replace(&mut self.quiet_periods, sys_map());
-        let mut runs = std::mem::replace(&mut self.runs, sys_map());
+        let mut quiet_periods = std::mem::take(&mut self.quiet_periods);
+        let mut runs = std::mem::take(&mut self.runs);
         let mut found = None;
         for root in snapshot.indices().filter(|&root| is_awaited(&samples[root])) {
             let actor = &samples[root].actor;

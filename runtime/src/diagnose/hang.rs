@@ -2,24 +2,21 @@
 
 use super::library;
 use super::phrases::{BREAK_THE_JOINS, DROP_THE_FIRST, KEEP_ONE_ORDER, REUSE_THE_READ, label};
-use super::scene::{Doing, Scene, about, purpose, taken};
+use super::scene::{Doing, Scene, about, purpose, taken_here};
 use crate::base::Site;
 use crate::records::{Actor, Hold, Mode, Phase, Snapshot, Target, Waiting};
 use crate::report::{Edge, Kind, Report};
 
 pub(crate) fn relock(actor: &Actor, hold: &Hold, mode: Mode, site: Site) -> Report {
-    let mut edge: Option<Edge> = None;
-    let mut report = about(actor, |scene, me| {
+    about(actor, |scene, me| {
         scene.note_use(hold.id, site);
         let lock = scene.object(hold.tag());
         let wants = purpose(mode, hold.label.noun);
-        edge = Some(Edge { waiter: me.to_owned(), object: lock.clone(), holder: Some(me.to_owned()), marked: true });
+        let edge = Edge { waiter: me.to_owned(), object: lock.clone(), holder: Some(me.to_owned()), marked: true };
         let action = format!("waits {wants} `{lock}`{}", library::in_call(site));
         let report = own_hold(scene, me, &action, hold, site);
-        (report, Doing::new(format!("waiting {wants} {lock}"), site))
-    });
-    report.0.edges.extend(edge);
-    report
+        (report, Doing { edge: Some(edge), ..Doing::new(format!("waiting {wants} {lock}"), site) })
+    })
 }
 
 /// `me` does `action` at `site`, and its own `hold` stands in the way.
@@ -37,7 +34,7 @@ fn own_hold(scene: &Scene<'_>, me: &str, action: &str, hold: &Hold, site: Site) 
     };
     let report = Report::new(Kind::Deadlock, headline)
         .at(site, "this can never get the lock")
-        .note("the first guard is still alive", [label(hold.site, format!("`{lock}` {} here", taken(hold)))]);
+        .note("the first guard is still alive", [taken_here(hold, &lock)]);
     if hold.label.shard().is_some() {
         return report.help("an iterator, an entry and what `get` returns each keep a shard of the map locked").help(
             "collect the keys or copy the value first, and change the map afterwards; or use `retain` or `alter`",
@@ -71,15 +68,10 @@ pub(crate) fn circle(snapshot: &Snapshot, circle: &[usize]) -> Report {
         let waiting = wait(index);
         let hold = snapshot.contested(before, index);
         let holding = hold.map_or(String::new(), |hold| {
-            format!(
-                "{} `{}` and ",
-                if hold.mode == Mode::Init { "initialises" } else { "holds" },
-                scene.object(hold.tag())
-            )
+            let verb = if hold.mode == Mode::Init { "initialises" } else { "holds" };
+            format!("{verb} `{}` and ", scene.object(hold.tag()))
         });
-        let mut labels = Vec::from_iter(
-            hold.map(|hold| label(hold.site, format!("`{}` {} here", scene.object(hold.tag()), taken(hold)))),
-        );
+        let mut labels = Vec::from_iter(hold.map(|hold| taken_here(hold, &scene.object(hold.tag()))));
         labels.push(label(waiting.site, "it waits here"));
         let is_behind_writer = !waiting.target.is_join() && snapshot.contested(index, after).is_none();
         let because = match waiting.target {

@@ -1,7 +1,7 @@
 //! Reports for the level rule.
 
 use super::phrases::label;
-use super::rules::{arose, close_arose, tell_travels};
+use super::rules::{cause_of_close, cause_of_debt, note_route_of_debt};
 use super::scene::{Doing, Scene, about};
 use super::streams::{help_for_a_reply, help_for_a_worker_loop};
 use crate::base::{Noun, Site};
@@ -34,8 +34,8 @@ fn explain(scene: &Scene<'_>, report: Report, actor: &Actor, owed: &Owed) -> Rep
         let taken = label(owed.site, format!("`{name}` is taken here"));
         return report.note(reason, [taken]).help(format!("release `{name}` first"));
     };
-    let cause = if owed.is_close { close_arose(origin, &name) } else { arose(origin, &name) };
-    let report = tell_travels(scene, report.note(reason, [label(owed.site, cause)]), actor, owed.tag, origin);
+    let cause = if owed.is_close { cause_of_close(origin, &name) } else { cause_of_debt(origin, &name) };
+    let report = note_route_of_debt(scene, report.note(reason, [label(owed.site, cause)]), actor, owed.tag, origin);
     // A gauge does not tell who was meant to raise it, so only a debt that was handed over is sure to be this thread's.
     report.help(match origin {
         _ if owed.is_close => format!("first close `{name}`, and call `notify_all`"),

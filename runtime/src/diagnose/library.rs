@@ -25,16 +25,11 @@ pub(super) struct LibraryWait {
     pub is_opaque: bool,
 }
 
-/// What kind of thing a call waits for, by its library and its name.
-#[derive(Clone, Copy)]
-enum Need {
-    Message,
-    Room,
-    Jobs,
-    Initialiser,
-    Group,
-    Threads,
-    Other,
+/// What a call waits for, in words.
+pub(super) struct Need {
+    /// Why the call never returns, as the end of a headline.
+    pub missing: &'static str,
+    pub help: String,
 }
 
 impl LibraryWait {
@@ -60,53 +55,40 @@ impl LibraryWait {
         self.call.as_ref().map_or(&self.library, |call| &call.name)
     }
 
-    fn need(&self) -> Need {
-        let Some(call) = &self.call else { return Need::Other };
-        let is_channel =
-            ["flume", "kanal", "oneshot"].contains(&self.library.as_str()) || self.library.contains("channel");
-        match call.function() {
-            function if is_channel && function.contains("send") => Need::Room,
-            _ if is_channel => Need::Message,
-            _ if ["rayon", "threadpool"].contains(&self.library.as_str()) => Need::Jobs,
-            _ if ["once_cell", "lazy_static"].contains(&self.library.as_str()) => Need::Initialiser,
-            _ if call.name.contains("WaitGroup") => Need::Group,
-            "scope" => Need::Threads,
-            _ => Need::Other,
+    /// It goes by the library's name and the call's.
+    pub fn need(&self) -> Need {
+        let need = |missing: &'static str, help: &str| Need { missing, help: help.to_owned() };
+        let library = self.library.as_str();
+        let is_channel = ["flume", "kanal", "oneshot"].contains(&library) || library.contains("channel");
+        match &self.call {
+            Some(call) if is_channel && call.function().contains("send") => need(
+                "no thread is left that could receive",
+                "receive before sending more, drop every Receiver, or give the channel more room",
+            ),
+            Some(_) if is_channel => need(
+                "no thread is left that could send",
+                "send the message that it waits for, or drop every Sender, the original too, before this call",
+            ),
+            Some(_) if ["rayon", "threadpool"].contains(&library) => need(
+                "the jobs that it waits for can never finish",
+                "a job that blocks keeps its worker: do not let one wait for its caller, or for a job that is still queued",
+            ),
+            Some(_) if ["once_cell", "lazy_static"].contains(&library) => need(
+                "the initialiser can never finish",
+                "compute the value without using the cell itself, or anything that waits for it",
+            ),
+            Some(call) if call.name.contains("WaitGroup") => need(
+                "no thread is left that could drop the group's other handles",
+                "drop each clone of the group when its work is done",
+            ),
+            Some(call) if call.function() == "scope" => need(
+                "the threads of that scope can never end",
+                "a scope ends only after its threads: start with their rows in the table",
+            ),
+            _ => need(
+                "no thread is left that could end that call",
+                &format!("see what `{}` waits for, and provide that from a thread that is not stuck", self.name()),
+            ),
         }
-    }
-
-    /// Why the call never returns, as the end of a headline.
-    pub fn missing(&self) -> &'static str {
-        match self.need() {
-            Need::Message => "no thread is left that could send",
-            Need::Room => "no thread is left that could receive",
-            Need::Jobs => "the jobs that it waits for can never finish",
-            Need::Initialiser => "the initialiser can never finish",
-            Need::Group => "no thread is left that could drop the group's other handles",
-            Need::Threads => "the threads of that scope can never end",
-            Need::Other => "no thread is left that could end that call",
-        }
-    }
-
-    pub fn help(&self) -> String {
-        let help = match self.need() {
-            Need::Message => {
-                "send the message that it waits for, or drop every Sender, the original too, before this call"
-            }
-            Need::Room => "receive before sending more, drop every Receiver, or give the channel more room",
-            Need::Jobs => {
-                "a job that blocks keeps its worker: do not let one wait for its caller, or for a job that is still queued"
-            }
-            Need::Initialiser => "compute the value without using the cell itself, or anything that waits for it",
-            Need::Group => "drop each clone of the group when its work is done",
-            Need::Threads => "a scope ends only after its threads: start with their rows in the table",
-            Need::Other => {
-                return format!(
-                    "see what `{}` waits for, and provide that from a thread that is not stuck",
-                    self.name()
-                );
-            }
-        };
-        help.to_owned()
     }
 }

@@ -1,7 +1,6 @@
 //! The report for a DashMap that is accessed under one of its own guards.
 
-use super::phrases::label;
-use super::scene::{Doing, about, taken};
+use super::scene::{Doing, about, taken_here};
 use crate::base::Site;
 use crate::checks::order::spelling_of_site;
 use crate::records::{Actor, Hold, Mode};
@@ -16,7 +15,7 @@ pub(super) fn second_access(actor: &Actor, hold: &Hold, mode: Mode, site: Site) 
         let headline = format!("`{me}` {verb} `{map}`{call} while it holds a guard of that map, which can deadlock");
         let report = Report::new(Kind::LockOrder, headline)
             .at(site, "this hangs whenever its key is in the guard's shard")
-            .note("the first guard is still alive", [label(hold.site, format!("`{map}` {} here", taken(hold)))])
+            .note("the first guard is still alive", [taken_here(hold, &map)])
             .note(
                 "it did not hang this time, but the shard of a key depends on the hash seed and the number of cores",
                 [],

@@ -1,9 +1,9 @@
 //! The report for locks that were taken in orders that could deadlock.
 
 use super::phrases::{KEEP_ONE_ORDER, MAY_OVERLAP, inverted, label};
-use super::scene::{Doing, about, purpose, taken};
-use crate::base::Site;
+use super::scene::{Doing, about, taken_here};
 use crate::base::config::UNDER_TOOL;
+use crate::base::{Noun, Site};
 use crate::checks::order::{Circle, Leg, can_overlap, spelling};
 use crate::records::order::Dependency;
 use crate::records::{Actor, Mode, Tag};
@@ -40,7 +40,7 @@ pub(super) fn inversion(actor: &Actor, circle: &Circle, lock: Tag, site: Site) -
             let wants = wanted(leg);
             let held = scene.object(leg.held.tag());
             let verb = match leg.dependency.mode {
-                Mode::Write if purpose(Mode::Write, leg.label.noun) == "for" => "takes",
+                Mode::Write if leg.label.noun != Noun::RwLock => "takes",
                 Mode::Write | Mode::Upgrade => "writes",
                 _ => "reads",
             };
@@ -51,10 +51,7 @@ pub(super) fn inversion(actor: &Actor, circle: &Circle, lock: Tag, site: Site) -
             };
             report = report.note(
                 format!("{when}: `{taker}` {verb} `{wants}` while it holds `{held}`"),
-                [
-                    label(leg.held.site, format!("`{held}` {} here", taken(&leg.held))),
-                    label(leg.dependency.site, format!("and then `{wants}` here")),
-                ],
+                [taken_here(&leg.held, &held), label(leg.dependency.site, format!("and then `{wants}` here"))],
             );
             if let Some(writer) = &leg.writer {
                 let text = format!("`{}` writes `{wants}`, and a read waits behind a queued writer", who(writer));

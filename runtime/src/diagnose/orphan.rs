@@ -3,7 +3,7 @@
 use super::hang;
 use super::library::LibraryWait;
 use super::phrases::{MAKE_ROOM, label, live_senders, quote};
-use super::scene::{Scene, taken};
+use super::scene::{Scene, taken_here};
 use crate::base::locked;
 use crate::records::{Clue, Mode, Panic, Purpose, Snapshot, Target, Waiting};
 use crate::report::words::{counted, grouped, number};
@@ -23,7 +23,7 @@ pub(super) fn wait(snapshot: &Snapshot, offender: usize) -> Report {
         return hang::leaked(snapshot, offender);
     }
     let missing = match waiting.target {
-        _ if let Some(library) = LibraryWait::opaque(waiting) => library.missing(),
+        _ if let Some(library) = LibraryWait::opaque(waiting) => library.need().missing,
         Target::Condvar => "no thread is left that could notify it",
         Target::Recv => "no thread is left that could send",
         Target::Send => "no thread is left that could receive",
@@ -87,7 +87,7 @@ fn panics(scene: &Scene<'_>, involved: &[usize]) -> Vec<Panic> {
 fn holds(scene: &Scene<'_>, index: usize) -> Vec<Label> {
     let state = &scene.snapshot[index];
     let newest = state.holds.iter().rev().take(MOST_PLACES).rev();
-    newest.map(|hold| label(hold.site, format!("`{}` {} here", scene.held(state, hold), taken(hold)))).collect()
+    newest.map(|hold| taken_here(hold, &scene.held(state, hold))).collect()
 }
 
 /// A note for the locks that the actor keeps while it does `verb`.
@@ -135,21 +135,21 @@ pub(super) fn other_waits(scene: &Scene<'_>, mut report: Report, involved: &[usi
 pub(super) fn explain(scene: &Scene<'_>, report: Report, waiting: &Waiting) -> Report {
     const EVERY_CHANGE: &str = "notify after each change to what is waited for, and produce enough for every waiter";
     if let Some(library) = LibraryWait::opaque(waiting) {
-        return report.help(library.help());
+        return report.help(library.need().help);
     }
     let object = scene.awaited(waiting);
     match (&waiting.clue, waiting.target) {
-        (Clue::Notified(None), _) => report
+        (Clue::NeverNotified, _) => report
             .note(format!("a notification would end it, but `{object}` has never been notified"), [])
             .help(EVERY_CHANGE),
-        (Clue::Notified(Some((site, false))), _) => report
+        (Clue::Notified { site, woke_someone: false }, _) => report
             .note(
                 "a notification would end it, but the last one came while nobody was asleep, and was lost",
                 [label(site, "the last notification")],
             )
             .help("check the condition under the same lock before each wait, as `wait_while` does")
             .help(EVERY_CHANGE),
-        (Clue::Notified(Some((site, true))), _) => report
+        (Clue::Notified { site, woke_someone: true }, _) => report
             .note(
                 "another notification would end it; the last one woke a sleeper, and none has come since",
                 [label(site, "the last notification")],
@@ -157,12 +157,7 @@ pub(super) fn explain(scene: &Scene<'_>, report: Report, waiting: &Waiting) -> R
             .help("use `notify_all` where several threads, or threads with different conditions, can be waiting")
             .help(EVERY_CHANGE),
         (Clue::Channel { senders, .. }, Target::Recv) => {
-            let alive: usize = senders.iter().map(|(_, count)| count).sum();
-            let made = senders
-                .iter()
-                .take(MOST_PLACES)
-                .map(|(site, count)| label(site, format!("{} made here", counted(*count as u64, "Sender"))));
-            live_senders(report, alive, made)
+            live_senders(report, senders, |site, text| Some(label(site, text)))
         }
         (_, Target::Send) => report
             .note(

@@ -9,10 +9,10 @@ use crate::discipline::Reading;
 use crate::discipline::rules::MissingSignal;
 use crate::records::{Account, Actor, Entry, Hold, Origin, Panic, Tag};
 use crate::report::words::counted;
-use crate::report::{Kind, Report};
+use crate::report::{Edge, Kind, Report};
 
 /// How a debt on `condvar` arose, as a label.
-pub(super) fn arose(origin: Origin, condvar: &str) -> String {
+pub(super) fn cause_of_debt(origin: Origin, condvar: &str) -> String {
     match origin {
         Origin::Tracked => format!("the gauge of `{condvar}` starts below 0, which its tracker owes"),
         Origin::GaveCredits => format!("giving a credit is a promise to add an item for `{condvar}`"),
@@ -25,16 +25,16 @@ pub(super) fn arose(origin: Origin, condvar: &str) -> String {
 }
 
 /// The same for the close of `stream`.
-pub(super) fn close_arose(origin: Origin, stream: &str) -> String {
+pub(super) fn cause_of_close(origin: Origin, stream: &str) -> String {
     match origin {
         Origin::Tracked => format!("whoever makes `{stream}` a stream owes its close"),
         Origin::Took => format!("this opens `{stream}` again"),
-        _ => arose(origin, stream),
+        _ => cause_of_debt(origin, stream),
     }
 }
 
 /// What a waiter on `account` would find, as the rest of a sentence.
-fn found(account: &Account, condvar: &str, reading: Reading) -> String {
+fn state_of(account: &Account, condvar: &str, reading: Reading) -> String {
     if !account.is_stream() {
         format!("the gauge of `{condvar}` is {}", reading.value)
     } else if reading.value > 0 {
@@ -44,8 +44,9 @@ fn found(account: &Account, condvar: &str, reading: Reading) -> String {
     }
 }
 
-fn about_to_wait(scene: &Scene<'_>, condvar: Tag, site: Site) -> Doing {
-    Doing { in_vain: Some(condvar), ..Doing::new(format!("about to wait on {}", scene.object(condvar)), site) }
+fn about_to_wait(me: &str, condvar: &str, site: Site) -> Doing {
+    let edge = Edge { waiter: me.to_owned(), object: condvar.to_owned(), holder: None, marked: true };
+    Doing { edge: Some(edge), ..Doing::new(format!("about to wait on {condvar}"), site) }
 }
 
 pub(super) fn missing_credit(actor: &Actor, account: &Account, sleeps: bool, site: Site) -> Report {
@@ -84,7 +85,7 @@ pub(super) fn missing_credit(actor: &Actor, account: &Account, sleeps: bool, sit
         let shared =
             format!("if any thread may wait here, as for a pool or a latch, call `{condvar}.share_credits(1)`");
         report = report.help(shared).help(help_for_a_worker_loop(&condvar)).help(help_for_a_reply(&condvar));
-        (report, about_to_wait(scene, account.condvar, site))
+        (report, about_to_wait(me, &condvar, site))
     })
 }
 
@@ -95,14 +96,14 @@ pub(super) fn needless_wait(actor: &Actor, account: &Account, reading: Reading, 
             Kind::NeedlessWait,
             format!("`{me}` waits on `{condvar}`, though what it waits for is already there"),
         )
-        .at(site, format!("{}, so nobody has to notify again", found(account, &condvar, reading)))
+        .at(site, format!("{}, so nobody has to notify again", state_of(account, &condvar, reading)))
         .note(
             "the gauge counts what there is to wait for, and a thread may sleep only while it is 0 or less",
             [label(account.tracked_at, "the gauge")],
         )
         .help(format!("look before each wait, as `{condvar}.wait_while(guard, |value| ..)` does"))
         .help("if it does look, make its condition agree with the gauge");
-        (report, about_to_wait(scene, account.condvar, site))
+        (report, about_to_wait(me, &condvar, site))
     })
 }
 
@@ -121,7 +122,7 @@ pub(super) fn wrong_mutex(actor: &Actor, account: &Account, used: Tag, site: Sit
             [label(account.tracked_at, format!("`{condvar}` is bound to `{bound}` here"))],
         )
         .help(format!("wait with a guard of `{bound}`, or give `{used}` a condvar of its own"));
-        (report, about_to_wait(scene, account.condvar, site))
+        (report, about_to_wait(me, &condvar, site))
     })
 }
 
@@ -150,7 +151,7 @@ pub(super) fn missing_signal(
             format!("raised the gauge of `{condvar}` above 0")
         };
         let state_of_gauge = if is_stream {
-            found(&entry.account, &condvar, reading)
+            state_of(&entry.account, &condvar, reading)
         } else {
             format!("its gauge is {}", reading.value)
         };
@@ -183,7 +184,7 @@ pub(super) fn unpaid(actor: &Actor, debts: &[Entry], panic: Option<&Panic>) -> R
     let origin_of = |debt: &Entry| debt.origin.unwrap_or((Origin::Tracked, debt.account.tracked_at));
     about(actor, |scene, me| {
         let cause = |debt: &Entry| {
-            let describe = if debt.account.is_stream() { close_arose } else { arose };
+            let describe = if debt.account.is_stream() { cause_of_close } else { cause_of_debt };
             describe(origin_of(debt).0, &scene.object(debt.account.condvar))
         };
         let Entry { account, standing, .. } = &debts[0];
@@ -201,7 +202,7 @@ pub(super) fn unpaid(actor: &Actor, debts: &[Entry], panic: Option<&Panic>) -> R
             report =
                 quote(report, "the cause is its panic", panic).help("mend the panic: the debt is only its consequence");
         }
-        report = tell_travels(scene, report, actor, account.condvar, origin);
+        report = note_route_of_debt(scene, report, actor, account.condvar, origin);
         for other in &debts[1..] {
             let name = scene.object(other.account.condvar);
             let amount = counted(other.standing.balance.unsigned_abs(), "obligation");
@@ -225,7 +226,13 @@ pub(super) fn unpaid(actor: &Actor, debts: &[Entry], panic: Option<&Panic>) -> R
 }
 
 /// Adds how the actor's debt for `condvar` came through a stream, or was meant to leave through one.
-pub(super) fn tell_travels(scene: &Scene<'_>, report: Report, actor: &Actor, condvar: Tag, origin: Origin) -> Report {
+pub(super) fn note_route_of_debt(
+    scene: &Scene<'_>,
+    report: Report,
+    actor: &Actor,
+    condvar: Tag,
+    origin: Origin,
+) -> Report {
     let unqueued = actor.ledger.update(|entries| {
         entries.carried.iter().find(|debt| debt.account.condvar.id == condvar.id).map(|debt| debt.route)
     });

@@ -7,7 +7,7 @@ use crate::records::{
     Actor, ActorRef, ActorState, Backtraces, Hold, Mode, Names, Phase, Session, Snapshot, Tag, Target, Waiting,
     own_backtrace,
 };
-use crate::report::{Balance, Edge, Place, Report, ThreadRow, expression, words};
+use crate::report::{Balance, Edge, Label, Place, Report, ThreadRow, expression, words};
 use std::cell::RefCell;
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -28,17 +28,17 @@ pub(super) struct Scene<'a> {
 pub(super) struct Doing {
     pub state: String,
     pub site: Option<Site>,
-    /// What it would wait for, with no thread to end that wait.
-    pub in_vain: Option<Tag>,
+    /// The wait that it would go into, for the graph.
+    pub edge: Option<Edge>,
 }
 
 impl Doing {
     pub fn new(state: impl Into<String>, site: impl Into<Option<Site>>) -> Doing {
-        Doing { state: state.into(), site: site.into(), in_vain: None }
+        Doing { state: state.into(), site: site.into(), edge: None }
     }
 }
 
-/// A report by the running `thread` about itself, with the table of its session.
+/// A report by the running `actor` about itself, with the table of its session.
 pub(super) fn about(actor: &Actor, write: impl FnOnce(&Scene<'_>, &str) -> (Report, Doing)) -> Report {
     let session = actor.session();
     let others = session.members().into_iter().filter(|other| other.id != actor.id);
@@ -50,13 +50,7 @@ pub(super) fn about(actor: &Actor, write: impl FnOnce(&Scene<'_>, &str) -> (Repo
     row.state = doing.state;
     row.place = doing.site.map(Into::into);
     row.backtrace = (scene.session.backtraces != Backtraces::Off).then(own_backtrace);
-    let waiter = row.name.clone();
-    report.0.edges.extend(doing.in_vain.map(|tag| Edge {
-        waiter,
-        object: scene.object(tag),
-        holder: None,
-        marked: true,
-    }));
+    report.0.edges.extend(doing.edge);
     report
 }
 
@@ -109,7 +103,7 @@ impl<'a> Scene<'a> {
         words::listed(&indices.iter().map(|&index| format!("`{}`", self.name(index))).collect::<Vec<String>>(), 3)
     }
 
-    /// A running thread's lock has a name only if somebody else knows it.
+    /// A running thread's labels cannot be read, so its lock is named as another thread knows it, or from the source.
     pub fn held(&self, state: &ActorState, hold: &Hold) -> String {
         if state.has_labels {
             return self.object(hold.tag());
@@ -168,8 +162,13 @@ impl<'a> Scene<'a> {
 
     pub fn state(&self, state: &ActorState) -> String {
         let Some(waiting) = &state.waiting else {
-            let states = ["starting", "running", "ending", "ended"];
-            return states[if state.has_exited { Phase::Exited } else { state.actor.phase() } as usize].to_owned();
+            let phase = match state.actor.phase() {
+                Phase::Starting => "starting",
+                Phase::Running => "running",
+                Phase::Returned => "ending",
+                Phase::Exited => "ended",
+            };
+            return phase.to_owned();
         };
         let state = match LibraryWait::opaque(waiting) {
             Some(library) => format!("waiting in {}", library.name()),
@@ -209,8 +208,8 @@ impl<'a> Scene<'a> {
         self.snapshot.indices().filter(|&index| owes(&self.snapshot[index])).collect()
     }
 
-    /// Adds the table, with `first` first, and the graph, in which the waits of `marked` are marked. Each of those
-    /// waits for the next, if it waits for any.
+    /// Adds the table, which starts with `first`, and the graph. `marked` is the circle in its order, or the one thread
+    /// that is blamed.
     pub fn finish(&self, mut report: Report, first: &[usize], marked: &[usize]) -> Report {
         let actors = &self.snapshot.states;
         let shown = self.snapshot.distinct(first.iter().copied().chain(self.members()));
@@ -258,12 +257,13 @@ pub(super) fn purpose(mode: Mode, noun: Noun) -> &'static str {
     }
 }
 
-/// How a lock is held, for a label: `is read`.
-pub(super) fn taken(hold: &Hold) -> &'static str {
-    match hold.mode {
+/// Cites where `hold` of the lock with this name began.
+pub(super) fn taken_here(hold: &Hold, lock: &str) -> Label {
+    let how = match hold.mode {
         Mode::Init => "starts to be initialised",
         Mode::Write | Mode::Upgrade if hold.label.noun == Noun::RwLock => "is taken for writing",
         Mode::Write | Mode::Upgrade => "is taken",
         _ => "is taken for reading",
-    }
+    };
+    Label::new(hold.site, format!("`{lock}` {how} here"))
 }

@@ -12,7 +12,7 @@ use std::sync::Arc;
 
 /// A circle, or a leaked guard that somebody waits for.
 pub(crate) fn owned_hang(snapshot: &Snapshot) -> Option<Report> {
-    match hangs::circle(snapshot) {
+    match hangs::circle(snapshot, &|_| true) {
         Some(circle) => Some(hang::circle(snapshot, &circle)),
         None => Some(hang::leaked(snapshot, hangs::behind_leak(snapshot)?)),
     }
@@ -56,7 +56,6 @@ pub(crate) fn no_os_thread(site: Site) -> Report {
 
 /// `first` is the panic that started it, and `last` the one that reached the top.
 pub(crate) fn panicked(session: &Arc<Session>, first: &Panic, last: &Panic, site: Site) -> Report {
-    let snapshot = Snapshot::of(session.members());
     let mut report = Report::new(
         Kind::Panic,
         format!("`{}` panics in this schedule: {}", first.thread, on_one_line(&first.message)),
@@ -69,11 +68,7 @@ pub(crate) fn panicked(session: &Arc<Session>, first: &Panic, last: &Panic, site
     if let Some(death) = locked(&session.deaths).iter().rfind(is_other) {
         report = quote(report, "another thread has ended with a panic too", death);
     }
-    Scene::new(&snapshot, Arc::clone(session)).finish(
-        report.help("read the steps below for the order of events that leads to it"),
-        &[],
-        &[],
-    )
+    with_threads(session, report.help("read the steps below for the order of events that leads to it"))
 }
 
 /// A panic that the threads which run for ever keep from reaching the top.

@@ -1,6 +1,7 @@
 //! Reports for waits that are long, but might still end: a warning, a timeout, or an interrupted run.
 
 use super::orphan::{explain, other_waits, own_locks};
+use super::phrases::MAY_YET_END;
 use super::scene::Scene;
 #[cfg(obligo_tool)]
 use super::stall_in_kernel::KernelView;
@@ -87,18 +88,19 @@ fn stalled(scene: &Scene<'_>, waiter: usize, occasion: Occasion<'_>) -> Report {
         Some(waiting) => format!("`{name}` still {}", scene.action(waiting)),
         None => format!("`{name}` is still {}", kernel.activity()),
     };
-    let (headline, label) = match occasion {
-        Occasion::Lasted(span) => (format!("{doing} after {span:?}"), "it waits here"),
-        Occasion::Whole(headline) => (headline.to_owned(), doing.as_str()),
+    let headline = |doing: &str| match occasion {
+        Occasion::Lasted(span) => format!("{doing} after {span:?}"),
+        Occasion::Whole(headline) => headline.to_owned(),
     };
+    let label = if matches!(occasion, Occasion::Lasted(_)) { "it waits here" } else { &doing };
 
-    let mut report = Report::new(Kind::Stalled, headline);
+    let mut report = Report::new(Kind::Stalled, headline(&doing));
     report = match waiting {
         Some(waiting) => report.at(waiting.site, label),
         None => kernel.cite(scene, report, label),
     };
     if let Some(reason) = kernel.doubt() {
-        report = report.note(format!("the wait may yet end: {reason}"), []);
+        report = report.note(format!("{MAY_YET_END}: {reason}"), []);
     } else if is_waiting {
         report = report.note(MAY_END, []);
     }
@@ -110,10 +112,7 @@ fn stalled(scene: &Scene<'_>, waiter: usize, occasion: Occasion<'_>) -> Report {
     report = other_waits(scene, report, &involved, "waiting");
     report = kernel.add_to(scene.finish(report, &involved, &[waiter]));
     #[cfg(obligo_tool)]
-    let report = super::tasks::stall(report, scene.snapshot, waiter, &|name, action| match occasion {
-        Occasion::Lasted(span) => format!("`{name}` still {action} after {span:?}"),
-        Occasion::Whole(headline) => headline.to_owned(),
-    });
+    let report = super::tasks::stall(report, scene.snapshot, waiter, &headline);
     report
 }
 

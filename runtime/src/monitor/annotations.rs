@@ -206,7 +206,7 @@ fn book(actor: &Actor, entries: &mut Entries, meter: &Meter, site: Site) -> Opti
 }
 
 /// Reports a misuse, and returns true, if the actor that tracks `condvar` holds `mutex`: its guard may be writing.
-pub(crate) fn tracks_under_lock(actor: &Actor, condvar: Tag, mutex: Tag, site: Site) -> bool {
+pub(crate) fn report_if_tracked_under_lock(actor: &Actor, condvar: Tag, mutex: Tag, site: Site) -> bool {
     let Some(hold) = actor.holds.find(|hold| hold.id == mutex.id) else { return false };
     broken_rule(actor, &Misuse::TrackedUnderLock { condvar, hold }.at(site));
     true

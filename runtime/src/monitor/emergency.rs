@@ -11,8 +11,13 @@ use std::time::{Duration, Instant};
 
 const PERIOD: Duration = Duration::from_millis(100);
 
-/// A thread that is in the way, the hold by which it is, and its own wait.
-type Leg<'a> = (&'a Actor, Option<Hold>, Option<Waiting>);
+/// A thread that is in the way.
+struct Leg<'a> {
+    actor: &'a Actor,
+    /// `None` if it is being joined.
+    hold: Option<Hold>,
+    waiting: Option<Waiting>,
+}
 
 /// Takes a lock that obligo's own work has run into, or ends the process if that can never succeed.
 #[cold]
@@ -35,23 +40,23 @@ fn circle<'a>(actors: &'a [ActorRef], request: &Request<'_>) -> Option<SysVec<Le
     };
     let mut legs: SysVec<Leg<'a>> = sys_vec();
     let (mut actor, mut hold) = holder(request.lock.id(), request.mode)?;
-    while actor.id != registry::running_id() && legs.iter().all(|(earlier, ..)| earlier.id != actor.id) {
+    while actor.id != registry::running_id() && legs.iter().all(|earlier| earlier.actor.id != actor.id) {
         let (waiting, holds) = actor.waiting().filter(|(waiting, _)| !waiting.timed)?;
-        // The glimpse was taken while the thread may have been running.
+        // Its holds were first read while it may have been running.
         if hold.is_some_and(|seen| holds.iter().all(|held| held.id != seen.id)) {
             return None;
         }
         let target = waiting.target;
         let object = waiting.object;
-        legs.push((actor, hold, Some(waiting)));
+        legs.push(Leg { actor, hold, waiting: Some(waiting) });
         (actor, hold) = match target {
             Target::Lock { mode, .. } => holder(object, mode)?,
             Target::Join | Target::Scope(_) => (&**actors.iter().find(|other| other.key() == object)?, None),
             _ => return None,
         };
     }
-    legs.push((actor, hold, None));
-    let is_still = |(actor, _, waiting): &Leg<'_>| {
+    legs.push(Leg { actor, hold, waiting: None });
+    let is_still = |Leg { actor, waiting, .. }: &Leg<'_>| {
         waiting.as_ref().is_none_or(|waiting| actor.wait.sleep().is_some_and(|sleep| sleep.epoch == waiting.epoch))
     };
     legs.iter().all(is_still).then_some(legs)
@@ -62,7 +67,7 @@ fn report(request: &Request<'_>, legs: &[Leg<'_>]) -> ! {
     let _ =
         writeln!(text, "\nerror[obligo::deadlock]: the global allocator waits for a lock that will never be released");
     let _ = writeln!(text, "  --> {}", request.site);
-    for (actor, hold, waiting) in legs {
+    for Leg { actor, hold, waiting } in legs {
         let name = actor.given_name().unwrap_or("a thread");
         if let Some(hold) = hold {
             let _ = writeln!(text, "note: {name:?} holds the lock that it took at {}", hold.site);

@@ -41,7 +41,7 @@ pub(super) fn broken_rule_with(actor: &Actor, site: Site, diagnosis: &dyn Fn() -
         && unwind::is_allowed(actor, site)
         && !actor.failure_state.is_in_foreign_call.get()
     {
-        unwind::with(actor, &failure);
+        unwind::with_failure(actor, &failure);
     }
     unwind::request(actor);
 }
@@ -53,7 +53,7 @@ pub(super) fn endless_wait(actor: &Actor, finding: &Finding) {
     if !unwind::must_stay(actor, finding.site) {
         fail_and_unwind(actor, &diagnosis);
     }
-    stuck::leave(actor, &diagnosis);
+    stuck::fail_in_place(actor, &diagnosis);
     after_failure();
 }
 
@@ -66,7 +66,7 @@ pub(super) fn fail_and_unwind(actor: &Actor, diagnosis: &dyn Fn() -> Report) -> 
     let session = actor.session();
     let failure = session.open_failure().unwrap_or_else(|| fail::raise(&session, internally(diagnosis)));
     after_failure();
-    unwind::with(actor, &failure)
+    unwind::with_failure(actor, &failure)
 }
 
 /// Carries out the command that ended a wait. Without one, the schedule is over.
@@ -74,14 +74,14 @@ pub(super) fn fail_and_unwind(actor: &Actor, diagnosis: &dyn Fn() -> Report) -> 
 pub(crate) fn run_command(actor: &Actor, command: Option<Command>) -> ! {
     match command {
         Some(Command::Fail(report)) => fail_and_unwind(actor, &|| report.clone()),
-        Some(Command::Follow(failure)) => unwind::with(actor, &adopt(&actor.session(), failure)),
+        Some(Command::Follow(failure)) => unwind::with_failure(actor, &raise_existing(&actor.session(), failure)),
         Some(Command::Backtrace) | None => schedule::tear_down(),
     }
 }
 
 /// Fails the running actor's `session` with a failure that has been made already, and returns its first.
-pub(super) fn adopt(session: &Arc<Session>, failure: Arc<Failure>) -> Arc<Failure> {
-    let first = fail::adopt(session, failure);
+pub(super) fn raise_existing(session: &Arc<Session>, failure: Arc<Failure>) -> Arc<Failure> {
+    let first = fail::raise_existing(session, failure);
     after_failure();
     first
 }

@@ -1,5 +1,5 @@
-//! The fast paths of a lock: those that apply where no check can fail. They write to nothing but the lock and the
-//! thread's own record. Whatever they turn down goes to [`locks`](super::locks).
+//! The fast paths of a lock: those that apply where no check can fail. They write to the lock and the thread's own
+//! record, and to the order graph only to learn something new. Whatever they turn down goes to [`locks`](super::locks).
 
 use super::trace;
 use crate::base::Relax;
@@ -15,7 +15,7 @@ use std::sync::atomic::{AtomicPtr, Ordering};
 /// The bits of a lock's word that are its hold's key if its release is plain. No hold has the bit of `ANNOTATED`.
 const PLAIN_KEY: u64 = ID | PENDING | ANNOTATED;
 
-/// This thread, if nothing but the locks that it holds can make it wrong to take `lock`. Each fast path starts here.
+/// This thread, if nothing but the locks that it holds can make it wrong to take `lock`. A fast lock starts here.
 #[inline(always)]
 pub(crate) fn eligible_actor<'a>(lock: &Object) -> Option<&'a Actor> {
     match registry::running() {
@@ -145,11 +145,11 @@ pub(crate) fn take_new_under(
     }
     let (id, first, context) = if let Some(id) = ready_id()
         && actor.holds.has_room()
-        && let Some(first) = actor.order.spare.take(Occasion::new(context, site, actor.holds.top_site()), id)
+        && let Some(first) = actor.order.spare.take(Occasion { context, site, newest_site: actor.holds.top_site() }, id)
     {
         (id, first, context)
     } else {
-        start_afresh(actor, mode, noun, site)
+        prepare_first_use(actor, mode, noun, site)
     };
     if !enter() {
         return false;
@@ -157,7 +157,7 @@ pub(crate) fn take_new_under(
     slot.store(Shared::into_raw(first) as *mut (), Ordering::Relaxed);
     lock.seen.set(context);
     lock.word.store(id | PENDING, Ordering::Release);
-    // SAFETY: there was room, or `start_afresh` has made it.
+    // SAFETY: there was room, or `prepare_first_use` has made it.
     unsafe { actor.holds.push_unchecked(id | FRESH, mode, 0, site, &lock.label.by_words()) };
     true
 }
@@ -165,7 +165,7 @@ pub(crate) fn take_new_under(
 /// Makes room for a new lock's hold, and gives it an id, its first dependency and the context of that.
 #[cold]
 #[inline(never)]
-fn start_afresh(actor: &Actor, mode: Mode, noun: Noun, site: Site) -> (u64, Shared<First>, u64) {
+fn prepare_first_use(actor: &Actor, mode: Mode, noun: Noun, site: Site) -> (u64, Shared<First>, u64) {
     actor.holds.make_room();
     let id = fresh_id();
     let (first, context) = order::first_dependency(actor, id, mode, noun, site);

@@ -85,14 +85,14 @@ impl Request<'_> {
         }
         let builds_on_own = matches!(mode, Mode::Upgrade | Mode::RecursiveRead);
         enforce(actor, wanted.against_holds(actor, builds_on_own.then_some(id)));
-        if !is_open() && self.waits_for_itself(actor) {
+        if !is_open() && self.report_if_held_by_self(actor) {
             return;
         }
 
         let learned = order::learn(actor, lock, mode, wait::with_traced_callers(actor, site));
         let is_covered = matches!(learned, Learned::Covered);
         match learned {
-            Learned::Nothing => actor.order.known.count_miss(),
+            Learned::Known => actor.order.known.count_miss(),
             Learned::Covered | Learned::New => {}
             Learned::Undecided => self.undecided(actor),
             Learned::LatentInversion(circle) => self.latent_inversion(actor, circle),
@@ -104,7 +104,7 @@ impl Request<'_> {
                 }
             }
         }
-        // There may be no end of sets that are covered.
+        // Covered sets are not cached, for there can be any number of them.
         if !is_covered {
             actor.order.known.insert(context, id);
         }
@@ -112,7 +112,7 @@ impl Request<'_> {
     }
 
     /// An actor that waits for its own hold is stuck, whatever the others do. Returns whether it was reported for that.
-    pub fn waits_for_itself(&self, actor: &Actor) -> bool {
+    pub fn report_if_held_by_self(&self, actor: &Actor) -> bool {
         let Some(hold) = actor.holds.in_way_of(self.lock.id(), self.mode) else { return false };
         enforce::endless_wait(actor, &Problem::Relock { hold, mode: self.mode }.at(self.site));
         true
@@ -135,14 +135,14 @@ impl Request<'_> {
     #[cold]
     fn latent_inversion(&self, actor: &Actor, circle: Circle) {
         let is_annotated = circle.iter().any(|leg| leg.label.name().is_some() || leg.label.level().is_some());
-        let may_be_denied = || blame::denies_latent_inversions(actor) || blame::expects_a_text(actor);
+        let may_be_denied = || blame::denies_all_latent(actor) || blame::expects_a_text(actor);
         // A loop over many locks closes a circle in each round, and a report is slow to make.
         if !is_annotated && !internally(may_be_denied) && !order::is_at_new_places(&circle) {
             return;
         }
         let finding = Problem::Inversion { circle, lock: self.lock.tag() }.at(self.site);
         let report = internally(|| diagnose::finding(actor, &finding));
-        if is_annotated || internally(|| blame::denies_latent_inversion(actor, &|| report.clone())) {
+        if is_annotated || internally(|| blame::denies_this_latent(actor, &|| report.clone())) {
             enforce::broken_rule_with(actor, self.site, &|| report.clone());
         } else {
             internally(|| fail::warn_of_latent(&actor.session(), report));

@@ -3,7 +3,6 @@
 
 mod annotations;
 mod balances;
-mod defaults;
 mod emergency;
 mod enforce;
 #[cfg(obligo_tool)]
@@ -32,13 +31,13 @@ pub(crate) mod tasks;
 mod threads;
 pub(crate) mod trace;
 mod tracked_wait;
+mod unpaid;
 mod users;
 mod wait;
 mod watchdog;
 
-pub(crate) use annotations::{Annotations, tracks_under_lock};
+pub(crate) use annotations::{Annotations, report_if_tracked_under_lock};
 pub(crate) use balances::{Gift, Grant, Named, notify, share_credits, woken, woken_spuriously};
-pub(crate) use defaults::Defaulting;
 pub(crate) use enforce::run_command;
 #[cfg(obligo_tool)]
 pub(crate) use exploring::Exploring;
@@ -53,6 +52,7 @@ pub(crate) use sessions::{run_session, run_session_within, stand_by};
 pub(crate) use supervisor::{Outcome, supervise};
 pub(crate) use threads::{before_spawn, run_thread, spawn_failed, yielded};
 pub(crate) use tracked_wait::{AsleepServer, TrackedWait};
+pub(crate) use unpaid::LostDebts;
 pub(crate) use users::user_of;
 pub(crate) use wait::{block, pass, poll, step, step_anyway};
 #[cfg(obligo_tool)]

@@ -19,11 +19,7 @@ pub(crate) struct Probe<R> {
 }
 
 impl<R> Probe<R> {
-    pub fn new<T>(function: impl Fn(&T) -> R + Send + 'static) -> Probe<R> {
-        Probe::erase(function)
-    }
-
-    fn erase<T, F: Fn(&T) -> R + Send + 'static>(function: F) -> Probe<R> {
+    pub fn new<T, F: Fn(&T) -> R + Send + 'static>(function: F) -> Probe<R> {
         unsafe fn call<T, R, F: Fn(&T) -> R + 'static>(function: &dyn Any, data: *const ()) -> R {
             // SAFETY: `function` is the `F` that was boxed with this pointer, and the caller vouches for `data`.
             unsafe { (*std::ptr::from_ref(function).cast::<F>())(&*data.cast::<T>()) }

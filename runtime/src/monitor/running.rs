@@ -1,6 +1,6 @@
 //! Gives a thread its record at its first operation, and takes it away when the thread exits.
 
-use super::{defaults, fork};
+use super::{fork, unpaid};
 use crate::base::config::{self, UNDER_TOOL};
 use crate::engine;
 use crate::engine::context::{self, Role, internally};
@@ -12,7 +12,7 @@ use std::sync::atomic::Ordering;
 /// The running actor, made on first use. `None` inside obligo's own work, and once the thread has exited.
 #[inline]
 pub(crate) fn current<'a>() -> Option<&'a Actor> {
-    registry::running().or_else(adopt)
+    registry::running().or_else(register)
 }
 
 /// [`current`], unless it is a simulated one. Those have no sessions of their own, and no tasks.
@@ -33,7 +33,7 @@ pub(crate) fn current_or_stand_in() -> ActorRef {
 }
 
 #[cold]
-fn adopt<'a>() -> Option<&'a Actor> {
+fn register<'a>() -> Option<&'a Actor> {
     if context::role() != Role::Program {
         return None;
     }
@@ -80,7 +80,7 @@ fn exit() {
     let Some(actor) = registry::take_running() else { return };
     let session = actor.own_session();
     if let Some(session) = &session {
-        defaults::root_exits(&actor, session);
+        unpaid::root_exits(&actor, session);
     }
     // The record of a thread that leaks a guard stays, to say who holds that lock.
     if actor.holds.all().next().is_none() {

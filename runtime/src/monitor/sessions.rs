@@ -1,6 +1,6 @@
 //! Runs a closure as a session of its own, and waits for the verdict.
 
-use super::defaults::Defaulting;
+use super::unpaid::LostDebts;
 use super::{running, stragglers, threads, watchdog};
 use crate::base::{Site, locked};
 use crate::checks::balances::Start;
@@ -37,12 +37,12 @@ pub(crate) fn run_session<T>(purpose: Purpose, site: Site, body: impl FnOnce() -
         threads::check_end(actor, &start, site);
         value
     }));
-    let defaulting = result.as_ref().err().map(|payload| Defaulting::new(actor, payload, &start.entries, None));
+    let lost_debts = result.as_ref().err().map(|payload| LostDebts::new(actor, payload, &start.entries, None));
     let failure = internally(|| {
         stragglers::wait_for(&session);
         fail::end(&session)
     });
-    drop(defaulting);
+    drop(lost_debts);
 
     *locked(&failure_state.session) = outer;
     failure_state.has_seen_failure.set(had_seen_failure);

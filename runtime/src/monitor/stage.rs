@@ -98,7 +98,7 @@ impl Stage {
         let session = Arc::new(session);
         let root = Actor::new(id, None, Some(Arc::clone(&session)));
         self.registry.add(&root);
-        schedule::clear_notes();
+        schedule::clear();
 
         let run_root = || threads::run_thread(root.clone(), site, body, |result| reached_top(&root, result, site));
         let judge = |simulation: &Simulation, end: End| verdict(&session, simulation, end);
@@ -107,7 +107,7 @@ impl Stage {
             .run(id, settings, chooser, site, run_root, judge)
             .expect("obligo could not map a stack to explore on");
         fail::end(&session);
-        if schedule::notes().kept_panics > 0 {
+        if schedule::KEPT_PANICS.get() > 0 {
             output::retract(session.id());
         }
         self.registry.clear();
@@ -115,7 +115,7 @@ impl Stage {
     }
 
     /// A thread that the program started with std's own `spawn` may have been about to end the wait that seemed stuck.
-    /// Such a thread inherits this one's name. Returns the report if it now shows its hand.
+    /// Such a thread inherits this one's name. Returns the report if it soon uses one of the schedule's objects.
     pub fn await_outsiders(&self) -> Option<Report> {
         let me = os::current_tid();
         let deadline = Instant::now() + OUTSIDERS_PATIENCE;
@@ -147,7 +147,7 @@ fn reached_top(root: &Actor, result: Result<(), Payload>, site: Site) {
     let session = root.session();
     let last = panic_hook::panic_of(root, &*payload);
     // The hook has not seen a panic that has no place: it is an earlier one passed on, or a test's returned error.
-    let is_alone = last.place.is_none() && schedule::notes().unheard_panics <= 1;
+    let is_alone = last.place.is_none() && schedule::UNHEARD_PANICS.get() <= 1;
     let leading = internally(|| locked(&session.leading_panic).clone());
     let first = leading.filter(|leading| !is_alone || leading.message == last.message).unwrap_or_else(|| last.clone());
     fail::raise(&session, internally(|| diagnose::schedule::panicked(&session, &first, &last, site)));
@@ -156,9 +156,9 @@ fn reached_top(root: &Actor, result: Result<(), Payload>, site: Site) {
 
 /// The schedule's report, from the threads as its end left them.
 fn verdict(session: &Arc<Session>, simulation: &Simulation, end: End) -> Option<Report> {
-    let notes = schedule::notes();
+    let is_endless_after_panic = schedule::IS_ENDLESS.get() && has_unheard_panic();
     if let Some(report) = EXPLORERS_REPORT.take() {
-        return Some(fail::completed(session, diagnose::schedule::with_threads(session, report)));
+        return Some(fail::with_session_facts(session, diagnose::schedule::with_threads(session, report)));
     }
     if let Some(failure) = session.failure() {
         return Some(failure.report.clone());
@@ -181,11 +181,11 @@ fn verdict(session: &Arc<Session>, simulation: &Simulation, end: End) -> Option<
     }
     let report = diagnose::schedule::owned_hang(&snapshot).or_else(|| match end {
         End::Stuck => diagnose::schedule::stuck(&snapshot),
-        End::Cut if notes.endless && notes.unheard_panics > 0 => diagnose::schedule::unheard(session),
+        End::Cut if is_endless_after_panic => diagnose::schedule::unheard(session),
         End::Livelock => diagnose::schedule::livelock(&snapshot, &spinners(&snapshot, &simulation.threads())),
         _ => None,
     })?;
-    Some(fail::completed(session, report))
+    Some(fail::with_session_facts(session, report))
 }
 
 fn spinners(snapshot: &Snapshot, views: &[ThreadView]) -> Vec<(usize, Site)> {
@@ -202,11 +202,11 @@ fn spinners(snapshot: &Snapshot, views: &[ThreadView]) -> Vec<(usize, Site)> {
 
 /// From now on, a panic that has not reached the top by the step limit is taken never to get there, and is reported.
 pub(crate) fn expect_no_end() {
-    schedule::note(|notes| notes.endless = true);
+    schedule::IS_ENDLESS.set(true);
 }
 
 pub(crate) fn has_unheard_panic() -> bool {
-    schedule::notes().unheard_panics > 0
+    schedule::UNHEARD_PANICS.get() > 0
 }
 
 /// The program asks for the operating system's handle of a simulated thread, which has none.

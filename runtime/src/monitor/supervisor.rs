@@ -91,7 +91,7 @@ fn time_out(root: &Actor, limit: Duration, site: Site) {
     // What was left behind may keep the pool or the lock that it waits for.
     let is_waiting = root.is_bystander() || root.wait.sleep().is_some_and(|sleep| sleep.deadline.is_none());
     if is_waiting && left_behind::any() && !session.has_failed() {
-        return left_behind::hold_up(session);
+        return left_behind::rerun_in_fresh_process(session);
     }
     let report = || diagnose::stall::out_of_time(session, limit, site);
     let failure = session.open_failure().unwrap_or_else(|| fail::raise(session, report()));

@@ -6,7 +6,7 @@
 
 use super::enforce;
 use crate::base::config::{self, OnViolation};
-use crate::base::{Shared, Site, SysVec, locked, sys_vec, with_local};
+use crate::base::{Shared, Site, SysVec, locked, sys_vec, sys_vec_of, with_local};
 use crate::checks::tasks::order::{Circle, circle_through, could_overlap, is_allowed, is_at_new_places};
 use crate::diagnose;
 use crate::engine::context::internally;
@@ -89,8 +89,8 @@ fn note_async_nesting(task: &Task, inner: Taking) {
 }
 
 fn gates(state: &TaskState) -> SysVec<Gate> {
-    let mut gates = sys_vec();
-    gates.extend(state.locks.iter().map(|held| Gate { key: held.lock.key(), is_read: held.access == Access::Read }));
+    let mut gates =
+        sys_vec_of(state.locks.iter().map(|held| Gate { key: held.lock.key(), is_read: held.access == Access::Read }));
     if let Some(actor) = registry::running() {
         gates.extend(actor.holds.all().map(|hold| Gate { key: hold.id, is_read: hold.mode == Mode::Read }));
     }
@@ -145,7 +145,7 @@ fn report(actor: &Actor, circle: &Circle) {
         return;
     }
     let diagnosis = || diagnose::tasks::inversion(circle, &actor.name().to_string());
-    let is_error = could_overlap(circle) || blame::denies_latent_inversion(actor, &diagnosis);
+    let is_error = could_overlap(circle) || blame::denies_this_latent(actor, &diagnosis);
     if is_error && config::get().on_violation != OnViolation::Warn {
         blame::fail(actor, &diagnosis);
         enforce::after_failure();

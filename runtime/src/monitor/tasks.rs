@@ -31,7 +31,7 @@ pub(crate) fn create(role: Role, executor: Executor, future: &'static str) -> Op
     if role == Role::Spawned {
         LATEST.set(task.id);
     } else {
-        task.nesting.store(next_nesting(), Relaxed);
+        task.entered_at.store(next_nesting(), Relaxed);
         watchdog::ensure_running();
     }
     Some(task)
@@ -67,7 +67,7 @@ pub(crate) unsafe fn begin_poll(task: &TaskRef, frame: usize) -> Current {
         bring_guards(task, actor);
     }
     if task.role == Role::Spawned {
-        task.nesting.store(next_nesting(), Relaxed);
+        task.entered_at.store(next_nesting(), Relaxed);
     }
     task.polls.store(task.polls.load(Relaxed) + 1, Relaxed);
     task.running_on.store(actor.id, Relaxed);

@@ -2,7 +2,7 @@
 
 use super::balances::{self, Grant};
 use super::enforce::{broken_rule, enforce};
-use super::{defaults, running, trace, wait};
+use super::{running, trace, unpaid, wait};
 use crate::base::Site;
 use crate::base::config::UNDER_TOOL;
 use crate::checks::balances::Start;
@@ -77,7 +77,7 @@ pub(crate) fn run_thread<T>(
         Ok(_) => {}
         // There has been a report, and what is left queued is its consequence.
         Err(payload) if unwind::is_ours(&**payload) => drop(checks::streams::server_ends(&actor, None)),
-        Err(payload) => defaults::died(&actor, payload, site),
+        Err(payload) => unpaid::died(&actor, payload, site),
     }
     // Nothing may unwind at the base of a thread, and the panic hook has had its say.
     let _ = catch_unwind(AssertUnwindSafe(|| deliver(result)));

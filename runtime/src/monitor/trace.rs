@@ -261,7 +261,7 @@ pub(super) fn blocks(actor: &Actor, wait: &Wait<'_>) {
     blocked(actor, wait.target, Tag { id: wait.op.object, label: wait.label }, wait.op.site);
 }
 
-/// The thread is the caller, or is still.
+/// `actor` is the running one, or a simulated one that is suspended.
 pub(super) fn blocked(actor: &Actor, target: Target, object: Tag, site: Site) {
     record(actor, site, |names| {
         let awaited = names.of_awaited(target, object, &[site]);

@@ -22,8 +22,8 @@ pub(crate) struct TrackedWait<'a> {
 }
 
 impl<'a> TrackedWait<'a> {
-    /// If it does not, the other rules have nothing to go by.
-    pub fn uses_bound_mutex(&self) -> bool {
+    /// Reports a wait with another mutex than the tracked one, and then returns false: the other rules have nothing to go by.
+    pub fn check_bound_mutex(&self) -> bool {
         let finding = checks::balances::bound_mutex(self.account, self.mutex, self.site);
         let is_bound = finding.is_none();
         enforce(self.actor, finding);

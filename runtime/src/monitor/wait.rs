@@ -93,7 +93,7 @@ fn sleep(
         if let Some(failure) = broken.take()
             && !unwind::unwinds_to_fail(actor)
         {
-            stuck::leave_with(actor, failure);
+            stuck::follow_in_place(actor, failure);
             enforce::after_failure();
         }
         loop {

@@ -72,7 +72,7 @@ impl Condvar {
         let Some(actor) = monitor::user_of(&self.object, site).and(monitor::user_of(&mutex.object, site)) else {
             return;
         };
-        if monitor::tracks_under_lock(actor, self.object.tag(), mutex.object.tag(), site) {
+        if monitor::report_if_tracked_under_lock(actor, self.object.tag(), mutex.object.tag(), site) {
             return;
         }
         mutex.lock_unseen(actor, site);
@@ -108,7 +108,7 @@ impl Condvar {
     /// The rules that apply to this wait, if the condvar is tracked with this mutex.
     fn rules<'a>(&'a self, actor: &'a Actor, mutex: &Mutex, timed: bool, site: Site) -> Option<TrackedWait<'a>> {
         let wait = TrackedWait { actor, account: self.account()?, mutex: mutex.object.tag(), timed, site };
-        wait.uses_bound_mutex().then_some(wait)
+        wait.check_bound_mutex().then_some(wait)
     }
 
     /// A `wait_while` that need not block is checked all the same, so that the verdict does not depend on timing.

@@ -93,7 +93,7 @@ impl Once {
     fn await_state(&self, actor: Option<&Actor>, site: Site, is_ready: impl Fn(u8) -> bool + Sync) {
         let request = self.request(site);
         if let Some(actor) = actor {
-            request.waits_for_itself(actor);
+            request.report_if_held_by_self(actor);
         }
         observer::before_wait(|| is_ready(self.state()));
         monitor::pass(actor, &request.wait(), &self.bell.gate(|| is_ready(self.state())), line_key(self.object.id()));

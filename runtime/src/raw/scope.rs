@@ -2,7 +2,7 @@
 
 use crate::base::{Site, locked};
 use crate::engine::context::internally;
-use crate::monitor::{self, Defaulting, Rules};
+use crate::monitor::{self, LostDebts, Rules};
 use crate::records::{ActorRef, Payload, Target, fresh_id};
 use std::collections::VecDeque;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
@@ -72,8 +72,8 @@ impl Scope {
     fn run_and_join(&self, body: &mut dyn FnMut()) {
         let result = catch_unwind(AssertUnwindSafe(body));
         let actor = monitor::current();
-        let defaulting =
-            actor.zip(result.as_ref().err()).map(|(actor, payload)| Defaulting::in_scope(actor, payload, self.id));
+        let lost_debts =
+            actor.zip(result.as_ref().err()).map(|(actor, payload)| LostDebts::new(actor, payload, &[], Some(self.id)));
         let mut failure = None;
         monitor::scope_is_closing(result.as_ref().err(), || {
             while let Some(child) = self.next_child() {
@@ -85,7 +85,7 @@ impl Scope {
                 }
             }
         });
-        drop(defaulting);
+        drop(lost_debts);
 
         let report = failure.or(locked(&self.deaths.report).take());
         if let Some(report) = report {

@@ -1,7 +1,7 @@
 //! The record of an actor: whatever holds, owes or waits.
 //!
-//! Each part has one writer. A `Cell` or a `Plain` is touched only by the code that runs as the actor; other threads
-//! use the atomics and the mutexes.
+//! A `Cell` or a `Plain` is touched only by the code that runs as the actor; other threads use the atomics and the
+//! mutexes.
 
 use super::holds::{Hold, Holds};
 use super::ledger::{Entries, Ledger};
@@ -39,7 +39,7 @@ pub(crate) struct Actor {
     pub life: Life,
     pub wait: WaitSlot,
     pub ledger: Ledger,
-    pub trace: Tracing,
+    pub trace: TraceState,
     pub failure_state: FailureState,
 }
 
@@ -66,7 +66,7 @@ pub(crate) enum Phase {
     Exited,
 }
 
-/// Spawning, parking and joining. `monitor/threads.rs` writes it.
+/// Spawning, parking and joining.
 #[derive(Default)]
 pub(crate) struct Life {
     phase: AtomicU8,
@@ -88,12 +88,12 @@ pub(crate) struct Life {
 
 /// `monitor/trace.rs` writes it.
 #[derive(Default)]
-pub(crate) struct Tracing {
+pub(crate) struct TraceState {
     is_on: Cell<bool>,
     pub pending: RefCell<Pending>,
 }
 
-/// How a failure bears on the actor. `verdict/` writes it.
+/// How a failure bears on the actor.
 #[derive(Default)]
 pub(crate) struct FailureState {
     pub session: Mutex<Option<Arc<Session>>>,
@@ -126,7 +126,7 @@ impl Actor {
             life: Life::default(),
             wait: WaitSlot::default(),
             ledger: Ledger::default(),
-            trace: Tracing { is_on: Cell::new(is_traced), pending: RefCell::default() },
+            trace: TraceState { is_on: Cell::new(is_traced), pending: RefCell::default() },
             failure_state: FailureState { session: Mutex::new(session), ..FailureState::default() },
         })
     }
@@ -170,7 +170,7 @@ impl Actor {
         self.ceiling.set(-1);
     }
 
-    /// Whether a simulation or a trace has to hear of each operation.
+    /// Whether a simulation, a trace, or a task that holds an async lock has to hear of each operation.
     #[inline]
     pub fn is_observed(&self) -> bool {
         self.ceiling.get() < 0

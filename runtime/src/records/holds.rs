@@ -3,21 +3,20 @@
 //! | Who | May |
 //! |---|---|
 //! | The owner | Push, pop and leave a gap, with plain stores and no lock |
-//! | The owner, under `reshaping` | Move slots, or the whole buffer |
-//! | Any thread, under `reshaping` | Read keys and sites, which are atomic, and void a key |
+//! | The owner, under the buffer's lock | Move slots, or the whole buffer |
+//! | Any thread, under the buffer's lock | Read keys and sites, which are atomic, and void a key |
 //! | Any thread, while the owner cannot push | Read labels too, which take two words |
 //!
 //! So no reader meets a freed buffer or half a label. What it reads of a running owner may be out of date.
 
 use super::object::{ID, PENDING, Tag};
-use crate::base::{Label, Noun, Plain, Relax, Site, SysVec, locked, sys_vec};
-use std::cell::UnsafeCell;
+use crate::base::{Label, Noun, Plain, Relax, Site, SysVec, locked, sys_vec, sys_vec_of};
 use std::panic::Location;
 use std::ptr::null_mut;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicPtr, AtomicU64, Ordering::Relaxed};
 
-/// How a lock is held or wanted.
+/// How a lock is held or wanted. The low two bits are the mode that it is then held in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Mode {
     Write = 0,
@@ -143,10 +142,9 @@ pub(crate) struct Holds {
     /// Makes reads weigh differently in each thread, since lock order cares who reads. It is odd.
     pub salt: u64,
     /// How many of the oldest slots the order cache has a chain for. Each of them is a gap or marked `SOURCE`.
-    linked: Plain<usize>,
-    slots: UnsafeCell<SysVec<Slot>>,
-    /// Taken by other threads to look, and by the owner to move slots.
-    reshaping: Mutex<()>,
+    pub linked: Plain<usize>,
+    /// What the pointers above point into. Other threads lock it to look, and the owner to move slots.
+    buffer: Mutex<SysVec<Slot>>,
 }
 
 impl Holds {
@@ -162,8 +160,7 @@ impl Holds {
             floor: Plain::new(floor),
             salt,
             linked: Plain::new(0),
-            slots: UnsafeCell::new(slots),
-            reshaping: Mutex::new(()),
+            buffer: Mutex::new(slots),
         }
     }
 
@@ -305,15 +302,6 @@ impl Holds {
         keys.filter(|key| key & ID != 0).map(|key| (key & ID, mode_of(key)))
     }
 
-    #[inline]
-    pub fn linked(&self) -> usize {
-        self.linked.get()
-    }
-
-    pub fn set_linked(&self, count: usize) {
-        self.linked.set(count);
-    }
-
     /// The lock that was taken last, if no other thread can hold it too.
     #[inline]
     pub fn newest_exclusive(&self) -> Option<u64> {
@@ -321,11 +309,11 @@ impl Holds {
         (key & (MODE | PHANTOM | VOID) == Mode::Write.bits()).then_some(key & ID)
     }
 
-    /// For the owner, or under `reshaping`. It must not be kept across a push.
+    /// For the owner, or under the buffer's lock. It must not be kept across a push.
     #[inline]
     fn stack(&self) -> &[Slot] {
         let floor = self.floor.get();
-        // SAFETY: the floor and the top are in the buffer, in that order, and only `reshaping`'s holder moves it.
+        // SAFETY: the floor and the top are in the buffer, in that order, and it is moved only under its lock.
         unsafe { std::slice::from_raw_parts(floor.add(1), self.top.load(Relaxed).offset_from_unsigned(floor)) }
     }
 
@@ -362,8 +350,10 @@ impl Holds {
         self.top.set(self.top.get().wrapping_sub(above));
         self.linked.set(self.linked.get().min(stack.len() - above));
         if stack.len() - above > ROOMY && is_gap(&&stack[0]) {
-            let _moving = locked(&self.reshaping);
-            self.floor.set(self.floor.get().wrapping_add(stack.iter().take_while(is_gap).count()));
+            let _moving = locked(&self.buffer);
+            let gaps = stack.iter().take_while(is_gap).count();
+            stack[gaps - 1].key.set(VOID);
+            self.floor.set(self.floor.get().wrapping_add(gaps));
             self.linked.set(0);
         }
     }
@@ -371,10 +361,8 @@ impl Holds {
     /// Moves the live slots down to the start of a buffer with room to spare.
     #[cold]
     pub fn rebuild(&self) {
-        let _moving = locked(&self.reshaping);
+        let slots = &mut *locked(&self.buffer);
         let length = self.depth();
-        // SAFETY: only the owner comes here, and `reshaping` keeps other threads out.
-        let slots = unsafe { &mut *self.slots.get() };
         let first = (self.floor.get().addr() - slots.as_ptr().addr()) / size_of::<Slot>() + 1;
         let mut count = 0;
         let mut sum: u64 = 0;
@@ -454,15 +442,13 @@ impl Holds {
     }
 
     fn copy_by(&self, read: fn(&Slot) -> Option<Hold>) -> SysVec<Hold> {
-        let _still = locked(&self.reshaping);
-        let mut holds = sys_vec();
-        holds.extend(self.stack().iter().filter_map(read).filter(|hold| hold.flags & PHANTOM == 0));
-        holds
+        let _still = locked(&self.buffer);
+        sys_vec_of(self.stack().iter().filter_map(read).filter(|hold| hold.flags & PHANTOM == 0))
     }
 
     /// From any thread: forgets one hold of a lock whose guard was leaked. Returns whether there was one.
     pub fn void(&self, id: u64) -> bool {
-        let _still = locked(&self.reshaping);
+        let _still = locked(&self.buffer);
         let erase = |key: u64| (key & ID == id).then_some(VOID);
         self.stack().iter().any(|slot| slot.key.fetch_update(Relaxed, Relaxed, erase).is_ok())
     }

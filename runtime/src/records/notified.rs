@@ -33,6 +33,6 @@ impl LastNotification {
         let marked = self.0.load(Ordering::Acquire);
         // SAFETY: without its mark, it is null or a `Site`.
         let site = unsafe { marked.map_addr(|address| address & !1).as_ref() };
-        Clue::Notified(site.map(|site| (site, marked.addr() & 1 == 1)))
+        site.map_or(Clue::NeverNotified, |site| Clue::Notified { site, woke_someone: marked.addr() & 1 == 1 })
     }
 }

@@ -29,7 +29,7 @@ pub(crate) const UNUSED: u64 = 0x80;
 pub(crate) struct Object {
     /// The id, given at first use because `new` is `const`, and the flags.
     pub word: AtomicU64,
-    /// The set of held locks under which this one was last found to be in order.
+    /// The set of held locks under which this one was last found to be in order. With `SIMULATED`, a stage's id.
     pub seen: AtomicU64,
     pub label: Label,
 }

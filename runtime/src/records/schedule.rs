@@ -2,35 +2,22 @@
 
 use std::cell::Cell;
 
-#[derive(Clone, Copy)]
-pub(crate) struct Notes {
+std::thread_local! {
     /// The program may be meant to run for ever.
-    pub endless: bool,
+    pub(crate) static IS_ENDLESS: Cell<bool> = const { Cell::new(false) };
     /// Panics that have ended a thread which nobody has joined, or that wait at the end of a scope.
-    pub unheard_panics: i32,
+    pub(crate) static UNHEARD_PANICS: Cell<i32> = const { Cell::new(0) };
     /// How many panics have been kept in case the process aborts.
-    pub kept_panics: u8,
+    pub(crate) static KEPT_PANICS: Cell<u8> = const { Cell::new(0) };
 }
 
-const NONE: Notes = Notes { endless: false, unheard_panics: 0, kept_panics: 0 };
-
-std::thread_local!(static NOTES: Cell<Notes> = const { Cell::new(NONE) });
-
-pub(crate) fn notes() -> Notes {
-    NOTES.get()
-}
-
-pub(crate) fn note(change: impl FnOnce(&mut Notes)) {
-    let mut notes = NOTES.get();
-    change(&mut notes);
-    NOTES.set(notes);
-}
-
-pub(crate) fn clear_notes() {
-    NOTES.set(NONE);
+pub(crate) fn clear() {
+    IS_ENDLESS.set(false);
+    UNHEARD_PANICS.set(0);
+    KEPT_PANICS.set(0);
 }
 
 /// A panic stops on its way to the top (1), or goes on or is dealt with (-1).
 pub(crate) fn count_unheard_panic(change: i32) {
-    note(|notes| notes.unheard_panics = notes.unheard_panics.wrapping_add(change));
+    UNHEARD_PANICS.set(UNHEARD_PANICS.get().wrapping_add(change));
 }

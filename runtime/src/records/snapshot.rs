@@ -6,7 +6,7 @@
 use super::actor::{ActorRef, Phase};
 use super::holds::Hold;
 use super::wait::{Style, Target, Waiting};
-use crate::base::{Map, SysVec, sys_map, sys_vec};
+use crate::base::{Map, SysVec, sys_map, sys_vec, sys_vec_of};
 use crate::engine::os::Tid;
 use std::ops::{Index, Range};
 
@@ -162,9 +162,8 @@ impl Snapshot {
     }
 
     fn reach_through(&self, start: usize, follows: fn(&ActorState) -> bool) -> SysVec<usize> {
-        let mut found = sys_vec();
+        let mut found = sys_vec_of([start]);
         let mut seen = sys_map();
-        found.push(start);
         seen.insert(start as u64, ());
         let mut next = 0;
         while let Some(&index) = found.get(next) {

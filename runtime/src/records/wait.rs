@@ -47,8 +47,12 @@ impl Target {
 #[derive(Clone, Debug)]
 pub(crate) enum Clue {
     None,
-    /// The last notification, and whether it woke anyone.
-    Notified(Option<(Site, bool)>),
+    NeverNotified,
+    /// The last notification.
+    Notified {
+        site: Site,
+        woke_someone: bool,
+    },
     /// Where the live senders were made, and how many at each place; and the schedule that made the channel, or 0.
     Channel {
         senders: SysVec<(Site, usize)>,

@@ -91,7 +91,7 @@ impl<T> Mutex<T> {
     #[track_caller]
     pub fn with_invariant(mut self, check: impl Fn(&T) -> bool + Send + 'static) -> Mutex<T> {
         // SAFETY: the probe is only ever given `self.data()`, which points at a `T` even after an unsizing coercion.
-        unsafe { self.raw.set_invariant(Probe::new::<T>(check), Location::caller()) };
+        unsafe { self.raw.set_invariant(Probe::new::<T, _>(check), Location::caller()) };
         self
     }
 }

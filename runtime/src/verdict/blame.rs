@@ -88,7 +88,7 @@ fn named_in_backtrace<'a>(
 
 /// Whether an inversion that could not have overlapped in this run is an error all the same: the user has asked for
 /// that, or is using obligo's own API.
-pub(crate) fn denies_latent_inversions(actor: &Actor) -> bool {
+pub(crate) fn denies_all_latent(actor: &Actor) -> bool {
     let session = actor.session();
     config::get().denies(Kind::LockOrder.name())
         || session.lineage().any(|own| matches!(own.purpose, Purpose::Check | Purpose::Attribute(_)))
@@ -96,8 +96,8 @@ pub(crate) fn denies_latent_inversions(actor: &Actor) -> bool {
 }
 
 /// The same for one inversion, whose report the test may also expect by its text.
-pub(crate) fn denies_latent_inversion(actor: &Actor, diagnosis: &dyn Fn() -> Report) -> bool {
-    denies_latent_inversions(actor) || (expects_a_text(actor) && fail::is_expected(&actor.session(), &diagnosis()))
+pub(crate) fn denies_this_latent(actor: &Actor, diagnosis: &dyn Fn() -> Report) -> bool {
+    denies_all_latent(actor) || (expects_a_text(actor) && fail::is_expected(&actor.session(), &diagnosis()))
 }
 
 /// Whether the actor's test has a `#[should_panic]` that is not bare.

@@ -12,7 +12,7 @@ use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
 /// Adds what only the session knows.
-pub(crate) fn completed(session: &Arc<Session>, mut report: Report) -> Report {
+pub(crate) fn with_session_facts(session: &Arc<Session>, mut report: Report) -> Report {
     let body = &mut report.0;
     if body.test.is_none() {
         body.test = session.test().map(|test| test.name.to_owned());
@@ -32,15 +32,15 @@ pub(crate) fn completed(session: &Arc<Session>, mut report: Report) -> Report {
 }
 
 pub(crate) fn new_failure(session: &Arc<Session>, report: Report) -> Arc<Failure> {
-    internally(|| Arc::new(Failure::new(completed(session, report))))
+    internally(|| Arc::new(Failure::new(with_session_facts(session, report))))
 }
 
 pub(crate) fn raise(session: &Arc<Session>, report: Report) -> Arc<Failure> {
-    adopt(session, new_failure(session, report))
+    raise_existing(session, new_failure(session, report))
 }
 
 /// Fails the session, and returns its first failure: later ones are taken for its consequences.
-pub(crate) fn adopt(session: &Arc<Session>, failure: Arc<Failure>) -> Arc<Failure> {
+pub(crate) fn raise_existing(session: &Arc<Session>, failure: Arc<Failure>) -> Arc<Failure> {
     let has_capture = registry::running().is_some_and(|actor| actor.phase() == Phase::Running);
     panic_hook::install();
     internally(|| {
@@ -138,7 +138,7 @@ pub(crate) fn end(session: &Session) -> Option<Arc<Failure>> {
 pub(crate) fn warn(session: &Arc<Session>, mut report: Report) {
     let _writing = exit::begin_writing();
     report.0.severity = Severity::Warning;
-    let failure = Failure::new(completed(session, report));
+    let failure = Failure::new(with_session_facts(session, report));
     output::show(&failure);
     output::publish(&failure.report, Expected::No);
 }

@@ -40,7 +40,7 @@ pub(crate) fn give_up(session: &Arc<Session>, failure: &Arc<Failure>) {
 }
 
 /// Has the test that `session` is part of run again in a fresh process.
-pub(crate) fn hold_up(session: &Arc<Session>) {
+pub(crate) fn rerun_in_fresh_process(session: &Arc<Session>) {
     ANY.store(true, Ordering::SeqCst);
     if let Some(supervisor) = session.supervisor() {
         supervisor.end(Ending::HeldUp);
@@ -78,7 +78,7 @@ pub(crate) fn free_tests(samples: &[Sample]) -> bool {
         if joins_stuck_thread && fail_with_unclaimed_hang(session) {
             found = true;
         } else if all_queue || is_behind_leftovers(&snapshot, samples, *root) {
-            hold_up(session);
+            rerun_in_fresh_process(session);
             found = true;
         }
     }

@@ -103,7 +103,7 @@ impl Process<'_> {
                     exit::keep_unclaimed(fail::new_failure(&self.session(offender), self.report(offender)));
                 }
                 for root in tests {
-                    left_behind::hold_up(&self.session(root));
+                    left_behind::rerun_in_fresh_process(&self.session(root));
                 }
             }
         }

@@ -1,7 +1,6 @@
 //! The panic hook: it notes each panic for later reports, and keeps follow-up panics from burying a report.
 
-use super::output;
-use crate::base::config::UNDER_TOOL;
+use super::{output, unwind};
 use crate::base::locked;
 use crate::engine::context::{self, Role, internally};
 use crate::engine::schedule::note_panic;
@@ -11,17 +10,10 @@ use std::any::Any;
 use std::panic::PanicHookInfo;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-/// What `unwrap` prints for a failed join, a poisoned lock or a closed channel.
-const ECHOES: [&str; 8] = [
-    "Any {",
-    "oison",
-    "RecvError",
-    "SendError",
-    "Disconnected",
-    "thread panicked",
-    "error[obligo::",
-    "in a destructor",
-];
+/// In the message of a panic that passes on an earlier one. "oison" matches either case of the P.
+const PASSED_ON: [&str; 4] = ["Any {", "oison", "thread panicked", "in a destructor"];
+/// In the message of a panic at a closed channel, or of one that quotes a report.
+const OTHER_ECHOES: [&str; 4] = ["RecvError", "SendError", "Disconnected", "error[obligo::"];
 const MOST_KEPT_PANICS: u8 = 8;
 
 /// The panic that `actor` is unwinding with. The hook has missed it if the program replaced the hook.
@@ -60,7 +52,7 @@ fn wrap() {
 /// Returns whether the panic should go unprinted.
 fn note(actor: &Actor, token: &dyn Fn() -> Option<String>, info: &PanicHookInfo<'_>) -> bool {
     let message = panic_message(info.payload()).to_owned();
-    let is_echo = ECHOES.iter().any(|echo| message.contains(echo));
+    let is_echo = PASSED_ON.iter().chain(&OTHER_ECHOES).any(|echo| message.contains(echo));
     let panic = Panic { thread: actor.name().to_string(), message, place: info.location().map(Place::from) };
     *locked(&actor.failure_state.panic) = Some(panic.clone());
     let Some(session) = actor.open_session() else { return false };
@@ -76,25 +68,24 @@ fn note(actor: &Actor, token: &dyn Fn() -> Option<String>, info: &PanicHookInfo<
     if actor.ledger.probing.get() != 0 && !cfg!(panic = "abort") {
         return true;
     }
-    let is_unwound = session.has_failed() && (!UNDER_TOOL || session.purpose == Purpose::Check);
+    let is_unwound = session.has_failed() && unwind::session_unwinds(&session);
     is_unwound && (is_echo || session.is_watched())
 }
 
 /// Whether an earlier panic of the schedule is likely to be its cause. One that was caught or joined, and not passed on,
 /// was expected.
 fn follows_from_earlier(panic: &Panic) -> bool {
-    let passes_it_on = ["Any {", "oison", "thread panicked", "in a destructor"];
-    schedule::notes().unheard_panics > 0 || passes_it_on.iter().any(|echo| panic.message.contains(echo))
+    schedule::UNHEARD_PANICS.get() > 0 || PASSED_ON.iter().any(|echo| panic.message.contains(echo))
 }
 
 /// A schedule's panics are not printed, but one may turn out to abort the process, as a second one in a destructor does.
 /// Returns whether it would be shown then.
 fn keep_for_abort(session: &Session, panic: &Panic, token: &dyn Fn() -> Option<String>) -> bool {
-    let kept = schedule::notes().kept_panics;
+    let kept = schedule::KEPT_PANICS.get();
     if kept == MOST_KEPT_PANICS {
         return false;
     }
-    schedule::note(|notes| notes.kept_panics += 1);
+    schedule::KEPT_PANICS.set(kept + 1);
     let mut text =
         format!("error[obligo::panic]: `{}` panics in this schedule: {}\n", panic.thread, panic.message.escape_debug());
     if let Some(place) = &panic.place {

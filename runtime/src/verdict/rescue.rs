@@ -54,11 +54,7 @@ impl Failed<'_> {
             left_behind::give_up(self.session, &self.failure);
             return true;
         }
-        self.unwinds() && self.may_unwind_now() && self.unwind_needed()
-    }
-
-    fn unwinds(&self) -> bool {
-        !UNDER_TOOL || self.session.purpose == Purpose::Check
+        unwind::session_unwinds(self.session) && self.may_unwind_now() && self.unwind_needed()
     }
 
     fn members(&self) -> impl Iterator<Item = &Sample> {
@@ -69,7 +65,7 @@ impl Failed<'_> {
         let is_program =
             self.root.actor.is_main() && self.session.purpose != Purpose::Check && self.session.test().is_none();
         let is_blocked = self.root.settled().is_some();
-        if !self.unwinds() {
+        if !unwind::session_unwinds(self.session) {
             // After a broken rule the threads go on. After a hang, the root gets a moment to end by itself.
             let is_stuck = self.session.is_stuck.load(Ordering::Relaxed);
             return (is_stuck && (is_blocked || self.age >= WHILE_TIMED))

@@ -10,7 +10,7 @@ use std::sync::atomic::Ordering;
 
 /// Fails an actor of a circle of those that pass `counts`. Returns whether there seemed to be one.
 pub(crate) fn fail_circle(snapshot: &Snapshot, counts: &dyn Fn(usize) -> bool) -> bool {
-    let Some(circle) = hangs::circle_among(snapshot, counts) else { return false };
+    let Some(circle) = hangs::circle(snapshot, counts) else { return false };
     if snapshot.is_unchanged(&circle) {
         fail(snapshot, circle[0], &|| {
             let report = diagnose::hang::circle(snapshot, &circle);
@@ -39,22 +39,22 @@ pub(crate) fn fail(snapshot: &Snapshot, offender: usize, diagnosis: &dyn Fn() ->
             let command = actor.session().open_failure().map_or_else(|| Command::Fail(diagnosis()), Command::Follow);
             actor.send(waiting.epoch, command);
         }
-        _ => leave(actor, diagnosis),
+        _ => fail_in_place(actor, diagnosis),
     }
 }
 
 /// The actor stays in its wait for good, and the session that it works for fails.
-pub(crate) fn leave(actor: &Actor, diagnosis: &dyn Fn() -> Report) {
+pub(crate) fn fail_in_place(actor: &Actor, diagnosis: &dyn Fn() -> Report) {
     if let Some((session, _)) = blame::fail(actor, diagnosis) {
         session.is_stuck.store(true, Ordering::Relaxed);
     }
     left_behind::mark_stuck(actor);
 }
 
-/// Like [`leave`], for a failure that has been made already.
-pub(crate) fn leave_with(actor: &Actor, failure: Arc<Failure>) {
+/// Like [`fail_in_place`], for a failure that has been made already.
+pub(crate) fn follow_in_place(actor: &Actor, failure: Arc<Failure>) {
     let session = actor.session();
     session.is_stuck.store(true, Ordering::Relaxed);
-    fail::adopt(&session, failure);
+    fail::raise_existing(&session, failure);
     left_behind::mark_stuck(actor);
 }

@@ -62,13 +62,18 @@ pub(crate) fn must_stay(actor: &Actor, site: Site) -> bool {
     matches!(unwinds, Unwinds::InOwnCalls | Unwinds::Never) && !unwinds.allows(actor, site)
 }
 
+/// The same as [`unwinds_to_fail`], for a session of native threads.
+pub(super) fn session_unwinds(session: &Session) -> bool {
+    !UNDER_TOOL || session.purpose == Purpose::Check
+}
+
 /// Whether the actor's session is one that fails by unwinding.
 pub(crate) fn unwinds_to_fail(actor: &Actor) -> bool {
     unwinds(actor) != Unwinds::Never
 }
 
 /// Unwinds the running actor, whose session has failed, or ends the process if a panic would abort it.
-pub(crate) fn with(actor: &Actor, failure: &Failure) -> ! {
+pub(crate) fn with_failure(actor: &Actor, failure: &Failure) -> ! {
     if schedule::is_over() {
         schedule::tear_down();
     }
@@ -104,7 +109,7 @@ pub(crate) fn if_requested(actor: &Actor, site: Site) {
         && is_allowed(actor, site)
         && let Some(failure) = actor.session().failure()
     {
-        with(actor, &failure);
+        with_failure(actor, &failure);
     }
 }
 

@@ -1,7 +1,7 @@
 //! Turns acquisitions into dependencies, enters them in the graph, and returns the circles that they close.
 
 use super::allow;
-use super::search::{self, Circle, Found, Legs};
+use super::search::{self, Circle, Found, Timing};
 use crate::base::config::{self, OnViolation, UNDER_TOOL};
 use crate::base::{Noun, Relax, Shared, Site, fork, locked, sys_map};
 use crate::records::holds::{FRESH, SOURCE};
@@ -17,7 +17,7 @@ use std::sync::atomic::{AtomicPtr, Ordering};
 
 pub(crate) enum Learned {
     /// The graph may have had it.
-    Nothing,
+    Known,
     /// The graph has what it would tell, from other sets of held locks.
     Covered,
     New,
@@ -48,7 +48,7 @@ pub(crate) fn context_of(actor: &Actor, mode: Mode, noun: Noun) -> Option<u64> {
 pub(crate) fn is_known(actor: &Actor, lock: &Object, id: u64, context: u64) -> bool {
     lock.seen.get() == context || {
         cold_path();
-        actor.order.known.has_at_hand(context, id)
+        actor.order.known.has_in_own_slot(context, id)
     }
 }
 
@@ -89,7 +89,7 @@ pub(crate) fn learn(actor: &Actor, lock: &Object, mode: Mode, site: Site) -> Lea
     let graph = &mut *locked(&actor.registry.graph);
     let dependency = dependency(actor, recent, graph, mode, site);
     let learned = match graph.add(id, lock.label, dependency) {
-        Addition::Known => return Learned::Nothing,
+        Addition::Known => return Learned::Known,
         Addition::Covered => Learned::Covered,
         Addition::Added(added) if added.may_close_circle || added.may_block_reads => {
             return judge(actor, graph, id, dependency, &added);
@@ -109,13 +109,13 @@ pub(crate) fn learn(actor: &Actor, lock: &Object, mode: Mode, site: Site) -> Lea
 fn judge(actor: &Actor, graph: &mut Graph, id: u64, dependency: &Dependency, added: &Added) -> Learned {
     let session = actor.open_session();
     let allowed = |circle: &Circle| allow::covers(session.as_ref(), circle);
-    let search = |graph: &Graph, legs: Legs| search::circle_after(graph, id, dependency, added, legs, &allowed);
+    let search = |graph: &Graph, timing: Timing| search::circle_after(graph, id, dependency, added, timing, &allowed);
     // An overlapping circle is a circle, and most searches find neither.
-    let circle = match search(graph, Legs::Any) {
+    let circle = match search(graph, Timing::Any) {
         Found::Nothing => return Learned::New,
         Found::TooManyGates => return Learned::Undecided,
         Found::Circle(circle) if !UNDER_TOOL || search::can_overlap(&circle) => circle,
-        Found::Circle(latent) => match search(graph, Legs::Overlapping) {
+        Found::Circle(latent) => match search(graph, Timing::Overlapping) {
             Found::Circle(circle) => circle,
             _ => return Learned::LatentInversion(latent),
         },
@@ -130,7 +130,7 @@ fn judge(actor: &Actor, graph: &mut Graph, id: u64, dependency: &Dependency, add
 #[inline]
 fn dependency<'a>(actor: &Actor, recent: &'a mut Recent, graph: &mut Graph, mode: Mode, site: Site) -> &'a Dependency {
     let Some((position, newest)) = actor.holds.newest() else { return remember(actor, recent, None, 0, mode, site) };
-    if actor.holds.linked() < position {
+    if actor.holds.linked.get() < position {
         link_up_to(actor, recent, graph, position);
     }
     if newest.flags & SOURCE == 0 && enter(actor, recent, graph, position, &newest) {
@@ -195,7 +195,7 @@ fn add_first(actor: &Actor, recent: &mut Recent, graph: &mut Graph, position: us
 
 /// Enters the holds of the first `count` slots in the graph, and brings the chain up to date with them.
 fn link_up_to(actor: &Actor, recent: &mut Recent, graph: &mut Graph, count: usize) {
-    for position in actor.holds.linked()..count {
+    for position in actor.holds.linked.get()..count {
         let hold = actor.holds.get(position);
         if let Some(hold) = hold.filter(|hold| hold.flags & SOURCE == 0) {
             enter(actor, recent, graph, position, &hold);
@@ -213,7 +213,7 @@ fn link_up_to(actor: &Actor, recent: &mut Recent, graph: &mut Graph, count: usiz
             None => below,
         });
     }
-    actor.holds.set_linked(count.max(actor.holds.linked()));
+    actor.holds.linked.set(count.max(actor.holds.linked.get()));
 }
 
 fn is_same(old: &Link, hold: &Hold, below: Option<&Shared<Link>>) -> bool {
@@ -234,6 +234,7 @@ pub(crate) fn before_release(actor: &Actor, id: u64) {
 
 /// The actor's stretch is about to end, and the dependencies of its `FRESH` holds belong to that stretch.
 pub(crate) fn before_spawn_or_join(actor: &Actor) {
+    // No lock has this id, so all the holds count as above it.
     before_release(actor, u64::MAX);
 }
 
@@ -243,13 +244,13 @@ pub(crate) fn first_dependency(actor: &Actor, id: u64, mode: Mode, noun: Noun, s
     let recent = &mut actor.order.recent.borrow_mut();
     let dependency = match actor.holds.newest() {
         // The newest hold can stay out of the graph, so a new lock under another new one never gets there.
-        Some((position, newest)) if newest.flags & FRESH == 0 && actor.holds.linked() >= position => {
+        Some((position, newest)) if newest.flags & FRESH == 0 && actor.holds.linked.get() >= position => {
             remember(actor, recent, Some(newest.into()), position, mode, site)
         }
         _ => dependency(actor, recent, &mut locked(&actor.registry.graph), mode, site),
     };
     let context = context_of(actor, mode, noun).unwrap_or(0);
-    let occasion = Occasion::new(context, site, actor.holds.top_site());
+    let occasion = Occasion { context, site, newest_site: actor.holds.top_site() };
     (actor.order.spare.make(occasion, id, dependency), context)
 }
 

@@ -3,7 +3,7 @@
 //! They could if their sets of held locks can all be held at once. That is what keeps an inversion under a common
 //! gate silent, and it makes the search exponential at worst, so it has a budget.
 
-use crate::base::{Label, Map, SysVec, fold, locked, sort_by, sys_map, sys_vec};
+use crate::base::{Label, Map, SysVec, fold, locked, sort_by, sys_map, sys_vec, sys_vec_of};
 use crate::records::order::{Added, Dependency, Graph, Held, Node};
 use crate::records::{Hold, Mode};
 use std::ptr;
@@ -61,11 +61,13 @@ struct Frame<'g> {
 
 struct Search<'g> {
     graph: &'g Graph,
-    legs: Legs,
+    timing: Timing,
     floor: i64,
     path: SysVec<Frame<'g>>,
     on_path: Map<()>,
+    /// The first dependency's holds, which no path changes.
     first: Claims,
+    /// The whole path's holds.
     all: Claims,
     /// Held locks that lead nowhere, whatever the path.
     dead_ends: Map<()>,
@@ -93,13 +95,8 @@ pub(crate) fn can_overlap(circle: &Circle) -> bool {
 
 /// Whether this is the first time that it is asked about a circle that is made at just these places.
 pub(crate) fn is_at_new_places(circle: &Circle) -> bool {
-    let mut places = sys_vec();
-    places.extend(
-        circle
-            .iter()
-            .flat_map(|leg| [leg.dependency.site, leg.held.site])
-            .map(|site| ptr::from_ref(site).addr() as u64),
-    );
+    let sites = circle.iter().flat_map(|leg| [leg.dependency.site, leg.held.site]);
+    let mut places = sys_vec_of(sites.map(|site| ptr::from_ref(site).addr() as u64));
     sort_by(&mut places, |&place| place.into());
     places.dedup();
     locked(&SEEN_PLACES).insert(places.into_iter().fold(0, fold), ()).is_none()
@@ -107,7 +104,7 @@ pub(crate) fn is_at_new_places(circle: &Circle) -> bool {
 
 /// Which circles count.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Legs {
+pub(super) enum Timing {
     Any,
     Overlapping,
 }
@@ -124,14 +121,14 @@ pub(super) fn circle_after(
     id: u64,
     dependency: &Dependency,
     added: &Added,
-    legs: Legs,
+    timing: Timing,
     allowed: &dyn Fn(&Circle) -> bool,
 ) -> Found {
     let is_blocked_read = |read: &&Dependency| read.mode.queues_behind_writers();
     let reads = graph.nodes[&id].dependencies.values().take_while(|_| added.may_block_reads).filter(is_blocked_read);
     let mut found = Found::Nothing;
     for start in added.may_close_circle.then_some(dependency).into_iter().chain(reads) {
-        match circle_through(graph, id, start, legs, allowed) {
+        match circle_through(graph, id, start, timing, allowed) {
             Found::Nothing => {}
             Found::TooManyGates => found = Found::TooManyGates,
             circle => return circle,
@@ -145,12 +142,12 @@ fn circle_through<'g>(
     graph: &'g Graph,
     id: u64,
     dependency: &'g Dependency,
-    legs: Legs,
+    timing: Timing,
     allowed: &dyn Fn(&Circle) -> bool,
 ) -> Found {
     let mut search = Search {
         graph,
-        legs,
+        timing,
         floor: graph.nodes[&id].height,
         path: sys_vec(),
         on_path: sys_map(),
@@ -166,8 +163,8 @@ fn circle_through<'g>(
             return Found::TooManyGates;
         }
         search.push(dependency, wants);
-        match search.close() {
-            Some(circle) if (legs == Legs::Any || can_overlap(&circle)) && !allowed(&circle) => {
+        match search.as_circle() {
+            Some(circle) if (timing == Timing::Any || can_overlap(&circle)) && !allowed(&circle) => {
                 return Found::Circle(circle);
             }
             Some(_) => search.detours += 1,
@@ -183,10 +180,8 @@ impl<'g> Search<'g> {
         self.all.count(dependency, 1);
         self.on_path.insert(wants, ());
         let in_reach = |hold: &Held| self.graph.nodes.get(&hold.id).is_some_and(|node| node.height >= self.floor);
-        let mut holds = sys_vec();
-        holds.extend(
-            dependency.holds().filter(in_reach).filter(|hold| hold.id != self.path.first().map_or(wants, |f| f.wants)),
-        );
+        let goal = self.path.first().map_or(wants, |first| first.wants);
+        let holds = sys_vec_of(dependency.holds().filter(in_reach).filter(|hold| hold.id != goal));
         self.path.push(Frame { dependency, wants, holds, waiters: None, detours: 0 });
     }
 
@@ -215,12 +210,13 @@ impl<'g> Search<'g> {
                 } else if !self.dead_ends.contains_key(&memo) {
                     let possible = |waiter: &&Dependency| {
                         waiter.newest.is_some()
-                            && (self.legs == Legs::Any || waiter.who.can_overlap(&start.who))
+                            && (self.timing == Timing::Any || waiter.who.can_overlap(&start.who))
                             && self.first.admit(waiter)
                             && can_block(node, waiter, frame.dependency, &hold)
                     };
                     waiters.extend(node.dependencies.values().filter(possible));
-                    // Those that close the circle go first, for a short circle is the easiest to read.
+                    // The last is tried first. Those that close the circle go there, for a short circle is the easiest to
+                    // read; the rest go by thread and line, so that reports are stable.
                     sort_by(&mut waiters, |waiter| {
                         let closes = waiter.holds().any(|hold| hold.id == goal);
                         u128::from(closes) << 96 | u128::from(!waiter.who.id) << 32 | u128::from(!waiter.site.line())
@@ -247,11 +243,11 @@ impl<'g> Search<'g> {
     }
 
     fn overlaps_with_path(&self, waiter: &Dependency) -> bool {
-        self.legs == Legs::Any || self.path.iter().all(|frame| frame.dependency.who.can_overlap(&waiter.who))
+        self.timing == Timing::Any || self.path.iter().all(|frame| frame.dependency.who.can_overlap(&waiter.who))
     }
 
     /// The path as a circle, if its last dependency holds what its first wants.
-    fn close(&mut self) -> Option<Circle> {
+    fn as_circle(&mut self) -> Option<Circle> {
         let first = self.path.first()?;
         let last = self.path.last()?;
         let goal = &self.graph.nodes[&first.wants];

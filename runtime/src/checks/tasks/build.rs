@@ -144,7 +144,7 @@ impl Builder<'_, '_, '_> {
     /// Gives each `block_on` to the task, or else the thread, that called it.
     fn merge_block_ons(&mut self) {
         for (thread, inside) in self.inside.iter_mut().enumerate() {
-            sort_by(inside, |&task| self.tasks[task].record.nesting.load(Relaxed).into());
+            sort_by(inside, |&task| self.tasks[task].record.entered_at.load(Relaxed).into());
             let mut node = thread;
             let mut is_in_a_poll = false;
             for &task in inside.iter() {

@@ -4,7 +4,7 @@
 //! reached by plain chains of `.await`s. That needs the source, so it is looked into only once a circle has been found.
 
 use super::trail::Trails;
-use crate::base::{Map, Shared, SysVec, fold, locked, sys_map, sys_vec};
+use crate::base::{Map, Shared, SysVec, fold, locked, sys_map, sys_vec_of};
 use crate::checks::order::allow;
 use crate::records::Session;
 use crate::records::tasks::order::{self, Dependency};
@@ -22,9 +22,8 @@ const LONGEST: usize = 8;
 /// A circle that `newest` closes, and whose tasks could all be waiting at once. It starts with `newest`.
 pub(crate) fn circle_through(newest: &Shared<Dependency>) -> Option<Circle> {
     while !newest.is_uncertain.load(Relaxed) && order::has_outer(newest.outer.key()) {
-        let mut path = sys_vec();
-        path.push(newest.clone());
-        if !close(&mut path, &mut sys_map()) {
+        let mut path = sys_vec_of([newest.clone()]);
+        if !extend_to_circle(&mut path, &mut sys_map()) {
             return None;
         }
         if is_certain(&path) {
@@ -34,8 +33,8 @@ pub(crate) fn circle_through(newest: &Shared<Dependency>) -> Option<Circle> {
     None
 }
 
-/// Extends `path` to a circle. `tried` has the addresses of the dependencies that have been searched from.
-fn close(path: &mut Circle, tried: &mut Map<()>) -> bool {
+/// Returns whether it could. `tried` has the addresses of the dependencies that have been searched from.
+fn extend_to_circle(path: &mut Circle, tried: &mut Map<()>) -> bool {
     let last = path[path.len() - 1].clone();
     let wanted = last.inner().key();
     if wanted == path[0].outer.key() {
@@ -48,7 +47,7 @@ fn close(path: &mut Circle, tried: &mut Map<()>) -> bool {
         let is_excluded = path.iter().any(|other| share_a_gate(other, &next));
         if !next.is_uncertain.load(Relaxed) && blocks(&last, &next) && !is_excluded {
             path.push(next);
-            if close(path, tried) {
+            if extend_to_circle(path, tried) {
                 return true;
             }
             path.pop();

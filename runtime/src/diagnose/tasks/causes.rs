@@ -7,12 +7,9 @@ use crate::diagnose::phrases::{
     BREAK_THE_JOINS, DROP_THE_FIRST, KEEP_ONE_ORDER, MAKE_ROOM, REUSE_THE_READ, live_senders,
 };
 use crate::records::tasks::{Channel, Executor};
+use crate::report::Report;
 use crate::report::calls::Resolver;
-use crate::report::words::counted;
-use crate::report::{Label, Report};
 use std::collections::HashSet;
-
-const MOST_SENDERS: usize = 4;
 
 pub(super) fn circle_headline(view: &View<'_, '_>) -> String {
     let name = |link: &Link| view.name(link.node);
@@ -194,15 +191,8 @@ fn explain_wait(view: &View<'_, '_>, report: Report, wait: &Wait) -> Report {
 }
 
 fn explain_senders(view: &View<'_, '_>, report: Report, channel: &Channel) -> Report {
-    let senders = channel.senders();
-    let alive: usize = senders.iter().map(|(_, count)| count).sum();
-    let mut labels: Vec<Label> = Vec::new();
     Resolver::with(|resolver| {
         let mut trails = Trails::new(resolver);
-        for (stack, count) in senders.iter().take(MOST_SENDERS) {
-            labels
-                .extend(view.cite_trail(&trails.of(stack), format!("{} made here", counted(*count as u64, "Sender"))));
-        }
-    });
-    live_senders(report, alive, labels)
+        live_senders(report, &channel.senders(), |stack, text| view.cite_trail(&trails.of(stack), text))
+    })
 }

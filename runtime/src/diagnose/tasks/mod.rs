@@ -11,8 +11,9 @@ mod view;
 
 pub(crate) use order::inversion;
 
+use super::phrases::MAY_YET_END;
 use super::scene::Scene;
-use crate::base::{Site, sys_vec};
+use crate::base::{Site, sys_vec_of};
 use crate::checks::tasks::{State, Tie, Trails, graph_of};
 use crate::engine::frames;
 use crate::records::tasks::{self, Current};
@@ -30,7 +31,7 @@ pub(crate) fn hang(report: Report, snapshot: &Snapshot, start: usize) -> Report 
             deadlock(view)
         } else if is_only_in_the_kernel(view, start) {
             // The kernel knows more of a pipe or a child process than the tasks do.
-            (before.clone(), None)
+            view.finish(before.clone(), None)
         } else {
             orphaned_wait(view)
         }
@@ -40,9 +41,9 @@ pub(crate) fn hang(report: Report, snapshot: &Snapshot, start: usize) -> Report 
 /// `report` is about a circle of threads through the one at `start`. Tasks elsewhere may be running.
 pub(crate) fn circle(report: Report, snapshot: &Snapshot, start: usize) -> Report {
     revise(report, snapshot, start, |view, before| match view.circle.as_slice() {
-        // A plain second lock has nothing to do with tasks.
-        [only] if matches!(view.graph.blocker_of(*only).tie, Tie::Holds(_)) => (before.clone(), None),
-        [] => (before.clone(), None),
+        // A plain second lock keeps its words.
+        [only] if matches!(view.graph.blocker_of(*only).tie, Tie::Holds(_)) => view.finish(before.clone(), None),
+        [] => view.finish(before.clone(), None),
         _ => deadlock(view),
     })
 }
@@ -72,35 +73,28 @@ pub(crate) fn relock(report: Report, actor: &Actor, hold: &Hold, mode: Mode, sit
     };
     let others = actor.registry.all().into_iter().filter(|other| other.id != actor.id);
     let mut snapshot = Snapshot::of(others);
-    let mut holds = sys_vec();
-    holds.extend(actor.holds.all());
     snapshot.add(ActorState {
         actor: actor.share(),
         waiting: Some(waiting),
-        holds,
+        holds: sys_vec_of(actor.holds.all()),
         has_labels: true,
         has_exited: false,
     });
     circle(report, &snapshot, snapshot.states.len() - 1)
 }
 
-/// `report` says that the thread at `start` is late. `headline` gets the name and the action of who is waiting.
-pub(crate) fn stall(
-    report: Report,
-    snapshot: &Snapshot,
-    start: usize,
-    headline: &dyn Fn(&str, &str) -> String,
-) -> Report {
+/// `report` says that the thread at `start` is late. `headline` gets the sentence that says who is waiting.
+pub(crate) fn stall(report: Report, snapshot: &Snapshot, start: usize, headline: &dyn Fn(&str) -> String) -> Report {
     revise(report, snapshot, start, |view, before| {
         let node = view.circle.first().map_or(view.subject(), |link| link.node);
         let wait = view.circle.first().map(|&link| view.graph.wait_of(link)).or_else(|| view.waits(node).next());
         let name = view.name(node);
         let action = view.action(node, wait);
-        let mut report = Report::new(Kind::Stalled, headline(&name, &action));
+        let mut report = Report::new(Kind::Stalled, headline(&format!("`{name}` still {action}")));
         report.0.primary =
             view.cite_wait(node, wait, format!("`{name}` {action}")).or_else(|| before.0.primary.clone());
         if view.circle.is_empty() {
-            let doubt = before.0.notes.iter().find(|note| note.text.starts_with("the wait may yet end"));
+            let doubt = before.0.notes.iter().find(|note| note.text.starts_with(MAY_YET_END));
             report = report.note(doubt.map_or(MAY_END, |note| &note.text), []);
         } else {
             report = report.note(causes::circle_headline(view) + "; only a timeout or an abort could end that", []);
@@ -108,16 +102,16 @@ pub(crate) fn stall(
         }
         report = with_participants(view, report, node);
         report.0.help.extend(before.0.help.iter().cloned());
-        (report, None)
+        view.finish(report, None)
     })
 }
 
-/// `rewrite` gives the new report, and the node that it blames if there is no circle.
+/// Has `rewrite` make a new report, if the thread at `start` waits for a task.
 fn revise(
     before: Report,
     snapshot: &Snapshot,
     start: usize,
-    rewrite: impl FnOnce(&View<'_, '_>, &Report) -> (Report, Option<usize>),
+    rewrite: impl FnOnce(&View<'_, '_>, &Report) -> Report,
 ) -> Report {
     if tasks::all_tasks().is_empty() {
         return before;
@@ -130,27 +124,26 @@ fn revise(
         }
         let view = View::new(&scene, &graph, start, &before.0.threads, resolver);
         if !view.needed.iter().any(|&node| view.node(node).is_async()) {
-            return with_bystanders(&view, before.clone());
+            return with_sessions_tasks(&view, before.clone());
         }
-        let (report, culprit) = rewrite(&view, &before);
-        let mut report = view.finish(report, culprit);
+        let mut report = rewrite(&view, &before);
         // A trace has only the steps of threads, most of them inside the executor.
         report.0.trace = Some(Trace::default());
         report
     })
 }
 
-fn deadlock(view: &View<'_, '_>) -> (Report, Option<usize>) {
+fn deadlock(view: &View<'_, '_>) -> Report {
     let first = view.circle[0];
     let wait = Some(view.graph.wait_of(first));
     let mut report = Report::new(Kind::Deadlock, causes::circle_headline(view));
     report.0.primary =
         view.cite_wait(first.node, wait, format!("`{}` {}", view.name(first.node), view.action(first.node, wait)));
     report.0.notes = notes::of_participants(view);
-    (causes::explain(view, report, &view.shown[..view.circle.len()]), None)
+    view.finish(causes::explain(view, report, &view.shown[..view.circle.len()]), None)
 }
 
-fn orphaned_wait(view: &View<'_, '_>) -> (Report, Option<usize>) {
+fn orphaned_wait(view: &View<'_, '_>) -> Report {
     let (culprit, headline) = causes::culprit(view);
     let mut report = Report::new(Kind::OrphanedWait, headline);
     let label = match view.node(culprit).state {
@@ -159,7 +152,7 @@ fn orphaned_wait(view: &View<'_, '_>) -> (Report, Option<usize>) {
     };
     report.0.primary = view.cite_wait(culprit, view.waits(culprit).next(), label);
     let report = causes::explain(view, report, &[culprit]);
-    (with_participants(view, report, culprit), Some(culprit))
+    view.finish(with_participants(view, report, culprit), Some(culprit))
 }
 
 /// Adds a note for each that takes part, unless it would repeat what the headline and its label say of `subject`.
@@ -175,12 +168,10 @@ fn with_participants(view: &View<'_, '_>, mut report: Report, subject: usize) ->
 }
 
 /// For a hang among plain threads: one of the session's tasks may be what should have ended it.
-fn with_bystanders(view: &View<'_, '_>, mut report: Report) -> Report {
+fn with_sessions_tasks(view: &View<'_, '_>, mut report: Report) -> Report {
     if view.shown.iter().any(|&node| view.node(node).is_async()) {
         report.0.notes.extend(notes::of_tasks(view));
-        let edges = std::mem::take(&mut report.0.edges);
-        report = view.finish(report, None);
-        report.0.edges = edges;
+        report.0.threads = view.rows();
     }
     report
 }

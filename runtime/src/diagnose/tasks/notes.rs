@@ -2,7 +2,7 @@
 
 use super::view::View;
 use crate::checks::tasks::{Blocker, State, Tie, Wait, What};
-use crate::diagnose::scene::taken;
+use crate::diagnose::scene::taken_here;
 use crate::records::tasks::Access;
 use crate::report::words::{grouped, listed};
 use crate::report::{Label, Note};
@@ -28,7 +28,7 @@ pub(super) fn of_participants(view: &View<'_, '_>) -> Vec<Note> {
     let contested = contested_by_node(view);
     let mut notes = Vec::new();
     for &link in &view.circle {
-        notes.push(note(view, &[link.node], owned_by(&contested, link.node), &[view.graph.wait_of(link)]));
+        notes.push(note(view, &[link.node], &contested, &[view.graph.wait_of(link)]));
     }
     let has_something_to_say = |&node: &usize| {
         let is_running = matches!(view.node(node).state, State::OnThread(_)) && view.node(node).waits.is_empty();
@@ -58,13 +58,9 @@ fn for_those_alike(
     let mut notes = Vec::new();
     for alike in grouped(nodes, places).into_iter().take(MOST_NOTES) {
         let waits: Vec<&Wait> = view.waits(alike[0]).take(MOST_WAITS).collect();
-        notes.push(note(view, &alike, owned_by(contested, alike[0]), &waits));
+        notes.push(note(view, &alike, contested, &waits));
     }
     notes
-}
-
-fn owned_by<'a, 'b>(contested: &'b ContestedByNode<'a>, node: usize) -> &'b [Contested<'a>] {
-    contested.get(&node).map_or(&[], Vec::as_slice)
 }
 
 fn contested_by_node<'a>(view: &View<'a, '_>) -> ContestedByNode<'a> {
@@ -82,11 +78,11 @@ fn contested_by_node<'a>(view: &View<'a, '_>) -> ContestedByNode<'a> {
 }
 
 /// The nodes are alike, so the first stands for all.
-fn note(view: &View<'_, '_>, nodes: &[usize], contested: &[Contested<'_>], waits: &[&Wait]) -> Note {
+fn note(view: &View<'_, '_>, nodes: &[usize], contested: &ContestedByNode<'_>, waits: &[&Wait]) -> Note {
     let node = nodes[0];
     let mut clauses = Vec::new();
     let mut labels = Vec::new();
-    for one in contested.iter().take(MOST_HOLDS) {
+    for one in contested.get(&node).into_iter().flatten().take(MOST_HOLDS) {
         let clause = describe(view, one, &mut labels);
         if !clauses.contains(&clause) {
             clauses.push(clause);
@@ -164,11 +160,11 @@ fn describe(view: &View<'_, '_>, Contested { wait, blocker }: &Contested<'_>, la
             format!("has a future that was granted `{lock}`")
         }
         Tie::Holds(hold) => {
-            labels.push(Label::new(hold.site, format!("`{lock}` {} here", taken(&hold))));
+            labels.push(taken_here(&hold, &lock));
             format!("holds `{lock}`")
         }
         Tie::HoldsAcrossAwait(hold) => {
-            labels.push(Label::new(hold.site, format!("`{lock}` {} here", taken(&hold))));
+            labels.push(taken_here(&hold, &lock));
             let across = blocker.trail.as_deref();
             labels.extend(across.and_then(|trail| view.cite_trail(trail, ACROSS)));
             format!("holds `{lock}` across an `.await`")

@@ -22,7 +22,7 @@ pub(super) struct View<'a, 'b> {
     /// The circle, then `needed`, then the other threads and tasks of the session.
     pub shown: Vec<usize>,
     /// The rows of the report that knew only of threads. They tell what a thread does that has published no wait.
-    before: &'a [ThreadRow],
+    thread_rows: &'a [ThreadRow],
     task_names: HashMap<usize, String>,
     lock_names: RefCell<Names>,
     resolver: RefCell<&'a mut Resolver<'b>>,
@@ -33,18 +33,28 @@ impl<'a, 'b> View<'a, 'b> {
         scene: &'a Scene<'a>,
         graph: &'a Graph,
         start: usize,
-        before: &'a [ThreadRow],
+        thread_rows: &'a [ThreadRow],
         resolver: &'a mut Resolver<'b>,
     ) -> Self {
         let needed = graph.reach(&[start]);
         let all = graph.reach(&[needed.clone(), members(scene, graph)].concat());
-        let circle = graph.circle(&[needed.clone(), all.clone()].concat()).unwrap_or_default();
+        let circle = graph.circle(&all).unwrap_or_default();
         let in_circle: HashSet<usize> = circle.iter().map(|link| link.node).collect();
         let others = all.into_iter().filter(|node| !in_circle.contains(node) && !graph.nodes[*node].is_machinery);
         let shown: Vec<usize> = circle.iter().map(|link| link.node).chain(others).collect();
         let task_names = name_tasks(graph, &shown, resolver);
         let lock_names = RefCell::default();
-        View { scene, graph, before, circle, needed, shown, task_names, lock_names, resolver: RefCell::new(resolver) }
+        View {
+            scene,
+            graph,
+            thread_rows,
+            circle,
+            needed,
+            shown,
+            task_names,
+            lock_names,
+            resolver: RefCell::new(resolver),
+        }
     }
 
     pub fn node(&self, node: usize) -> &'a Node {
@@ -117,7 +127,7 @@ impl<'a, 'b> View<'a, 'b> {
     fn thread_row(&self, node: usize) -> Option<&'a ThreadRow> {
         let State::OnThread(thread) = self.node(node).state else { return None };
         let name = self.scene.name(thread);
-        self.before.iter().find(|row| row.name == name)
+        self.thread_rows.iter().find(|row| row.name == name)
     }
 
     /// Where `node` waits.
@@ -237,9 +247,13 @@ impl<'a, 'b> View<'a, 'b> {
         }
     }
 
+    pub fn rows(&self) -> Vec<ThreadRow> {
+        self.shown.iter().map(|&node| self.row(node)).collect()
+    }
+
     /// Gives `report` the table and the graph. With no circle, the waits of `culprit` are marked.
     pub fn finish(&self, mut report: Report, culprit: Option<usize>) -> Report {
-        report.0.threads = self.shown.iter().map(|&node| self.row(node)).collect();
+        report.0.threads = self.rows();
         report.0.edges.clear();
         let edge = |node: usize, wait: &Wait, holder: Option<usize>| Edge {
             waiter: self.name(node),

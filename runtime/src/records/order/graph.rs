@@ -12,7 +12,7 @@
 use super::crowd::Crowd;
 use super::dependencies::Dependencies;
 use super::dependency::{Dependency, Held};
-use crate::base::{Label, Map, Noun, sort_by, sys_map, sys_vec};
+use crate::base::{Label, Map, Noun, sort_by, sys_map, sys_vec, sys_vec_of};
 use crate::records::holds::{Hold, Mode};
 use std::num::NonZeroU64;
 
@@ -60,7 +60,7 @@ impl Node {
 
 pub(crate) struct Graph {
     pub nodes: Map<Node>,
-    reach: i64,
+    furthest_height: i64,
     /// How many locks have left the graph. It may wrap round.
     dropped: u32,
 }
@@ -82,27 +82,29 @@ pub(crate) struct Added {
 }
 
 /// The next height beyond all others. After a billion, new ones lie close together, and cost more reordering.
-fn reach_further(reach: &mut i64) -> i64 {
-    *reach += if *reach < SPACING << 30 { SPACING } else { 1 };
-    *reach
+fn next_far_height(furthest_height: &mut i64) -> i64 {
+    *furthest_height += if *furthest_height < SPACING << 30 { SPACING } else { 1 };
+    *furthest_height
 }
 
 impl Graph {
     pub const fn new() -> Graph {
-        Graph { nodes: sys_map(), reach: 0, dropped: 0 }
+        Graph { nodes: sys_map(), furthest_height: 0, dropped: 0 }
     }
 
     /// Keeps the table's memory.
     pub fn clear(&mut self) {
         self.nodes.clear();
-        self.reach = 0;
+        self.furthest_height = 0;
     }
 
     /// The node of a lock whose drop will remove it. One with no dependencies yet is lowest of all.
     #[inline]
     fn node(&mut self, id: u64, label: Label) -> &mut Node {
-        let node =
-            self.nodes.entry(id).or_insert_with(|| Node::new(label, -reach_further(&mut self.reach), self.dropped));
+        let node = self
+            .nodes
+            .entry(id)
+            .or_insert_with(|| Node::new(label, -next_far_height(&mut self.furthest_height), self.dropped));
         if node.leaned_on_by != 0 {
             node.leaned_on_by = 0;
             node.label = label;
@@ -134,7 +136,8 @@ impl Graph {
             && self.nodes.get(&held.get()).is_none_or(|node| node.leaned_on_by != 0)
             && self.node(id, label).leans_on.replace(held).is_none()
         {
-            let stand_in = || Node::new(Label::new(Noun::Mutex, None), -reach_further(&mut self.reach), self.dropped);
+            let stand_in =
+                || Node::new(Label::new(Noun::Mutex, None), -next_far_height(&mut self.furthest_height), self.dropped);
             self.nodes.entry(held.get()).or_insert_with(stand_in).leaned_on_by += 1;
         }
         if let Some(source) = held.and_then(|held| self.nodes.get_mut(&held.get())) {
@@ -187,7 +190,7 @@ impl Graph {
         node.dependencies.insert(key, dependency);
         if !node.is_source {
             // Nothing has to be above it, so it can go above all that there is.
-            let top = reach_further(&mut self.reach);
+            let top = next_far_height(&mut self.furthest_height);
             self.node(id, label).height = top;
             return Addition::Added(Added { key, may_close_circle: false, may_block_reads: false });
         }
@@ -222,8 +225,8 @@ impl Graph {
     #[cold]
     fn reorder(&mut self, id: u64, dependency: &Dependency) -> bool {
         let Node { height, tangled, .. } = self.nodes[&id];
-        let mut open = sys_vec();
-        open.extend(self.sources(dependency).filter(|(_, node)| node.height >= height).map(|(source, _)| source));
+        let mut open =
+            sys_vec_of(self.sources(dependency).filter(|(_, node)| node.height >= height).map(|(source, _)| source));
         if open.iter().all(|source| tangled && self.nodes[source].tangled && self.nodes[source].height == height) {
             return true;
         }
@@ -261,12 +264,11 @@ impl Graph {
 
     /// Gives the locks of `region` heights above `floor`, `step` apart, in the order that they have.
     fn spread(&mut self, region: &Map<()>, floor: i64, step: i64) {
-        let mut locks = sys_vec();
-        locks.extend(region.keys().map(|&lock| (self.nodes[&lock].height, lock)));
+        let mut locks = sys_vec_of(region.keys().map(|&lock| (self.nodes[&lock].height, lock)));
         sort_by(&mut locks, |&(height, _)| height.abs_diff(i64::MIN).into());
-        for (level, height) in locks.chunk_by(|one, other| one.0 == other.0).zip(1..) {
-            for &(_, lock) in level {
-                self.node_at(lock).height = floor + height * step;
+        for (group, number) in locks.chunk_by(|one, other| one.0 == other.0).zip(1..) {
+            for &(_, lock) in group {
+                self.node_at(lock).height = floor + number * step;
             }
         }
     }
@@ -279,9 +281,10 @@ impl Graph {
         while !round.is_empty() {
             for (lock, ()) in round.drain() {
                 let node = &self.nodes[&lock];
-                for (source, above) in node.dependencies.values().flat_map(|dependency| self.sources(dependency)) {
-                    let limit = node.height - i64::from(!(node.tangled && above.tangled));
-                    if above.height > limit {
+                for (source, source_node) in node.dependencies.values().flat_map(|dependency| self.sources(dependency))
+                {
+                    let limit = node.height - i64::from(!(node.tangled && source_node.tangled));
+                    if source_node.height > limit {
                         moves.push((source, limit));
                     }
                 }

@@ -31,7 +31,7 @@ impl Known {
 
     /// Looks only in the pair's own slot.
     #[inline(always)]
-    pub fn has_at_hand(&self, context: u64, id: u64) -> bool {
+    pub fn has_in_own_slot(&self, context: u64, id: u64) -> bool {
         let pair = pair(context, id);
         // SAFETY: only the owning thread uses the table, and no reference to it outlives a call.
         let table = unsafe { &*self.table.get() };
@@ -41,7 +41,7 @@ impl Known {
     #[inline]
     pub fn contains(&self, context: u64, id: u64) -> bool {
         let pair = pair(context, id);
-        // SAFETY: as in `has_at_hand`.
+        // SAFETY: as in `has_in_own_slot`.
         let table = unsafe { &*self.table.get() };
         let (groups, _) = table.as_chunks::<GROUP>();
         let group = groups.get(((pair >> 32) as usize / GROUP) & groups.len().wrapping_sub(1));
@@ -57,7 +57,7 @@ impl Known {
     #[inline]
     pub fn insert(&self, context: u64, id: u64) {
         let pair = pair(context, id);
-        // SAFETY: as in `has_at_hand`.
+        // SAFETY: as in `has_in_own_slot`.
         let table = unsafe { &mut *self.table.get() };
         if table.is_empty() || (self.misses.get() > table.len() / 4 && table.len() < LARGEST) {
             grow(table);

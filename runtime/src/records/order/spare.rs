@@ -3,7 +3,7 @@
 //! A run of short-lived locks hands one count round, with no atomic instruction and no look at the held locks.
 
 use super::dependency::{Dependency, Pattern};
-use crate::base::{Plain, Shared, Site};
+use crate::base::{Plain, Shared};
 use std::cell::{Cell, RefCell};
 use std::panic::Location;
 use std::ptr::{self, null};
@@ -22,7 +22,7 @@ impl First {
 }
 
 /// What tells two first acquisitions apart.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy)]
 pub(crate) struct Occasion {
     pub context: u64,
     pub site: *const Location<'static>,
@@ -31,13 +31,6 @@ pub(crate) struct Occasion {
 }
 
 const NEVER: Occasion = Occasion { context: 0, site: null(), newest_site: null() };
-
-impl Occasion {
-    #[inline(always)]
-    pub fn new(context: u64, site: Site, newest_site: *const Location<'static>) -> Occasion {
-        Occasion { context, site, newest_site }
-    }
-}
 
 pub(crate) struct Spare {
     /// The last one that was made, and its address.

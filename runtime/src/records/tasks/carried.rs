@@ -3,7 +3,7 @@
 //! Between its polls, such a task's holds are here and on no thread's record. So another task on the same thread can
 //! wait for one of them without seeming to wait for itself. A hold moves in or out under the table's lock.
 
-use crate::base::{Map, SysVec, locked, sys_map, sys_vec};
+use crate::base::{Map, SysVec, locked, sys_map, sys_vec, sys_vec_of};
 use crate::records::holds::{FRESH, Hold, Holds};
 use std::sync::Mutex;
 
@@ -12,8 +12,7 @@ pub(super) static CARRIED: Mutex<Map<SysVec<Hold>>> = Mutex::new(sys_map());
 
 /// Takes the holds of a task off the running thread's record. Returns whether there were any.
 pub(crate) fn take_from(holds: &Holds, task: u64, is_own: impl Fn(&Hold) -> bool) -> bool {
-    let mut own = sys_vec();
-    own.extend(holds.all().filter(is_own));
+    let mut own = sys_vec_of(holds.all().filter(is_own));
     if own.is_empty() {
         return false;
     }

@@ -5,7 +5,7 @@
 
 use super::stack::Stack;
 use super::task::TaskRef;
-use crate::base::{Map, Shared, Site, SysVec, locked, sort_by, sys_map, sys_vec};
+use crate::base::{Map, Shared, Site, SysVec, locked, sort_by, sys_map, sys_vec, sys_vec_of};
 use std::sync::Mutex;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicU64};
@@ -85,8 +85,7 @@ pub(crate) struct Waiter {
 pub(super) static CONTENDED: Mutex<Map<Shared<AsyncLock>>> = Mutex::new(sys_map());
 
 pub(crate) fn contended_locks() -> SysVec<Shared<AsyncLock>> {
-    let mut locks = sys_vec();
-    locks.extend(locked(&CONTENDED).values().cloned());
+    let mut locks = sys_vec_of(locked(&CONTENDED).values().cloned());
     sort_by(&mut locks, |lock| lock.id.into());
     locks
 }
@@ -226,8 +225,7 @@ impl AsyncLock {
 
     /// In the order of the queue.
     pub fn waiters(&self) -> SysVec<Waiter> {
-        let mut waiters = sys_vec();
-        waiters.extend(locked(&self.state).waiters.values().cloned());
+        let mut waiters = sys_vec_of(locked(&self.state).waiters.values().cloned());
         sort_by(&mut waiters, |waiter| waiter.ticket.into());
         waiters
     }

@@ -3,7 +3,7 @@
 use super::lock::AsyncLock;
 use super::taking::{Nesting, Taking};
 use super::task::TaskRef;
-use crate::base::{Map, Shared, SysVec, locked, sys_map, sys_vec};
+use crate::base::{Map, Shared, SysVec, locked, sys_map, sys_vec, sys_vec_of};
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 
@@ -69,23 +69,20 @@ pub(crate) fn add(dependency: Dependency) -> Option<Shared<Dependency>> {
     if blocking_neighbours >= MOST_NEIGHBOURS {
         return None;
     }
-    let known = graph.dependencies.entry(outer).or_insert_with(sys_map).entry(inner).or_insert_with(sys_vec);
+    let known = graph.dependencies.entry(outer).or_default().entry(inner).or_insert_with(sys_vec);
     if known.len() == MOST_FOR_A_PAIR || known.iter().any(|other| other.repeats(&dependency)) {
         return None;
     }
     let dependency = Shared::new(dependency);
     known.push(dependency.clone());
-    graph.outers.entry(inner).or_insert_with(sys_map).insert(outer, ());
+    graph.outers.entry(inner).or_default().insert(outer, ());
     Some(dependency)
 }
 
 /// The dependencies whose outer lock has this key.
 pub(crate) fn under(lock: u64) -> SysVec<Shared<Dependency>> {
-    let mut found = sys_vec();
-    if let Some(by_inner) = locked(&GRAPH).dependencies.get(&lock) {
-        found.extend(by_inner.values().flatten().cloned());
-    }
-    found
+    let graph = locked(&GRAPH);
+    sys_vec_of(graph.dependencies.get(&lock).into_iter().flat_map(Map::values).flatten().cloned())
 }
 
 /// Whether any lock was held while the one with this key was waited for.

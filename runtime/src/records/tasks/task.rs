@@ -59,7 +59,7 @@ pub(crate) struct Task {
     /// The thread that polled it last, if it has had blocking locks.
     pub polled_on: AtomicU64,
     /// Orders the tasks that one thread is inside: the innermost has the highest.
-    pub nesting: AtomicU64,
+    pub entered_at: AtomicU64,
     pub polls: AtomicU64,
     /// How many clones of its waker are alive.
     pub wakers: AtomicUsize,
@@ -208,7 +208,7 @@ impl Task {
             set: AtomicUsize::new(0),
             running_on: AtomicU64::new(0),
             polled_on: AtomicU64::new(0),
-            nesting: AtomicU64::new(0),
+            entered_at: AtomicU64::new(0),
             polls: AtomicU64::new(0),
             wakers: AtomicUsize::new(0),
             is_woken: AtomicBool::new(role != Role::Drain),

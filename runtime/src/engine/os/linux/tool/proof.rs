@@ -11,7 +11,7 @@ use super::calls::thread_state;
 use super::interruption::held_signals;
 use super::process::{self, own_pid, unreadable};
 use super::{family, file_locks, sockets};
-use crate::base::{SysVec, sys_vec};
+use crate::base::{SysVec, sys_vec, sys_vec_of};
 use crate::engine::os::system::proc_files;
 use crate::engine::os::system::procfs::{handled_signals, signal_bit};
 use crate::engine::os::{Call, Descriptor, Direction, Doubt, OpenFile, OtherEnd, Pid, Proof, ThreadState, Tid, Watch};
@@ -180,9 +180,7 @@ impl Search {
     }
 
     fn matching(&self, is_wanted: &dyn Fn(&Descriptor) -> bool) -> SysVec<Descriptor> {
-        let mut found = sys_vec();
-        found.extend(self.descriptors.iter().filter(|descriptor| is_wanted(descriptor)).cloned());
-        found
+        sys_vec_of(self.descriptors.iter().filter(|descriptor| is_wanted(descriptor)).cloned())
     }
 
     /// Admits each process that has the other end of `awaited`.

@@ -1,4 +1,4 @@
-//! An actor defaults on its debts: it dies, or unwinds, before it has paid. Those who wait for them fail at once.
+//! An actor dies, or unwinds, before it has paid its debts. Those who wait for them fail at once.
 
 use super::enforce;
 use crate::base::config::{self, OnViolation};
@@ -27,14 +27,14 @@ pub(super) fn died(actor: &Actor, payload: &Payload, site: Site) {
             let finding = if debts.is_empty() {
                 Problem::Stranded(stranded.first()?.clone()).at(site)
             } else {
-                unpaid(&debts, Some(&panic))
+                finding(&debts, Some(&panic))
             };
             Some(fail_waiters(actor, &finding, debts.iter().map(|debt| &debt.account).chain(queued), None))
         });
         if let Some(failure) = failure
             && config::get().on_violation != OnViolation::Warn
         {
-            enforce::adopt(&session, failure);
+            enforce::raise_existing(&session, failure);
         }
     }
     internally(|| {
@@ -52,18 +52,18 @@ pub(super) fn root_exits(actor: &Actor, session: &Arc<Session>) {
         return;
     }
     let panic = locked(&actor.failure_state.panic).clone();
-    let failure = default_on(actor, &debts, panic.as_ref(), None);
+    let failure = report_debts(actor, &debts, panic.as_ref(), None);
     if panic.is_none() && config::get().on_violation != OnViolation::Warn {
-        enforce::adopt(session, failure);
+        enforce::raise_existing(session, failure);
     }
 }
 
-fn unpaid(debts: &[Entry], panic: Option<&Panic>) -> Finding {
+fn finding(debts: &[Entry], panic: Option<&Panic>) -> Finding {
     Problem::Unpaid { debts: debts.to_vec(), panic: panic.cloned() }.at(debts[0].account.tracked_at)
 }
 
-fn default_on(actor: &Actor, debts: &[Entry], panic: Option<&Panic>, scope: Option<u64>) -> Arc<Failure> {
-    internally(|| fail_waiters(actor, &unpaid(debts, panic), debts.iter().map(|debt| &debt.account), scope))
+fn report_debts(actor: &Actor, debts: &[Entry], panic: Option<&Panic>, scope: Option<u64>) -> Arc<Failure> {
+    internally(|| fail_waiters(actor, &finding(debts, panic), debts.iter().map(|debt| &debt.account), scope))
 }
 
 /// Fails whoever sleeps on these condvars, or comes to; with `scope`, only the threads of that scope.
@@ -85,7 +85,7 @@ fn fail_waiters<'a>(
                 if waiting.can_unwind {
                     other.send(waiting.epoch, Command::Follow(failure));
                 } else if !unwind::unwinds_to_fail(&other) {
-                    stuck::leave_with(&other, failure);
+                    stuck::follow_in_place(&other, failure);
                 }
             }
         }
@@ -95,27 +95,24 @@ fn fail_waiters<'a>(
 
 /// A panic is on its way out of a scope or a check. It may yet be caught, so the debts count as lost only until this
 /// is dropped.
-pub(crate) struct Defaulting(Vec<Entry>);
+pub(crate) struct LostDebts(Vec<Entry>);
 
-impl Defaulting {
-    /// Only the scope's own threads fail: they keep the actor from getting to where it might still pay.
-    pub fn in_scope(actor: &Actor, payload: &Payload, scope: u64) -> Defaulting {
-        Defaulting::new(actor, payload, &[], Some(scope))
-    }
-
-    pub(super) fn new(actor: &Actor, payload: &Payload, start: &[Entry], scope: Option<u64>) -> Defaulting {
+impl LostDebts {
+    /// `start` are the debts from before a check. With `scope`, only that scope's threads fail: they keep the actor from
+    /// getting to where it might still pay.
+    pub fn new(actor: &Actor, payload: &Payload, start: &[Entry], scope: Option<u64>) -> LostDebts {
         if unwind::is_ours(&**payload) || actor.session().has_failed() {
-            return Defaulting(Vec::new());
+            return LostDebts(Vec::new());
         }
         let debts = balances::unpaid(actor, start);
         if !debts.is_empty() {
-            default_on(actor, &debts, Some(&panic_hook::panic_of(actor, &**payload)), scope);
+            report_debts(actor, &debts, Some(&panic_hook::panic_of(actor, &**payload)), scope);
         }
-        Defaulting(debts)
+        LostDebts(debts)
     }
 }
 
-impl Drop for Defaulting {
+impl Drop for LostDebts {
     fn drop(&mut self) {
         for debt in &self.0 {
             debt.account.mend();
