@@ -6,7 +6,7 @@ use std::cell::Cell;
 use std::ffi::{c_int, c_void};
 
 use obligo::parking_lot;
-use obligo::sync::{Condvar, Mutex, OnceLock, RwLock};
+use obligo::sync::{Condvar, Mutex, OnceLock, RwLock, mpsc};
 
 use crate::common::apart;
 
@@ -69,6 +69,25 @@ fn uncontended_operations_allocate_nothing() {
         assert_eq!(allocations(|| condvar.notify_one()), 0);
         assert_eq!(allocations(|| drop(Mutex::new(()).lock())), 0);
         assert_eq!(allocations(|| outer.lock().map(|_held| drop(Mutex::new(()).lock()))), 0);
+    })
+    .assert_clean();
+}
+
+#[test]
+fn a_bounded_channel_has_its_buffer_from_the_start() {
+    apart(&[], || {
+        let (sender, receiver) = mpsc::sync_channel(100);
+        assert!(receiver.try_recv().is_err());
+        let before = ALLOCATIONS.get();
+        for _ in 0..3 {
+            (0..100).for_each(|number| sender.try_send(number).unwrap());
+            assert_eq!(receiver.try_iter().count(), 100);
+        }
+        assert_eq!(ALLOCATIONS.get(), before);
+
+        let (sender, receiver) = mpsc::sync_channel(usize::MAX / 2);
+        sender.send(1).unwrap();
+        assert_eq!(receiver.recv(), Ok(1));
     })
     .assert_clean();
 }

@@ -27,6 +27,15 @@ fn wait_while_needs_a_credit_even_if_it_need_not_block() {
 }
 
 #[test]
+fn a_timeout_that_can_never_run_out_needs_a_credit_even_if_it_need_not_block() {
+    reported(Kind::MissingCredit, || {
+        let stock = Stock::new(1);
+        let count = || stock.count.lock().unwrap();
+        elsewhere(|| drop(stock.ready.wait_timeout_while(count(), Duration::MAX, |count| *count == 0))); // cited
+    });
+}
+
+#[test]
 fn a_thread_is_told_that_it_has_spent_its_credit_however_many_others_got_one() {
     for others in [1, 8] {
         let text = reported(Kind::MissingCredit, || {

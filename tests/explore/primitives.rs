@@ -225,3 +225,14 @@ fn the_attribute_cites_a_test_that_returns_an_error_in_one_schedule() {
 fn the_attribute_fails_a_test_that_one_schedule_fails() {
     crate::support::lost_update();
 }
+
+#[test]
+fn a_look_at_a_once_that_is_in_progress_is_a_step() {
+    let outcomes = all_outcomes(|| {
+        let once = parking_lot::Once::new();
+        let is_running = || once.state() == parking_lot::OnceState::InProgress;
+        let steps = AtomicU32::new(0);
+        beside(|| once.call_once(|| steps.store(1, SeqCst)), || [is_running(), is_running()]).1
+    });
+    assert!(outcomes.contains(&[true, false]), "{outcomes:?}");
+}

@@ -184,3 +184,13 @@ fn an_outside_thread_that_is_blocked_too_does_not_hide_the_hang() {
     drop(release);
     assert!(outsider.join().is_ok());
 }
+
+#[test]
+fn a_rendezvous_receiver_that_was_unwound_no_longer_waits() {
+    crate::common::apart(&[], || {
+        let (sender, receiver) = mpsc::sync_channel::<u8>(0);
+        assert_eq!(obligo::check(|| receiver.recv()).unwrap_err().kind(), Kind::OrphanedWait);
+        assert_eq!(sender.try_send(1), Err(mpsc::TrySendError::Full(1)));
+    })
+    .assert_clean();
+}

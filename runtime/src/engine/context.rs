@@ -62,13 +62,21 @@ pub(crate) fn role() -> Role {
 }
 
 /// Steps out of the program until it is dropped.
-pub(crate) struct Aside(*const (), *const (), Role);
+pub(crate) struct Aside {
+    record: *const (),
+    simulation: *const (),
+    role: Role,
+}
 
 impl Aside {
     #[inline]
     pub fn new(role: Role) -> Aside {
         with_local(&CONTEXT, |now| {
-            let before = Aside(now.record.get(), now.simulation.replace(null()), now.role.replace(role));
+            let before = Aside {
+                record: now.record.get(),
+                simulation: now.simulation.replace(null()),
+                role: now.role.replace(role),
+            };
             now.record.set(null());
             before
         })
@@ -78,11 +86,7 @@ impl Aside {
 impl Drop for Aside {
     #[inline]
     fn drop(&mut self) {
-        with_local(&CONTEXT, |context| {
-            context.record.set(self.0);
-            context.simulation.set(self.1);
-            context.role.set(self.2);
-        });
+        switch(self.record, self.simulation, self.role);
     }
 }
 

@@ -1,5 +1,6 @@
 //! Waiting for a condition on an object's own state: the one blocking loop behind locks, channels and joins.
 
+use super::line::Filter;
 use super::{Line, Ticket, Wake, sim, spin};
 use std::sync::atomic::{AtomicBool, Ordering, fence};
 
@@ -117,7 +118,7 @@ pub(crate) fn pass(gate: &impl Gate, key: u64, mut block: impl FnMut(&Ticket<'_>
 #[inline(never)]
 fn pass_in_line(gate: &impl Gate, key: u64, mut block: impl FnMut(&Ticket<'_>) -> Wake) -> Wake {
     let worth_waking = || gate.is_worth_waking();
-    let ticket = Ticket::new(key, Some((&worth_waking, gate.is_exclusive())));
+    let ticket = Ticket::new(key, Some(Filter { is_worth_waking: &worth_waking, is_exclusive: gate.is_exclusive() }));
     let enter = |others_asleep: bool| if others_asleep { gate.enter_ahead_of_sleepers() } else { gate.enter() };
     let mut others_asleep = false;
     loop {

@@ -24,13 +24,20 @@ const NOT_LAST: u32 = 8;
 pub(crate) struct Ticket<'a> {
     word: AtomicU32,
     key: u64,
-    /// Whether calling it would be of use, and whether it then shuts out those behind it.
-    filter: Option<(&'a (dyn Fn() -> bool + Sync), bool)>,
+    filter: Option<Filter<'a>>,
     /// Whether the owner has to look for it in the line.
     queued: Cell<bool>,
     links: [Cell<*const Ticket<'static>>; 2],
-    /// Who called it, for traces.
+    /// The sleeper's key, so that a trace can say whom a notification woke.
     pub owner: AtomicU64,
+}
+
+/// Which calls of the whole line are for a ticket.
+#[derive(Clone, Copy)]
+pub(crate) struct Filter<'a> {
+    pub is_worth_waking: &'a (dyn Fn() -> bool + Sync),
+    /// Once it is called, it shuts out those behind it.
+    pub is_exclusive: bool,
 }
 
 struct Ends([*const Ticket<'static>; 2]);
@@ -155,17 +162,18 @@ impl Line {
         Some(owner)
     }
 
-    /// Calls, oldest first, each ticket that its filter lets through. Returns how many.
+    /// Calls, oldest first, each ticket that its filter lets through, and stops after an exclusive one. Returns how many.
     pub fn call_all(&mut self) -> usize {
         let mut called: usize = 0;
         let mut cursor = self.first();
         while let Some(ticket) = cursor {
             cursor = self.seek(ticket.links[NEXT].get());
-            let (useful, exclusive) = ticket.filter.map_or((true, false), |(useful, exclusive)| (useful(), exclusive));
-            if useful {
+            // A ticket that has been called may be gone.
+            let filter = ticket.filter;
+            if filter.is_none_or(|filter| (filter.is_worth_waking)()) {
                 self.call(ticket);
                 called += 1;
-                if exclusive {
+                if filter.is_some_and(|filter| filter.is_exclusive) {
                     break;
                 }
             }
@@ -187,7 +195,7 @@ impl Drop for Line {
 
 impl<'a> Ticket<'a> {
     #[inline]
-    pub fn new(key: u64, filter: Option<(&'a (dyn Fn() -> bool + Sync), bool)>) -> Ticket<'a> {
+    pub fn new(key: u64, filter: Option<Filter<'a>>) -> Ticket<'a> {
         let links = [Cell::new(null()), Cell::new(null())];
         Ticket { word: AtomicU32::new(0), key, filter, queued: Cell::new(false), links, owner: AtomicU64::new(0) }
     }

@@ -36,7 +36,7 @@ pub(crate) struct Op {
 pub(crate) enum Wake {
     Ready,
     TimedOut,
-    /// The monitor has an order for the thread, or the simulation is over.
+    /// The monitor has a command for the thread, or the simulation is over.
     Interrupted,
 }
 
@@ -44,7 +44,7 @@ pub(crate) enum Wake {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Use {
     Load,
-    /// A store, or a `fetch_*`: a loop may well count its rounds so, without waiting for the result.
+    /// A store, or a `fetch_*`. A loop is not taken to wait for its result, since it may only be counting its rounds.
     Store,
     /// A swap, or a comparison and exchange.
     Exchange,

@@ -8,8 +8,9 @@ use crate::checks::streams::{self, Blocked};
 use crate::checks::{self, Due, levels};
 use crate::engine::context::internally;
 use crate::engine::{self, Access};
-use crate::records::{Actor, Payload, Phase, Target, Wait, schedule};
+use crate::records::{Actor, ActorRef, Payload, Phase, Target, Wait, schedule};
 use crate::verdict::unwind;
+use std::collections::VecDeque;
 use std::sync::atomic::Ordering;
 
 /// Lists an actor among the joiners of `child`, until it is dropped.
@@ -111,8 +112,20 @@ fn follow(actor: &Actor, child: &Actor) {
     }
 }
 
-/// Whether a scope can forget `child`, since joining it would change nothing.
-pub(crate) fn needs_no_join(child: &Actor) -> bool {
+/// Takes the threads that need no join off a scope's list. The first stays, to hand on to the joiner that they are all over.
+pub(crate) fn forget_ended(children: &mut VecDeque<ActorRef>) {
+    let Some(first) = children.iter().find(|child| needs_no_join(child)).cloned() else { return };
+    children.retain(|child| {
+        let stays = child.id == first.id || !needs_no_join(child);
+        if UNDER_TOOL && !stays {
+            first.order.add_history_of(&child.order);
+        }
+        stays
+    });
+}
+
+/// Whether joining `child` would change nothing but what the joiner comes after.
+fn needs_no_join(child: &Actor) -> bool {
     child.phase() >= Phase::Returned
         && child.ledger.top() == 0
         && (!child.ledger.is_used() || child.ledger.open_entries().is_empty())

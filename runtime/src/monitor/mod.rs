@@ -41,7 +41,7 @@ pub(crate) use balances::{Gift, Grant, Named, notify, share_credits, woken, woke
 pub(crate) use enforce::run_command;
 #[cfg(obligo_tool)]
 pub(crate) use exploring::Exploring;
-pub(crate) use joins::{Rules, join, join_result, needs_no_join, scope_is_closing, scope_result};
+pub(crate) use joins::{Rules, forget_ended, join, join_result, scope_is_closing, scope_result};
 pub(crate) use locks::{Request, lock_dropped, release, relist, unlist};
 pub(crate) use obligations::Obligation;
 pub(crate) use probe::{GaugeProbe, Locked, Probe};

@@ -36,18 +36,9 @@ impl Once {
     /// setup.call_once(|| assert_eq!(setup.state(), OnceState::InProgress));
     /// assert_eq!(setup.state(), OnceState::Done);
     /// ```
+    #[track_caller]
     pub fn state(&self) -> OnceState {
-        let raw = &self.0.raw;
-        // In the order that a `Once` passes through them, so one that moves on meanwhile is not taken for new.
-        if raw.is_running() {
-            OnceState::InProgress
-        } else if raw.is_poisoned() {
-            OnceState::Poisoned
-        } else if raw.is_completed() {
-            OnceState::Done
-        } else {
-            OnceState::New
-        }
+        self.0.raw.progress()
     }
 
     /// Runs `f` unless an initialiser has finished, first waiting for one that is running.

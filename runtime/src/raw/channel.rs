@@ -3,6 +3,7 @@
 //! The queue has a short lock of its own, which the receiver takes once for all the messages that are there. What a
 //! waiting thread looks at is mirrored in atomics.
 
+use super::unwinding::on_unwind;
 use crate::base::{Apart, Noun, Site, SysVec, locked, sys_vec};
 use crate::engine::context::internally;
 use crate::engine::delay::{self, Kind};
@@ -17,9 +18,13 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 /// A batch of this many messages is worth the cache lines that it moves.
-const AMPLE: usize = 256;
+const LARGE_BATCH: usize = 256;
 /// How many pauses a receiver leaves out after one in which nothing was sent, as when it is its own sender.
 const PAUSES_SKIPPED: u8 = 127;
+/// In bytes. A larger bound is seldom reached, so its buffer grows as it fills.
+const MOST_RESERVED: usize = 1 << 20;
+/// Sets the senders' line apart from the receiver's.
+const SENDERS_LINE: u64 = 8;
 
 struct Queue<T> {
     messages: VecDeque<T>,
@@ -70,7 +75,7 @@ pub(crate) struct Receiver<T> {
     /// Messages that have left the queue, but count against its bound until they are received.
     batch: RefCell<VecDeque<T>>,
     /// The last batch was small, though there was no wait for it: the receiver is on a busy sender's heels.
-    in_step: Cell<bool>,
+    has_caught_up: Cell<bool>,
     pauses_to_skip: Cell<u8>,
 }
 
@@ -91,12 +96,14 @@ pub(crate) fn channel<T>(bound: Option<usize>, site: Site) -> (Sender<T>, Receiv
         receiver_bell: Bell::new(),
         sender_bell: Bell::new(),
     };
-    let queue = Queue { messages: VecDeque::new(), offers: VecDeque::new(), taken_before: 0, expecting: false };
+    // As in std, a send to a bounded channel does not allocate. The queue and the batch trade their buffers.
+    let reserved = bound.unwrap_or(0).min(MOST_RESERVED / size_of::<T>().max(1));
+    let messages = VecDeque::with_capacity(reserved);
+    let batch = RefCell::new(VecDeque::with_capacity(reserved));
+    let queue = Queue { messages, offers: VecDeque::new(), taken_before: 0, expecting: false };
     let channel = Arc::new(Channel { core, queue: Apart(Mutex::new(queue)) });
-    (
-        Sender::new(Arc::clone(&channel), site),
-        Receiver { channel, batch: RefCell::default(), in_step: Cell::new(false), pauses_to_skip: Cell::new(0) },
-    )
+    let sender = Sender::new(Arc::clone(&channel), site);
+    (sender, Receiver { channel, batch, has_caught_up: Cell::new(false), pauses_to_skip: Cell::new(0) })
 }
 
 impl Core {
@@ -127,7 +134,7 @@ impl Core {
             return to_skip - 1;
         }
         // A small channel's pause is too short to tell whether anyone sends, and the look would cost more than the pause.
-        if self.bound < AMPLE {
+        if self.bound < LARGE_BATCH {
             engine::spin::fall_behind(self.bound);
             return 0;
         }
@@ -145,7 +152,7 @@ impl Core {
     #[cfg_attr(not(obligo_tool), inline)]
     fn side(&self, target: Target) -> (&Bell, u64) {
         let key = line_key(self.object.id());
-        if target == Target::Recv { (&self.receiver_bell, key) } else { (&self.sender_bell, key | 8) }
+        if target == Target::Recv { (&self.receiver_bell, key) } else { (&self.sender_bell, key | SENDERS_LINE) }
     }
 
     /// Wakes a thread that waits to do `target`.
@@ -184,7 +191,7 @@ impl Core {
     }
 
     #[cfg_attr(not(obligo_tool), inline)]
-    fn record(&self, actor: Option<&Actor>, verb: &str, site: Site) {
+    fn note_outcome(&self, actor: Option<&Actor>, verb: &str, site: Site) {
         if let Some(actor) = actor.filter(|actor| actor.is_observed()) {
             engine::released(self.object.id());
             trace::act(actor, site, |names| format!("{verb} {}", names.of(self.object.tag())));
@@ -279,12 +286,15 @@ impl<T> Channel<T> {
 }
 
 /// A rendezvous's message, which is withdrawn if its sender unwinds.
-struct Offer<'a, T>(&'a Channel<T>, u64);
+struct Offer<'a, T> {
+    channel: &'a Channel<T>,
+    number: u64,
+}
 
 impl<T> Drop for Offer<'_, T> {
     fn drop(&mut self) {
-        if self.0.core.taken() < self.1 {
-            self.0.withdraw(self.1);
+        if self.channel.core.taken() < self.number {
+            self.channel.withdraw(self.number);
         }
     }
 }
@@ -318,20 +328,20 @@ impl<T> Sender<T> {
     }
 
     pub fn try_send(&self, message: T, site: Site) -> Result<(), TrySendError<T>> {
-        self.channel.core.delay(Kind::Send, site);
         let core = &self.channel.core;
+        core.delay(Kind::Send, site);
         let actor = monitor::user_of(&core.object, site);
         core.step(actor, site);
         let sent = self.push(actor, message, IfEarly::GiveUp, site);
         if sent.is_err() {
-            core.record(actor, "fail to send on", site);
+            core.note_outcome(actor, "fail to send on", site);
         }
         sent.map(drop)
     }
 
     pub fn send(&self, mut message: T, site: Site) -> Result<(), SendError<T>> {
-        self.channel.core.delay(Kind::Send, site);
         let core = &self.channel.core;
+        core.delay(Kind::Send, site);
         let actor = monitor::user_of(&core.object, site);
         let has_room = || core.bound == 0 || core.has_room(core.taken()) || core.is_closed();
         let mut waits = waits_first(actor);
@@ -350,7 +360,7 @@ impl<T> Sender<T> {
             }
         };
         if core.bound == 0 {
-            let _offer = Offer(&self.channel, number);
+            let _offer = Offer { channel: &self.channel, number };
             let is_taken = || core.taken() >= number;
             core.wait(actor, (Target::Send, Access::Follow, site), None, &|| is_taken() || core.is_closed());
             if core.is_closed() {
@@ -397,19 +407,19 @@ impl<T> Receiver<T> {
     }
 
     pub fn try_recv(&self, site: Site) -> Result<T, TryRecvError> {
-        self.channel.core.delay(Kind::Receive, site);
         let core = &self.channel.core;
+        core.delay(Kind::Receive, site);
         let actor = monitor::user_of(&core.object, site);
         core.step(actor, site);
         let received = self.pop(IfEarly::GiveUp);
-        core.record(actor, if received.is_ok() { "receive from" } else { "find nothing in" }, site);
+        core.note_outcome(actor, if received.is_ok() { "receive from" } else { "find nothing in" }, site);
         core.delay(Kind::Received, site);
         received
     }
 
     pub fn recv(&self, timeout: Option<Duration>, site: Site) -> Result<T, RecvTimeoutError> {
-        self.channel.core.delay(Kind::Receive, site);
         let core = &self.channel.core;
+        core.delay(Kind::Receive, site);
         let actor = monitor::user_of(&core.object, site);
         let deadline = engine::deadline(timeout);
         let has_batch = !self.batch.borrow().is_empty();
@@ -418,11 +428,13 @@ impl<T> Receiver<T> {
         let mut waits = core.bound != 0 && waits_first(actor);
         if core.bound == 0 {
             core.step(actor, site);
-        } else if !has_batch && self.in_step.get() {
+        } else if !has_batch && self.has_caught_up.get() {
             self.pauses_to_skip.set(core.let_sender_ahead(self.pauses_to_skip.get()));
         }
+        let wait = || core.wait(actor, (Target::Recv, Access::AwaitWrite, site), deadline, &is_ready);
+        let stop_expecting = || locked(&self.channel.queue.0).expecting = false;
         let received = loop {
-            let in_time = !waits || core.wait(actor, (Target::Recv, Access::AwaitWrite, site), deadline, &is_ready);
+            let in_time = !waits || on_unwind(stop_expecting, wait);
             match self.pop(if in_time { IfEarly::Wait } else { IfEarly::GiveUp }) {
                 Ok(message) => break Ok(message),
                 Err(TryRecvError::Disconnected) => break Err(RecvTimeoutError::Disconnected),
@@ -432,9 +444,9 @@ impl<T> Receiver<T> {
         };
         if !has_batch {
             let left = self.batch.borrow().len();
-            self.in_step.set((left > 0 || !waits) && left < AMPLE);
+            self.has_caught_up.set((left > 0 || !waits) && left < LARGE_BATCH);
         }
-        core.record(actor, if received.is_ok() { "receive from" } else { "find nothing in" }, site);
+        core.note_outcome(actor, if received.is_ok() { "receive from" } else { "find nothing in" }, site);
         core.delay(Kind::Received, site);
         received
     }

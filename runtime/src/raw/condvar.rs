@@ -116,7 +116,7 @@ impl Condvar {
     pub fn skip_wait(&self, mut held: Held<'_>, timeout: Option<Duration>, site: Site) {
         if self.account().is_some()
             && let Some(actor) = monitor::user_of(&self.object, site)
-            && let Some(rules) = self.rules(actor, held.mutex, timeout.is_some(), site)
+            && let Some(rules) = self.rules(actor, held.mutex, engine::deadline(timeout).is_some(), site)
             && let Some((annotations, locked)) = held.annotations(site)
         {
             rules.check_skipped(annotations, locked);
@@ -191,7 +191,7 @@ impl Condvar {
         )
     }
 
-    /// Releases the mutex, and sleeps.
+    /// Releases the mutex, and sleeps. Returns whether the time ran out.
     fn sleep(&self, actor: Option<&Actor>, mutex: &Mutex, deadline: Option<Instant>, site: Site) -> bool {
         let key = line_key(self.object.id());
         let account = self.account();

@@ -28,5 +28,5 @@ pub(crate) use condvar::Condvar;
 pub(crate) use flavour::Flavour;
 pub(crate) use held::Held;
 pub(crate) use mutex::Mutex;
-pub(crate) use once::Once;
+pub(crate) use once::{OnPoison, Once};
 pub(crate) use rwlock::RwLock;

@@ -341,7 +341,7 @@ impl Mutex {
         Request { lock: &self.object, mode: Mode::Write, site, transferable: self.flavour == Flavour::ParkingLot }
     }
 
-    /// Gives it an id, and frees `extra`. Each slow path starts with this.
+    /// Gives it an id, and moves its first dependency from `extra` to the order graph.
     #[inline]
     pub(super) fn prepare(&self) {
         fast::prepare(&self.object, &self.extra, || self.leave_new(0));

@@ -7,6 +7,7 @@ use crate::engine::{Access, Bell, Initialiser, frames, observer, schedule};
 use crate::monitor::{self, Request};
 use crate::records::Mode;
 use crate::records::{Actor, Object, line_key, registry};
+use parking_lot::OnceState;
 use std::panic::Location;
 use std::sync::atomic::{AtomicU8, Ordering};
 
@@ -18,6 +19,13 @@ const JUST_DONE: u8 = 3;
 const DONE: u8 = 4;
 
 pub(crate) struct Poisoned;
+
+/// What a call does if an earlier initialiser has panicked.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum OnPoison {
+    Panic,
+    Ignore,
+}
 
 pub(crate) struct Once {
     object: Object,
@@ -73,12 +81,18 @@ impl Once {
         self.state() >= JUST_DONE
     }
 
-    pub fn is_poisoned(&self) -> bool {
-        self.state() == POISONED
-    }
-
-    pub fn is_running(&self) -> bool {
-        self.state() == RUNNING
+    /// One look, which is a step.
+    #[track_caller]
+    pub fn progress(&self) -> OnceState {
+        if self.is_completed() {
+            return OnceState::Done;
+        }
+        match self.state() {
+            NEW => OnceState::New,
+            POISONED => OnceState::Poisoned,
+            RUNNING => OnceState::InProgress,
+            _ => OnceState::Done,
+        }
     }
 
     pub fn reset(&mut self) {
@@ -104,7 +118,7 @@ impl Once {
     }
 
     /// Runs `init`, which is told of poison, unless another thread has finished its own.
-    pub fn call(&self, ignore_poison: bool, site: Site, init: &mut dyn FnMut(bool)) -> Result<(), Poisoned> {
+    pub fn call(&self, on_poison: OnPoison, site: Site, init: &mut dyn FnMut(bool)) -> Result<(), Poisoned> {
         let site = frames::with_callers(site);
         delay::point(Kind::Initialise, std::ptr::from_ref(self).addr() as u64, site);
         let actor = monitor::user_of(&self.object, site);
@@ -112,7 +126,7 @@ impl Once {
             self.await_state(actor, site, |state| state != RUNNING);
             match self.state() {
                 JUST_DONE | DONE => return Ok(()),
-                POISONED if !ignore_poison => return Err(Poisoned),
+                POISONED if on_poison == OnPoison::Panic => return Err(Poisoned),
                 RUNNING => {}
                 state if self.state.compare_exchange(state, RUNNING, Ordering::Acquire, Ordering::Relaxed).is_ok() => {
                     if let Some(actor) = actor {
@@ -131,10 +145,12 @@ impl Once {
     }
 
     /// Waits for another thread's initialiser.
-    pub fn wait(&self, ignore_poison: bool, site: Site) -> Result<(), Poisoned> {
+    pub fn wait(&self, on_poison: OnPoison, site: Site) -> Result<(), Poisoned> {
         let actor = monitor::user_of(&self.object, site);
         loop {
-            self.await_state(actor, site, |state| state >= JUST_DONE || (state == POISONED && !ignore_poison));
+            self.await_state(actor, site, |state| {
+                state >= JUST_DONE || (state == POISONED && on_poison == OnPoison::Panic)
+            });
             match self.state() {
                 JUST_DONE | DONE => return Ok(()),
                 POISONED => return Err(Poisoned),

@@ -51,7 +51,7 @@ const fn obstacles(mode: Mode) -> u64 {
 
 /// What taking it in `mode` adds to the state.
 #[inline(always)]
-const fn share(mode: Mode) -> u64 {
+const fn increment(mode: Mode) -> u64 {
     match mode {
         Mode::Read | Mode::RecursiveRead => READER,
         Mode::Upgradable => UPGRADABLE,
@@ -70,27 +70,30 @@ fn wake_after(key: u64, before: u64, amount: u64) {
 }
 
 /// The lock, as a thread that wants it in one mode sees it. A writer counts as queued until this is dropped.
-struct Entrance<'a>(&'a RwLock, Mode);
+struct Entrance<'a> {
+    lock: &'a RwLock,
+    mode: Mode,
+}
 
 impl Gate for Entrance<'_> {
     fn is_open(&self) -> bool {
-        self.0.admits(self.1)
+        self.lock.admits(self.mode)
     }
 
     fn enter(&self) -> bool {
-        self.0.enter(self.1)
+        self.lock.enter(self.mode)
     }
 
     fn before_sleep(&self) -> bool {
-        self.0.state.fetch_add(SLEEPER, Ordering::Relaxed) & obstacles(self.1) != 0
+        self.lock.state.fetch_add(SLEEPER, Ordering::Relaxed) & obstacles(self.mode) != 0
     }
 
     fn after_sleep(&self) {
-        self.0.state.fetch_sub(SLEEPER, Ordering::Relaxed);
+        self.lock.state.fetch_sub(SLEEPER, Ordering::Relaxed);
     }
 
     fn is_exclusive(&self) -> bool {
-        self.1.writes()
+        self.mode.writes()
     }
 
     fn spin(&self, attempt: impl FnMut() -> bool) -> bool {
@@ -100,10 +103,10 @@ impl Gate for Entrance<'_> {
 
 impl Drop for Entrance<'_> {
     fn drop(&mut self) {
-        if self.1.writes() {
-            let before = self.0.state.fetch_sub(QUEUED_WRITER, Ordering::Relaxed);
+        if self.mode.writes() {
+            let before = self.lock.state.fetch_sub(QUEUED_WRITER, Ordering::Relaxed);
             if before & SLEEPERS != 0 && before & WRITER == 0 {
-                engine::wake(self.0.key());
+                engine::wake(self.lock.key());
             }
         }
     }
@@ -139,7 +142,7 @@ impl RwLock {
         while state & obstacles(mode) == 0 {
             match self.state.compare_exchange_weak(
                 state,
-                state.wrapping_add(share(mode)),
+                state.wrapping_add(increment(mode)),
                 Ordering::Acquire,
                 Ordering::Relaxed,
             ) {
@@ -201,7 +204,7 @@ impl RwLock {
 
     #[inline(always)]
     fn take_new_as(&self, mode: Mode, actor: &Actor, site: Site) -> bool {
-        let enter = || self.leave_new(share(mode));
+        let enter = || self.leave_new(increment(mode));
         fast::take_new_alone(actor, &self.object, mode, Noun::RwLock, site, enter)
             || fast::take_new_under(actor, &self.object, &self.first, mode, Noun::RwLock, site, enter)
     }
@@ -255,7 +258,7 @@ impl RwLock {
             monitor::step(actor, self.object.id(), Access::Write, request.site);
             self.state.fetch_add(QUEUED_WRITER, Ordering::Relaxed);
         }
-        request.take(actor, &Entrance(self, request.mode), self.key(), deadline)
+        request.take(actor, &Entrance { lock: self, mode: request.mode }, self.key(), deadline)
     }
 
     #[inline(always)]
@@ -301,7 +304,7 @@ impl RwLock {
         #[cfg(obligo_tool)]
         let key = self.key();
         if fast::release(&self.object, mode) {
-            self.give_up(share(mode));
+            self.give_up(increment(mode));
         } else {
             self.unlock_out_of_turn(mode);
         }
@@ -313,9 +316,9 @@ impl RwLock {
     #[inline(never)]
     fn unlock_out_of_turn(&self, mode: Mode) {
         if fast::release_out_of_turn(&self.object, mode) {
-            self.give_up(share(mode));
+            self.give_up(increment(mode));
         } else {
-            self.unlock_slowly(mode, share(mode));
+            self.unlock_slowly(mode, increment(mode));
         }
     }
 
@@ -341,7 +344,7 @@ impl RwLock {
         let id = self.object.id();
         let actor = registry::running();
         let hold = actor.and_then(|actor| actor.holds.find(|hold| hold.id == id && hold.mode == from));
-        self.unlock_slowly(from, share(from).wrapping_sub(share(to)));
+        self.unlock_slowly(from, increment(from).wrapping_sub(increment(to)));
         if let Some((actor, hold)) = actor.zip(hold) {
             self.request(to, hold.site).record(actor);
         }

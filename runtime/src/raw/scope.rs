@@ -47,7 +47,7 @@ impl Scope {
         internally(|| {
             let mut children = locked(&self.children);
             if children.len() >= MANY && children.len() == children.capacity() {
-                children.retain(|child| !monitor::needs_no_join(child));
+                monitor::forget_ended(&mut children);
                 let left = children.len();
                 children.reserve(left);
             }

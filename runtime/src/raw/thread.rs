@@ -229,7 +229,7 @@ pub(crate) fn sleep(span: Duration, site: Site) {
     let deadline = engine::deadline(Some(span.min(LONGEST_SLEEP)));
     let wait = Wait::new(
         Target::Sleep,
-        actor.map_or(0, Actor::token_key) ^ 2,
+        actor.map_or(0, Actor::sleep_key),
         Access::AwaitRead,
         Label::new(Noun::Thread, None),
         site,

@@ -223,6 +223,11 @@ impl Actor {
         self.id << 8 | 5
     }
 
+    /// And for its `sleep`.
+    pub fn sleep_key(&self) -> u64 {
+        self.id << 8 | 7
+    }
+
     /// The id of the scope that it was spawned in, or 0.
     pub fn scope(&self) -> u64 {
         self.spawn.as_ref().map_or(0, |spawn| spawn.scope)

@@ -3,9 +3,9 @@ use std::ops::{Deref, DerefMut};
 use std::panic::{Location, RefUnwindSafe, UnwindSafe};
 use std::{fmt, hint, mem};
 
-use super::once::{self, OnPoison};
+use super::once;
 use super::once_lock::debug_cell;
-use crate::raw;
+use crate::raw::{self, OnPoison};
 
 /// A checked [`std::sync::LazyLock`]: a value that is made when it is first used.
 ///

@@ -3,7 +3,7 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::panic::Location;
 
-use crate::raw;
+use crate::raw::{self, OnPoison};
 
 /// A checked [`std::sync::Once`]: runs one initialiser, however many threads ask.
 ///
@@ -170,20 +170,13 @@ impl fmt::Debug for OnceState {
     }
 }
 
-/// What a call does if an earlier initialiser has panicked.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum OnPoison {
-    Panic,
-    Ignore,
-}
-
 /// Returns once `once` is complete, having run `init` if it fell to this thread. `init` is told of any poison.
 #[cold]
 #[track_caller]
 pub(super) fn initialise(once: &raw::Once, on_poison: OnPoison, init: impl FnOnce(bool)) {
     let mut init = Some(init);
     let mut run = |poisoned: bool| init.take().expect("one call runs at most one initialiser")(poisoned);
-    if once.call(on_poison == OnPoison::Ignore, Location::caller(), &mut run).is_err() {
+    if once.call(on_poison, Location::caller(), &mut run).is_err() {
         panic_poisoned();
     }
 }
@@ -191,7 +184,7 @@ pub(super) fn initialise(once: &raw::Once, on_poison: OnPoison, init: impl FnOnc
 /// Returns once `once` is complete.
 #[track_caller]
 pub(super) fn wait(once: &raw::Once, on_poison: OnPoison) {
-    if !once.is_completed() && once.wait(on_poison == OnPoison::Ignore, Location::caller()).is_err() {
+    if !once.is_completed() && once.wait(on_poison, Location::caller()).is_err() {
         panic_poisoned();
     }
 }

@@ -2,8 +2,8 @@ use std::cell::UnsafeCell;
 use std::fmt;
 use std::panic::{Location, RefUnwindSafe, UnwindSafe};
 
-use super::once::{self, OnPoison};
-use crate::raw;
+use super::once;
+use crate::raw::{self, OnPoison};
 
 /// A checked [`std::sync::OnceLock`]: a cell that is written once and then shared.
 ///

@@ -1,7 +1,8 @@
 //! [`std::thread`], checked: threads whose joins and parks cannot hang unnoticed.
 //!
 //! A thread spawned here belongs to the test or [`check`](crate::check) that spawned it, and is a coroutine under the
-//! explorer. The only additions to std's API are [`Builder::credits`] and [`Builder::obligations`].
+//! explorer. The only additions to std's API are [`Builder::credits`], [`Builder::obligations`] and
+//! [`Builder::serves`].
 //!
 //! ```
 //! let worker = obligo::thread::spawn(|| (1..=4).product::<u32>());

@@ -32,7 +32,6 @@ impl OrderCache {
         OrderCache {
             known: Known::new(),
             salt: Plain::new(if UNDER_TOOL { scramble(!id) } else { 0 }),
-
             spare: Spare::new(),
             recent: RefCell::new(Recent { chain: sys_vec(), last: None, witness: None }),
             history: Mutex::new(History::new()),
@@ -62,9 +61,14 @@ impl OrderCache {
 
     /// The actor has joined the one that has the cache `child`.
     pub fn follow(&self, child: &OrderCache) {
-        let theirs = locked(&child.history).clone();
-        locked(&self.history).merge(&theirs);
+        self.add_history_of(child);
         self.end_stretch();
+    }
+
+    /// From any thread: whoever follows this actor follows `other` too.
+    pub fn add_history_of(&self, other: &OrderCache) {
+        let theirs = locked(&other.history).clone();
+        locked(&self.history).merge(&theirs);
     }
 
     /// For an actor that has not started: whatever any actor has done so far comes before it.
