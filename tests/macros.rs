@@ -78,12 +78,13 @@ fn a_timeout_fails_a_wait_that_could_still_end() {
     sleeper.join().unwrap();
 }
 
-#[obligo::test(timeout = "1s")]
+#[obligo::test(timeout = "5s")]
 #[should_panic(expected = "keeps a lock while it runs")]
 fn a_timeout_does_not_say_that_a_busy_thread_waits() {
     let lock = Mutex::new(());
     let _guard = lock.lock();
     loop {
+        std::thread::sleep(Duration::from_millis(10));
         thread::yield_now();
     }
 }

@@ -35,7 +35,8 @@ fn with_the_monitor_off_the_same_source_compiles_has_stds_sizes_and_is_not_check
 
 #[test]
 fn with_panic_abort_the_report_is_printed_before_the_process_dies() {
-    let manifest = "[dependencies]\nobligo = { path = 'ROOT/runtime' }\nlibc = '0.2'\n[profile.dev]\npanic = 'abort'\n\
+    let manifest = "[dependencies]\nobligo = { path = 'ROOT/runtime' }\nlibc = '0.2'\n\
+                    tracing = { version = '0.1', default-features = false }\n[profile.dev]\npanic = 'abort'\n\
                     [[bin]]\nname = 'programs'\npath = 'ROOT/tests/programs/main.rs'\n";
     let mut programs = vec![
         ("deadlock::join_under_lock", Kind::Deadlock),

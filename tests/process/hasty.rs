@@ -56,3 +56,10 @@ fn an_abort_waits_for_another_threads_report() {
     run.assert_prints(&["warning[obligo::stalled]", "error[obligo::lock-order]", "the subscriber is through"]);
     assert_eq!(run.status.code(), None, "{run}");
 }
+
+#[test]
+fn the_time_that_a_report_takes_does_not_count_against_the_program() {
+    let run = run(&mut program("hasty::outlasts_a_slow_report"));
+    run.assert_prints(&["error[obligo::lock-order]", "went on"]);
+    assert!(!run.stderr.contains("obligo ends the process"), "{run}");
+}

@@ -78,6 +78,13 @@ pub fn beside_a_stuck_subscriber() {
     until_the_subscriber_hears();
 }
 
+/// This one goes on, however long its report took.
+pub fn outlasts_a_slow_report() {
+    tracing::subscriber::set_global_default(Slow(Duration::from_secs(2))).unwrap();
+    assert!(obligo::thread::spawn(invert).join().is_err());
+    println!("went on");
+}
+
 pub fn fails_during_a_warning() {
     tracing::subscriber::set_global_default(Slow(Duration::from_secs(1))).unwrap();
     stall_beside(|| {

@@ -16,7 +16,8 @@ programs! {
     deadlock: relock, join_under_lock, initialiser;
     endings: idle_workers, stuck_workers, checked, caught, caught_under_the_attribute,
         detached, detached_under_the_attribute;
-    hasty: after_a_stall, beside_an_inversion, beside_a_stuck_subscriber, fails_during_a_warning;
+    hasty: after_a_stall, beside_an_inversion, beside_a_stuck_subscriber, fails_during_a_warning,
+        outlasts_a_slow_report;
     invariant: half_done;
     level_order: locks, wait_while_owing, join_while_owing, siblings;
     livelock: flag_never_set;

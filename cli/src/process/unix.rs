@@ -118,14 +118,16 @@ impl Family {
         }
         let signalled = Instant::now();
         let mut start = signalled;
-        // The second limit is for a process that cannot be killed, such as another user's.
-        while !self.members().is_empty() && start.elapsed() < 2 * GRACE {
+        let mut killed: Option<Instant> = None;
+        // The limit is for a process that cannot be killed, such as another user's.
+        while !self.members().is_empty() && killed.is_none_or(|at| at.elapsed() < 2 * GRACE) {
             // A watchdog that was late to notice gets its time all the same.
             if signalled.elapsed() < TO_SHOW && report_folder.is_some_and(any_is_showing) {
                 start = Instant::now();
             }
             if start.elapsed() > GRACE {
                 self.signal(Signal::KILL);
+                killed.get_or_insert_with(Instant::now);
             }
             thread::sleep(POLL);
             self.reap()?;

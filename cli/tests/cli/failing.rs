@@ -80,7 +80,7 @@ fn a_hang_satisfies_only_a_should_panic_that_names_it() {
 
 #[test]
 fn a_timeout_leaves_a_running_test_alone() {
-    APP.run("test --timeout 2s --test cases timeout::")
+    APP.run("test --timeout 6s --test cases timeout::")
         .exits(101)
         .fails("timeout::spins")
         .passes("timeout::is_quick")
@@ -102,7 +102,7 @@ fn a_test_that_is_held_up_gets_its_own_verdict() {
 
 #[test]
 fn an_inversion_is_an_error_only_if_it_could_have_overlapped() {
-    for test in ["order::one_thread", "order::joined_first"] {
+    for test in ["order::one_thread", "order::joined_first", "order::in_a_large_scope"] {
         APP.run(&format!("test --test cases {test}")).exits(0).says("warning[obligo::lock-order]");
         APP.run(&format!("test --deny lock-order --test cases {test}")).exits(101).fails(test);
     }
@@ -127,6 +127,7 @@ fn a_hang_is_not_explained_by_a_broken_rule_that_no_test_was_blamed_for() {
         .exits(101)
         .passes("stray_finding::a_leaves_a_worker")
         .fails("stray_finding::b_hangs_later")
+        .fails("stray_finding::c_hangs_in_a_fresh_process")
         .says("error[obligo::orphaned-wait]")
         .says("error[obligo::lock-order]");
 }

@@ -126,7 +126,9 @@ fn a_slow_test_is_shown_once_and_is_not_disturbed_by_that() {
         ("waits_for_a_slow_child", "the wait may yet end: `sleep` (pid "),
     ];
     several_at_once(&cases, |&(name, words)| {
-        let run = with_early_warnings(case("slow", name, "--timeout 60s")).exits(0).passes(name).says(words);
+        // Long enough that, on a busy machine too, neither the way into the wait nor the way out is warned of.
+        let run = Run::of(case("slow", name, "--timeout 60s").env("OBLIGO_STALL_AFTER", "3s"));
+        let run = run.exits(0).passes(name).says(words);
         assert_eq!(run.text.matches("warning[obligo::stalled]").count(), 1, "{}", run.text);
         cites(&run.text, "slow", SLOW, name);
     });

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 
 /// How many actors are asked, and how long they have to answer.
 const MOST: usize = 16;
-const PATIENCE: Duration = Duration::from_millis(300);
+const PATIENCE: Duration = Duration::from_secs(2);
 
 pub(super) fn collect<'a>(report: &mut Report, states: impl Iterator<Item = &'a ActorState>) {
     for (row, state) in report.0.threads.iter_mut().zip(states).take(MOST) {

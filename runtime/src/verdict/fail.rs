@@ -45,7 +45,8 @@ pub(crate) fn raise_existing(session: &Arc<Session>, failure: Arc<Failure>) -> A
     panic_hook::install();
     internally(|| {
         let mut first = locked(&session.failure);
-        if !session.has_ended() {
+        let is_open = !session.has_ended();
+        if is_open {
             if let Some((first, _)) = &*first {
                 return Arc::clone(first);
             }
@@ -56,6 +57,10 @@ pub(crate) fn raise_existing(session: &Arc<Session>, failure: Arc<Failure>) -> A
             output::keep_for_abort(session.id(), failure.headline() + "\n");
         } else {
             announce(session, &failure, has_capture);
+        }
+        if is_open && let Some((_, since)) = &mut *first {
+            // The time that the session has to end counts from here, since printing can take seconds.
+            *since = Instant::now();
         }
         failure
     })

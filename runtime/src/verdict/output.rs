@@ -13,6 +13,9 @@ use std::sync::mpsc::channel;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+/// Past this the report is printed outside the capture, so a thread that was only slow would print it twice.
+const CAPTURE_PATIENCE: Duration = Duration::from_secs(3);
+
 /// The reports, by session, that would be lost if the process died now.
 static KEPT: Mutex<Vec<(usize, String)>> = Mutex::new(Vec::new());
 
@@ -38,7 +41,7 @@ pub(crate) fn print_captured(text: &str) -> bool {
         eprint!("{text}");
         let _ = done.send(());
     };
-    std::thread::Builder::new().spawn(print).is_ok() && printed.recv_timeout(Duration::from_secs(1)).is_ok()
+    std::thread::Builder::new().spawn(print).is_ok() && printed.recv_timeout(CAPTURE_PATIENCE).is_ok()
 }
 
 /// Prints a failure past any capture, unless that has been done.

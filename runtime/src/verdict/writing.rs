@@ -1,4 +1,4 @@
-//! Keeps the process alive while a report is on its way out, so that none is left half written, or saved but not printed.
+//! Keeps the process alive while a report is on its way out, so that none is left half printed or half saved.
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::{Duration, Instant};

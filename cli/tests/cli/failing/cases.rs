@@ -211,14 +211,31 @@ mod order {
         thread::scope(|scope| drop(scope.spawn(|| nest(&b, &a))));
     }
 
+    /// A scope forgets its ended threads once it has very many.
+    #[test]
+    fn in_a_large_scope() {
+        let (a, b) = (Mutex::new(()), Mutex::new(()));
+        thread::scope(|scope| {
+            for number in 0..2200 {
+                let (a, b) = (&a, &b);
+                let child = scope.spawn(move || (number == 7).then(|| nest(a, b)));
+                while !child.is_finished() {
+                    thread::sleep(std::time::Duration::from_micros(20));
+                }
+            }
+        });
+        nest(&b, &a);
+    }
+
     /// The first order is known from before the spawn, and is used again while the other thread lives.
     #[test]
     fn overlapping() {
-        let (a, b, done) = (Mutex::new(()), Mutex::new(()), Latch::new());
+        let (a, b) = (Mutex::new(()), Mutex::new(()));
+        let (report, done) = mpsc::channel();
         nest(&a, &b);
         thread::scope(|scope| {
-            scope.spawn(|| (nest(&b, &a), done.open()));
-            done.wait();
+            scope.spawn(|| (nest(&b, &a), report.send(())));
+            done.recv().unwrap();
             nest(&a, &b);
         });
         println!("it went on");
@@ -256,5 +273,10 @@ mod stray_finding {
         TURN.wait();
         let (_sender, receiver) = mpsc::channel::<()>();
         receiver.recv().unwrap();
+    }
+
+    #[test]
+    fn c_hangs_in_a_fresh_process() {
+        super::hang();
     }
 }

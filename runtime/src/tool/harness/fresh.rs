@@ -6,6 +6,7 @@
 use super::case::{Case, Verdict};
 use super::in_process;
 use crate::records::panic_message;
+use crate::report::Kind;
 use crate::verdict::exit;
 use std::ffi::OsString;
 use std::fs::{self, File};
@@ -69,8 +70,8 @@ fn encode(ended: Option<in_process::Ended>) -> String {
 fn decode(written: &str) -> Option<Verdict> {
     let (letters, text) = written.split_at_checked(2)?;
     if letters.starts_with('R') {
-        // This test answers for what the parent could not blame on any.
-        exit::take_unclaimed(|_| true);
+        // This test answers for the hangs that the parent could not blame on any.
+        exit::take_unclaimed(Kind::is_hang);
     }
     match letters.chars().nth(1)? {
         'O' => Some(Verdict::Returned(Ok(()))),
