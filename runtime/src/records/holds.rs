@@ -133,6 +133,9 @@ impl Slot {
 }
 
 /// A stack in `slots[floor + 1 ..= top]`. A lock that is released out of turn leaves a gap, so that no slot moves.
+///
+/// `top` comes first, which spares an unoptimised build an addition at each use.
+#[repr(C)]
 pub(crate) struct Holds {
     top: AtomicPtr<Slot>,
     /// The sum of the weights of the slots: a name for the set, and 0 when it is empty.

@@ -240,6 +240,7 @@ pub(crate) fn before_spawn_or_join(actor: &Actor) {
 
 /// The first dependency of the new lock `id`, which is taken now. Also returns its context, which entering the held
 /// locks in the graph may have changed.
+#[inline]
 pub(crate) fn first_dependency(actor: &Actor, id: u64, mode: Mode, noun: Noun, site: Site) -> (Shared<First>, u64) {
     let recent = &mut actor.order.recent.borrow_mut();
     let dependency = match actor.holds.newest() {

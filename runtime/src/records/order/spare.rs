@@ -74,6 +74,7 @@ impl Spare {
     }
 
     /// Makes the first dependency of the lock `id`, in the memory of the last one if no lock carries that.
+    #[inline]
     pub fn make(&self, occasion: Occasion, id: u64, dependency: &Dependency) -> Shared<First> {
         self.suits.set(occasion);
         self.carrier.set(id);
