@@ -85,7 +85,7 @@ pub(crate) fn check_at_exit() {
 
 /// Under `cargo obligo` a thread goes on after it has broken a rule, and may come to exit before its test's verdict.
 fn show_unheard_failures(exiting: Option<&Actor>) -> bool {
-    let mut has_failed = FAILED_PROCESS.load(Ordering::Relaxed) == std::process::id();
+    let mut has_failed = false;
     for failure in take_unclaimed(|_| true) {
         output::show(&failure);
         output::publish(&failure.report, Expected::No);
@@ -98,7 +98,7 @@ fn show_unheard_failures(exiting: Option<&Actor>) -> bool {
             has_failed = true;
         }
     }
-    has_failed
+    has_failed || FAILED_PROCESS.load(Ordering::Relaxed) == std::process::id()
 }
 
 /// A plain `main` must not pass for a success because it did not look how its threads ended.

@@ -114,20 +114,18 @@ fn announce(session: &Arc<Session>, failure: &Arc<Failure>, has_capture: bool) {
 /// Prints under the session's test if it can, and otherwise past any capture.
 fn print(session: &Arc<Session>, failure: &Arc<Failure>, has_capture: bool) {
     let is_captured = !session.has_ended() && !session.began_on_main() && output::is_captured();
-    let is_printed = match session.supervisor() {
-        _ if !is_captured => false,
-        // This thread may have another test's capture.
-        Some(supervisor) => {
-            supervisor.print_later(Arc::clone(failure));
-            true
-        }
-        None => has_capture && output::print_captured(&output::rendered(&failure.report)),
-    };
-    if is_printed {
-        output::keep_for_abort(session.id(), output::rendered(&failure.report));
-    } else {
-        output::show_again(failure);
+    let supervisor = session.supervisor();
+    if !is_captured || (supervisor.is_none() && !has_capture) {
+        return output::show_again(failure);
     }
+    let text = output::rendered(&failure.report);
+    if let Some(supervisor) = supervisor {
+        // This thread may have another test's capture.
+        supervisor.print_later(Arc::clone(failure));
+    } else if !output::print_captured(&text) {
+        return output::show_again(failure);
+    }
+    output::keep_for_abort(session.id(), text);
 }
 
 /// Closes the session's verdict, and returns it.
