@@ -6,6 +6,7 @@ use std::sync::LazyLock;
 
 const CAUSES: &str = include_str!("tasks/causes.rs");
 const EXECUTORS: &str = include_str!("tasks/executors.rs");
+const ORDERS: &str = include_str!("tasks/orders.rs");
 
 static NEWEST: LazyLock<Project> = LazyLock::new(|| fixture("tasks", "1"));
 static OLDEST: LazyLock<Project> = LazyLock::new(|| fixture("oldest-tasks", "=1.38.0"));
@@ -23,13 +24,18 @@ fn fixture(name: &str, tokio: &str) -> Project {
     Project::fixture(name, &manifest)
         .file("tests/causes.rs", CAUSES)
         .file("tests/executors.rs", EXECUTORS)
+        .file("tests/orders.rs", ORDERS)
         .file("tests/correct.rs", include_str!("tasks/correct.rs"))
 }
 
 /// Runs the tests that have `case` in their names. Each line of that module with an arrow must be cited.
 #[track_caller]
 fn run_case(project: &Project, file: &str, case: &str, flags: &str) -> Run {
-    let source = if file == "causes" { CAUSES } else { EXECUTORS };
+    let source = match file {
+        "causes" => CAUSES,
+        "orders" => ORDERS,
+        _ => EXECUTORS,
+    };
     let head = format!("mod {case} {{");
     let module = source.lines().zip(1..).skip_while(|(line, _)| *line != head).take_while(|(line, _)| *line != "}");
     let marked: Vec<u32> = module.filter(|(line, _)| line.ends_with("// <-")).map(|(_, number)| number).collect();
@@ -140,30 +146,30 @@ fn a_task_that_wakes_now_and_then_is_warned_of_at_its_await() {
 
 #[test]
 fn opposite_orders_in_one_task_are_a_warning() {
-    run_case(&NEWEST, "causes", "opposite_orders", "opposite_orders").exits(0).says("warning[obligo::lock-order]");
+    run_case(&NEWEST, "orders", "opposite_orders", "opposite_orders").exits(0).says("warning[obligo::lock-order]");
 }
 
 #[test]
 fn a_lock_that_tasks_only_read_keeps_no_orders_apart() {
     let case = "orders_under_a_read";
-    run_case(&NEWEST, "causes", case, case).exits(0).says("warning[obligo::lock-order]");
+    run_case(&NEWEST, "orders", case, case).exits(0).says("warning[obligo::lock-order]");
 }
 
 #[test]
 fn a_ring_through_a_write_is_found_behind_a_read_of_the_same_lock() {
     let case = "ring_past_a_read";
-    run_case(&NEWEST, "causes", case, case).exits(0).says("warning[obligo::lock-order]: 3 locks");
+    run_case(&NEWEST, "orders", case, case).exits(0).says("warning[obligo::lock-order]: 3 locks");
 }
 
 #[test]
 fn order_is_learned_between_an_async_and_a_blocking_lock() {
-    run_case(&NEWEST, "causes", "mixed_orders", "mixed_orders").exits(0).says("warning[obligo::lock-order]");
-    NEWEST.run("test --deny lock-order --test causes mixed_orders").exits(101).says("error[obligo::lock-order]");
+    run_case(&NEWEST, "orders", "mixed_orders", "mixed_orders").exits(0).says("warning[obligo::lock-order]");
+    NEWEST.run("test --deny lock-order --test orders mixed_orders").exits(101).says("error[obligo::lock-order]");
 }
 
 #[test]
 fn opposite_orders_in_tasks_that_overlap_are_an_error() {
-    run_case(&NEWEST, "causes", "racing_orders", "racing_orders").exits(101).says("error[obligo::lock-order]");
+    run_case(&NEWEST, "orders", "racing_orders", "racing_orders").exits(101).says("error[obligo::lock-order]");
 }
 
 #[test]

@@ -251,7 +251,7 @@ mod order {
 }
 
 mod stray_finding {
-    use std::sync::{Barrier, Mutex, mpsc};
+    use std::sync::{Barrier, Mutex};
     use std::thread;
 
     static LOCKS: [Mutex<()>; 2] = [const { Mutex::new(()) }; 2];
@@ -271,8 +271,7 @@ mod stray_finding {
     fn b_hangs_later() {
         TURN.wait();
         TURN.wait();
-        let (_sender, receiver) = mpsc::channel::<()>();
-        receiver.recv().unwrap();
+        super::hang();
     }
 
     #[test]
